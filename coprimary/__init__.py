@@ -1,0 +1,67 @@
+"""Sample size and alpha split for clinical trials with several primary endpoints.
+
+The names in `__all__` are the public interface. Other names in the modules may change.
+"""
+
+from coprimary.about import installed_version as _installed_version
+from coprimary.comparison import compare_rules
+from coprimary.endpoints import Binary, Continuous, Count, TimeToEvent
+from coprimary.figures import (
+    outcome_curves,
+    plot_outcome_curves,
+    plot_sample_size_curves,
+    sample_size_curves,
+)
+from coprimary.files import read_correlation, read_endpoints
+from coprimary.graph import Graph, GraphTest
+from coprimary.joint import all_must_win, conjunctive, disjunctive
+from coprimary.layouts import Crossover, Parallel
+from coprimary.marginal import Split, equal_alpha, equal_power
+from coprimary.operating import Outcomes, outcomes
+from coprimary.plots import plot_power, plot_sensitivity
+from coprimary.protocol import protocol_paragraph
+from coprimary.report import write_report
+from coprimary.result import Design
+from coprimary.sensitivity import correlation_sensitivity, effect_sensitivity
+from coprimary.simulation import Simulation, simulate
+from coprimary.tables import lookup_table
+from coprimary.trial import design
+
+__version__ = _installed_version()
+
+__all__ = [
+    "Binary",
+    "Continuous",
+    "Count",
+    "Crossover",
+    "Design",
+    "Graph",
+    "GraphTest",
+    "Outcomes",
+    "Parallel",
+    "Simulation",
+    "Split",
+    "TimeToEvent",
+    "all_must_win",
+    "compare_rules",
+    "conjunctive",
+    "correlation_sensitivity",
+    "design",
+    "disjunctive",
+    "effect_sensitivity",
+    "equal_alpha",
+    "equal_power",
+    "lookup_table",
+    "outcome_curves",
+    "outcomes",
+    "plot_outcome_curves",
+    "plot_power",
+    "plot_sample_size_curves",
+    "plot_sensitivity",
+    "protocol_paragraph",
+    "read_correlation",
+    "read_endpoints",
+    "sample_size_curves",
+    "simulate",
+    "write_report",
+]
