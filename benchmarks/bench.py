@@ -44,9 +44,9 @@ def trial_with(k: int) -> tuple[np.ndarray, cp.Graph, np.ndarray]:
     return effects, split.graph, effects * np.sqrt(split.n_scaled)
 
 
-def seconds(call: Callable[[], object], repeats: int = 15) -> float:
-    """Return the median time of a call, after one call to warm up."""
-    call()
+def seconds(call: Callable[[], object], budget: float = 2) -> float:
+    """Return the median time of a call over about `budget` seconds, after one to warm up."""
+    repeats = max(3, int(budget / timeit.timeit(call, number=1)))
     return float(np.median(timeit.repeat(call, number=1, repeat=repeats)))
 
 
@@ -78,7 +78,9 @@ def size_by_scipy(split: cp.Split, corr: np.ndarray) -> float:
     return brentq(miss, 0.99 * near, 1.01 * near, xtol=1e-8) ** 2
 
 
-def row(task: str, goal: int, ours: float, error: float, r_time: float, r_error: float) -> Row:
+def row(
+    task: str, goal: int, ours: float, error: float, r_time: float, r_error: float
+) -> Row:
     return {
         "task": task,
         "ours, ms": float(f"{1000 * ours:.3g}"),
@@ -92,15 +94,30 @@ def row(task: str, goal: int, ours: float, error: float, r_time: float, r_error:
 
 def split_rows(versions: set[str]) -> list[Row]:
     rows = []
-    for k, corr, goal in (2, np.array([[1, 0.3], [0.3, 1]]), 100), (4, general_matrix(4), 50):
+    for k, corr, goal in (
+        (2, np.array([[1, 0.3], [0.3, 1]]), 100),
+        (4, general_matrix(4), 50),
+    ):
         effects = trial_with(k)[0]
         for rule in cp.conjunctive, cp.disjunctive:
             call = partial(rule, effects, corr=corr, alpha=ALPHA, power=POWER)
             truth = size_by_scipy(call(), corr)
             case = {"rule": rule.__name__, "effects": effects, "corr": corr}
             r_time, r_sizes = run_r(case, versions)
-            error, r_error = abs(call().n_scaled / truth - 1), np.abs(r_sizes / truth - 1).mean()
-            rows.append(row(f"{rule.__name__} split, {k}", goal, seconds(call), error, r_time, r_error))
+            error, r_error = (
+                abs(call().n_scaled / truth - 1),
+                np.abs(r_sizes / truth - 1).mean(),
+            )
+            rows.append(
+                row(
+                    f"{rule.__name__} split, {k}",
+                    goal,
+                    seconds(call),
+                    error,
+                    r_time,
+                    r_error,
+                )
+            )
     return rows
 
 
@@ -125,7 +142,16 @@ def outcome_rows(versions: set[str]) -> list[Row]:
             settings = {", default tolerance": (call, 1), ", at R's error": (loose, 10)}
         for label, (ours, goal) in settings.items():
             error = max(np.abs(headline(ours()) - headline(tight)).max(), tight.error)
-            rows.append(row(f"outcomes, {k}{label}", goal, seconds(ours), error, r_result[0], r_error))
+            rows.append(
+                row(
+                    f"outcomes, {k}{label}",
+                    goal,
+                    seconds(ours),
+                    error,
+                    r_result[0],
+                    r_error,
+                )
+            )
     return rows
 
 
@@ -137,8 +163,12 @@ def growth_rows() -> list[Row]:
         for label, corr in ("common", 0.3), ("general", general_matrix(k)):
             calls[f"outcomes, {label}"] = partial(cp.outcomes, graph, means, corr=corr)
         for rule in cp.conjunctive, cp.disjunctive:
-            calls[f"{rule.__name__}, general"] = partial(rule, effects, corr=general_matrix(k))
-        times = {name: float(f"{1000 * seconds(call, 3):.2g}") for name, call in calls.items()}
+            calls[f"{rule.__name__}, general"] = partial(
+                rule, effects, corr=general_matrix(k)
+            )
+        times = {
+            name: float(f"{1000 * seconds(call, 0.3):.2g}") for name, call in calls.items()
+        }
         rows.append({"endpoints": k, **times})
     return rows
 
@@ -155,7 +185,9 @@ def main() -> None:
     parser.add_argument("--save", action="store_true", help="write results.json")
     save = parser.parse_args().save
     if not shutil.which("Rscript"):
-        sys.exit("The benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite.")
+        sys.exit(
+            "The benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite."
+        )
     versions = {
         f"Python {platform.python_version()}",
         f"NumPy {np.__version__}",
@@ -163,7 +195,9 @@ def main() -> None:
     }
     comparison = split_rows(versions) + outcome_rows(versions)
     print(pd.DataFrame(comparison).to_string(index=False))
-    print("\nErrors are relative in n for a split, and the largest in any power for outcomes.")
+    print(
+        "\nErrors are relative in n for a split, and the largest in any power for outcomes."
+    )
     growth = growth_rows()
     print("\nMilliseconds by the number of endpoints:")
     print(pd.DataFrame(growth).to_string(index=False))

@@ -27,18 +27,42 @@ from .report import comparison_summary, write_report
 from .tables import lookup_table
 from .trial import design
 
-# %% ../nbs/23_cli.ipynb #60610052
-def _design(args: argparse.Namespace) -> str:
-    endpoints = read_endpoints(args.file, sheet=args.sheet, encoding=args.encoding)
-    inputs = [args.file]
-    corr: Correlation | None
+# %% ../nbs/23_cli.ipynb #0d584b99
+def _is_number(text: str) -> bool:
     try:
-        corr = (
-            None
-            if args.corr is None
-            else float(args.corr.replace("−", "-").replace(",", "."))
-        )
+        float(text)
     except ValueError:
+        return False
+    return True
+
+
+def _numbers(flag: str, texts: list[str]) -> list[float]:
+    if not texts or not all(map(_is_number, texts)):
+        raise ValueError(f"{flag} takes numbers such as 0.9 or 0.01; got {texts}")
+    return [float(text) for text in texts]
+
+
+def _design(args: argparse.Namespace) -> str:
+    for values in (
+        args.power,
+        args.alphas,
+    ):  # a flag that takes a list also swallows a FILE after it
+        if args.file is None and values and not _is_number(values[-1]):
+            args.file = values.pop()
+    if args.file is None:
+        raise ValueError(
+            "design needs FILE, a table of endpoints (see coprimary design --help)"
+        )
+    endpoints = read_endpoints(args.file, sheet=args.sheet, encoding=args.encoding)
+    inputs, power = [args.file], _numbers("--power", args.power)
+    corr: Correlation | None = None
+    if args.corr is not None and _is_number(args.corr):
+        corr = float(args.corr)
+    elif args.corr is not None:
+        if not os.path.exists(args.corr):
+            raise ValueError(
+                f"--corr must be a number such as 0.3, or a file that exists; got {args.corr!r}"
+            )
         corr = read_correlation(args.corr, endpoints, encoding=args.encoding)
         inputs.append(args.corr)
     if args.crossover and args.ratio != 1:
@@ -54,14 +78,14 @@ def _design(args: argparse.Namespace) -> str:
         rule=args.rule,
         alpha=args.alpha,
         sides=args.sides,
-        power=args.power[0] if len(args.power) == 1 else args.power,
+        power=power[0] if len(power) == 1 else power,
         corr=corr,
         layout=Crossover() if args.crossover else Parallel(args.ratio),
         dropout=args.dropout,
         min_alpha=args.min_alpha,
         recycle=args.recycle,
         n_enrolled=args.n_enrolled,
-        alphas=args.alphas,
+        alphas=None if args.alphas is None else _numbers("--alphas", args.alphas),
     )
     if args.json:
         text = json.dumps(trial.to_dict(), indent=2, allow_nan=False)
@@ -82,7 +106,12 @@ def _design(args: argparse.Namespace) -> str:
 
 def _design_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV or xlsx file with a row per endpoint")
+    add(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help="a CSV, TSV or xlsx file with a row per endpoint",
+    )
     add(
         "--rule",
         default="equal_power",
@@ -99,9 +128,8 @@ def _design_flags(parser: argparse.ArgumentParser) -> None:
     add("--sides", type=int, default=1, help="1 or 2: the sides of all levels (default: 1)")
     add(
         "--power",
-        type=float,
         nargs="+",
-        default=[0.9],
+        default=["0.9"],
         help="one target, or one per endpoint (default: 0.9)",
     )
     add(
@@ -137,13 +165,7 @@ def _design_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="find the power that N patients in all give",
     )
-    add(
-        "--alphas",
-        type=float,
-        nargs="+",
-        metavar="LEVEL",
-        help="your own split, in the file's order",
-    )
+    add("--alphas", nargs="+", metavar="LEVEL", help="your own split, in the file's order")
     add("--sheet", help="the sheet of FILE to read, if several hold endpoints")
     add("--encoding", help="the encoding of a text file, if not Unicode or Windows-1252")
     add("--report", metavar="OUT.html", help="also write a self-contained report")
@@ -237,7 +259,7 @@ _COMMANDS = {
         _design,
         _design_flags,
         "Find the sample size and alpha split for a table of endpoints.",
-        "FILE comes first. Its columns are name, type and those of the type:\n"
+        "The columns of FILE are name, type and those of the type:\n"
         "  continuous (the default)  delta, sd [, test]\n"
         "  binary                    p_control, p_treatment\n"
         "  time_to_event             hazard_ratio, and p_event\n"

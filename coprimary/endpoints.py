@@ -354,7 +354,7 @@ class TimeToEvent(Endpoint):
             events := (n_control + n_treatment) * self._event_share(self._effect, ratio)
         ) < 100:
             return f"only {events:.0f} events are expected, fewer than 100"
-        if abs(math.log(ratio) * self._effect) > 0.2:
+        if abs(math.log(ratio) * self._effect) > 0.15:
             return "Schoenfeld's formula is rough when the arms are unequal and the hazard ratio is far from 1"
         return None
 

@@ -7,6 +7,7 @@ __all__ = ['read_endpoints', 'read_correlation']
 
 # %% ../nbs/19_files.ipynb #7b035987
 import difflib
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -118,6 +119,15 @@ def _endpoint(table: Table, row: int, cells: dict[str, Cell]) -> Endpoint:
         raise ValueError(f"{table.source}, row {row}: {error}") from None
 
 
+def _is_total(last: Endpoint, others: Sequence[Endpoint]) -> bool:
+    """Say whether a row is a spreadsheet's total of those above, and not an endpoint."""
+    return _squashed(last.name) in ("total", "totals", "sum", "grandtotal") and any(
+        isinstance(value, float)
+        and math.isclose(value, sum(getattr(e, column, 0) or 0 for e in others))
+        for column, value in last._arguments().items()
+    )
+
+
 def read_endpoints(
     path_or_dataframe: FilePath | pd.DataFrame,
     *,
@@ -179,6 +189,8 @@ def read_endpoints(
         }
         if named:  # else the row holds only a note
             endpoint = _endpoint(table, row, named)
+            if len(endpoints) > 1 and _is_total(endpoint, list(endpoints.values())):
+                raise table.error(row, "name", "this row adds up those above it; delete it")
             if endpoints.setdefault(endpoint.name, endpoint) is not endpoint:
                 raise table.error(row, "name", f"{endpoint.name!r} is repeated")
     if not endpoints:
@@ -218,14 +230,21 @@ def read_correlation(
             "a Continuous, Binary, TimeToEvent or Count",
         )
     names, k = tuple(endpoint.name for endpoint in endpoints), len(endpoints)
+    known = {name.casefold(): name for name in names} | {name: name for name in names}
+
+    def label(cell: Cell) -> str:
+        return known.get(text := as_text(cell), known.get(text.casefold(), text))
+
     table = read_table(
         path,
-        lambda row: sum(as_text(cell) in names for cell in row),
+        lambda row: sum(label(cell) in names for cell in row),
         f"the endpoints' names {list(names)}",
         encoding,
         sheet,
     )
-    labels = [as_text(cell) for cell in table.header if cell != ""]
+    labels = [label(cell) for cell in table.header if cell != ""]
+    has_notes = labels[-1] not in names and bool(_NOTES.fullmatch(_squashed(labels[-1])))
+    labels = labels[:-1] if has_notes else labels
     if len(labels) > k and labels[0] not in names:  # a word in the corner
         labels = labels[1:]
     across = positions(
@@ -235,12 +254,12 @@ def read_correlation(
         (next(i for i, c in enumerate(cells) if c != "") for _, cells in table.rows),
         default=0,
     )
-    sides = [as_text(cells[margin]) for _, cells in table.rows]
+    sides = [label(cells[margin]) for _, cells in table.rows]
     down = positions(f"{table.source}, column {margin + 1}: the rows of corr", sides, names)
     matrix = np.full((k, k), np.nan)
     for i, (row, cells) in enumerate(table.rows[position] for position in down):
         values = [*cells[margin + 1 :], *[""] * k]
-        if any(cell != "" for cell in values[k:]):
+        if any(cell != "" for cell in values[k + has_notes :]):
             raise table.error(
                 row, margin + k + 2, "this row has more values than there are endpoints"
             )

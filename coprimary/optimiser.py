@@ -131,6 +131,20 @@ def _slsqp(
     return float(root_n), problem.feasible(z)
 
 
+def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> float:
+    """Return a size, at most `ample`, at which the best row of `z` has about the target power."""
+
+    def equation(root_n: float) -> tuple[float, float]:
+        probit, by_root_n, _ = power.probit(root_n, z)
+        best = probit.argmax()
+        miss = target - probit[best]
+        return miss * (abs(miss) > 0.05), -by_root_n[best] * (
+            abs(probit[best]) < _SATURATED
+        )
+
+    return newton_iterates(equation, max(power.curves.least_root_n, ample / 3), ample)[-1]
+
+
 def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Candidate:
     """Return the local optimum that a split leads to."""
     for attempt in range(8):
@@ -140,6 +154,9 @@ def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Ca
             # Even the smallest trial has power to spare, so make the most of it.
             best = _polish(power, problem._replace(target=None), root_n, z)
             return best._replace(cost=best.cost - 100)
+        if problem.target is not None and miss < -0.5:  # so near certainty, slopes mislead
+            root_n = _size_roughly(power, problem.target, z[None], root_n)
+            continue
         cost = -probit if problem.target is None else root_n + miss / max(by_root_n, 1e-300)
         if problem.target is None and abs(probit) > _SATURATED:
             return Candidate(cost, root_n, z)
@@ -167,21 +184,7 @@ def _conjunctive_start(
         found = solve_equal_power(curves, problem.alpha, probits, problem.floor)
     return found.root_n, problem.feasible(found.z)
 
-# %% ../nbs/55_optimiser.ipynb #023b20f5
-def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> float:
-    """Return a size, at most `ample`, at which the best row of `z` has about the target power."""
-
-    def equation(root_n: float) -> tuple[float, float]:
-        probit, by_root_n, _ = power.probit(root_n, z)
-        best = probit.argmax()
-        miss = target - probit[best]
-        return miss * (abs(miss) > 0.05), -by_root_n[best] * (
-            abs(probit[best]) < _SATURATED
-        )
-
-    return newton_iterates(equation, max(power.curves.least_root_n, ample / 3), ample)[-1]
-
-
+# %% ../nbs/55_optimiser.ipynb #40002922
 def _climb(
     power: JointPower, problem: Problem, root_n: float, z: Floats
 ) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 from scipy.special import betainc, log_ndtr, ndtri, pdtr
 
-from .checks import Floats, check_semidefinite
+from .checks import Floats
 from coprimary.endpoints import (
     Binary,
     Continuous,
@@ -133,7 +133,11 @@ def _hidden_correlation(outcomes: Sequence[Outcome], corr: Floats) -> Floats:
                 f"between {low:.2f} and {high:.2f}; got {corr[i, j]:g}"
             )
         hidden[i, j] = hidden[j, i] = brentq(reached - corr[i, j], -1, 1)
-    check_semidefinite("the hidden correlation that would simulate corr", hidden)
+    if np.linalg.eigvalsh(hidden)[0] < -1e-6:
+        raise ValueError(
+            "corr is too close to singular to be simulated with these kinds of outcome; check its "
+            "signs, or weaken the strongest correlations"
+        )
     return hidden
 
 

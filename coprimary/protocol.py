@@ -32,7 +32,7 @@ def hypothesis(endpoint: Endpoint) -> str:
     if endpoint.margin is None:
         return f"superiority ({side} is better)"
     if endpoint._on_log_scale:
-        margin = f"a ratio of {endpoint.margin:.10g}"
+        margin = f"{endpoint.margin:.10g} for the ratio"
     elif isinstance(endpoint, Binary):
         margin = f"{100 * endpoint.margin:.10g} percentage points"
     else:

@@ -289,7 +289,9 @@ def _summarise(trial: Design) -> Summary:
     if trial.recycle:
         columns["whole procedure"] = [f"{power:.4f}" for power in trial.outcomes().marginal]
     if trial.events:
-        columns["events"] = [str(trial.events.get(name, "-")) for name in trial.names]
+        columns["events needed"] = [
+            str(trial.events.get(name, "-")) for name in trial.names
+        ]
     is_habit = trial.rule == "equal_alpha" and not (trial._split_given or trial.recycle)
     compare = len(trial.names) > 1 and trial._n_given is None and not is_habit
     return Summary(lines, columns, [_saving(trial)] * compare + list(trial.notes))
