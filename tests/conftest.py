@@ -1,0 +1,24 @@
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+from coprimary.cli import main
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process; return its status, output and error output."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

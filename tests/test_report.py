@@ -1,0 +1,95 @@
+import base64
+import html
+import re
+from xml.etree import ElementTree
+
+import pytest
+from helpers import mixed_endpoints, z_endpoints
+
+import coprimary as cp
+
+TWO = z_endpoints([0.3, 0.4])
+DESIGNS = {
+    "mixed": (
+        mixed_endpoints(),
+        {"corr": 0.2, "dropout": 0.1, "layout": cp.Parallel(2), "min_alpha": 1e-3},
+    ),
+    "one endpoint": (TWO[:1], {}),
+    "all must win": (TWO, {"rule": "all_must_win", "corr": 0.5}),
+    "any may win": (TWO, {"rule": "disjunctive", "corr": 0.9}),
+    "given size": (
+        TWO,
+        {"n_enrolled": 300, "alphas": [0.02, 0.005], "layout": cp.Crossover()},
+    ),
+    "given graph": (
+        TWO,
+        {"graph": cp.Graph([1, 0], [[0, 1], [0, 0]]), "corr": 0.3, "recycle": True},
+    ),
+    "two targets": (TWO, {"power": [0.8, 0.9], "corr": 0.3}),
+    "thirteen": (z_endpoints([0.3 + i / 100 for i in range(13)]), {}),
+}
+
+
+@pytest.mark.parametrize("case", DESIGNS)
+def test_the_page_is_whole_and_its_call_reproduces_the_design(tmp_path, case):
+    trial = cp.design(DESIGNS[case][0], **DESIGNS[case][1])
+    cp.write_report(trial, tmp_path / "design.html")
+    page = (tmp_path / "design.html").read_text(encoding="utf-8")
+    assert len(re.findall("<h2>", page)) == 8 and cp.__version__ in page
+    assert html.escape(cp.protocol_paragraph(trial)) in page
+    assert not re.search(r'<script|<link|src="(?!data:)|>nan<', page)
+    namespace = {}
+    exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]), namespace)
+    assert namespace["trial"].to_dict() == trial.to_dict()
+
+
+def test_names_appear_as_typed_and_bytes_repeat(tmp_path):
+    names = ["<b>A&E</b>", "$5 to $10", "_Qualité 痛み"]
+    trial = cp.design([cp.Continuous(name, delta=1, sd=3) for name in names])
+    for file in "ab":
+        cp.write_report(trial, tmp_path / file)
+    page = (tmp_path / "a").read_text(encoding="utf-8")
+    assert page == (tmp_path / "b").read_text(encoding="utf-8")
+    assert names[0] not in page and all(html.escape(name) in page for name in names)
+    pictures = [
+        ElementTree.fromstring(base64.b64decode(data))
+        for data in re.findall('base64,([^"]+)', page)
+    ]
+    assert len(pictures) == 3
+    assert all(set(names) <= set(picture.itertext()) for picture in pictures)
+
+
+def test_a_failed_write_leaves_the_old_report(tmp_path, monkeypatch):
+    path = tmp_path / "design.html"
+    path.write_text("old")
+
+    def fill_the_disk(self, text, encoding):
+        self.write_bytes(text[:10].encode())
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(type(path), "write_text", fill_the_disk)
+    with pytest.raises(ValueError, match="No space left"):
+        cp.write_report(cp.design(TWO), path)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_the_paragraph_says_what_a_reviewer_needs():
+    trial = cp.design(
+        z_endpoints([0.47, 0.48]),
+        rule="all_must_win",
+        corr=0.3,
+        power=0.8,
+        alpha=0.05,
+        sides=2,
+        dropout=0.1,
+    )
+    paragraph = cp.protocol_paragraph(trial)
+    for phrase in (
+        "two-sided 5%",
+        "80% for all endpoints",
+        "90 per arm, 180 in all",
+        "100 per arm, 200 in all",
+        "to be 0.3",
+        "0.47",
+    ):
+        assert phrase in paragraph
