@@ -1,0 +1,92 @@
+"""The promises that the README, CONTRIBUTING.md and the package make."""
+
+import ast
+import configparser
+import doctest
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import yaml
+from helpers import ROOT
+
+import coprimary as cp
+
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+MODULES = {path.stem: path for path in (ROOT / "coprimary").glob("[a-z]*.py")}
+
+
+def test_the_readmes_python():
+    blocks = "\n".join(re.findall(r"```pycon\n(.*?)```", README, re.S))
+    test = doctest.DocTestParser().get_doctest(blocks, {}, "README", "README.md", 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted and not failed
+
+
+def test_the_readmes_commands(command, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"^\$ coprimary (.*)\n((?:[^$`].*\n|\n)*)", README, re.M)
+    assert len(examples) >= 2
+    for arguments, expected in examples:
+        status, out, _ = command(*shlex.split(arguments))
+        assert status == 0 and expected.strip() in out
+
+
+def test_docstring_examples():
+    failed, attempted = doctest.testmod(sys.modules["coprimary.marginal"])
+    assert attempted and not failed
+
+
+def test_imports_point_downward():
+    guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    order = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| .*", guide, re.M)))
+    assert sorted(order) == sorted(MODULES)
+    for name, path in MODULES.items():
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        imported = {
+            node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level
+        }
+        assert imported <= set(order[: order.index(name)]), name
+    assert not set(MODULES) & set(cp.__all__)
+
+
+def test_the_version_and_the_citation():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "settings.ini")
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert cp.__version__ == settings["DEFAULT"]["version"]
+    assert citation["references"][0]["authors"][0]["family-names"] == "Bond"
+
+
+def test_a_wheel_built_from_the_sdist_runs_elsewhere(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "coprimary", source / "coprimary")
+    for name in (
+        "setup.py",
+        "settings.ini",
+        "pyproject.toml",
+        "MANIFEST.in",
+        "README.md",
+        "LICENSE",
+    ):
+        shutil.copy(ROOT / name, source)
+    subprocess.run(
+        [sys.executable, "-m", "build", source, "--outdir", tmp_path],
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(
+        installed := tmp_path / "installed"
+    )
+    assert (installed / "coprimary" / "py.typed").exists()
+    script = "import coprimary as cp; print(cp.__file__, cp.equal_power([1, 1.2]).n_scaled)"
+    environment = os.environ | {"PYTHONPATH": str(installed)}
+    where, size = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
+    ).rsplit(maxsplit=1)
+    assert where.startswith(str(installed)) and round(float(size), 2) == 10.94
