@@ -129,7 +129,11 @@ def outcome_rows(versions: set[str]) -> list[Row]:
     rows = []
     for k in 4, 8:
         (_, graph, means), corr = trial_with(k), general_matrix(k)
-        case = {"weights": graph.weights, "transitions": graph.transitions, "means": means}
+        case = {
+            "weights": graph.weights,
+            "transitions": graph.transitions,
+            "means": means,
+        }
         if (r_result := run_r(case | {"corr": corr}, versions)) is None:
             print("graphicalMCP is not installed, so outcomes are not compared.\n")
             return []
@@ -167,7 +171,8 @@ def growth_rows() -> list[Row]:
                 rule, effects, corr=general_matrix(k)
             )
         times = {
-            name: float(f"{1000 * seconds(call, 0.3):.2g}") for name, call in calls.items()
+            name: float(f"{1000 * seconds(call, 0.3):.2g}")
+            for name, call in calls.items()
         }
         rows.append({"endpoints": k, **times})
     return rows
@@ -176,7 +181,9 @@ def growth_rows() -> list[Row]:
 def processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    models = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    models = [
+        line.split(":")[1].strip() for line in lines if line.startswith("model name")
+    ]
     return models[0] if models else platform.processor()
 
 

@@ -26,11 +26,14 @@ def _mean_statistic(
 ) -> Floats:
     n_c, n_t = control.shape[1], treated.shape[1]
     if sd is None:
-        variance = (n_c * control.var(axis=1) + n_t * treated.var(axis=1)) / (n_c + n_t - 2)
+        variance = (n_c * control.var(axis=1) + n_t * treated.var(axis=1)) / (
+            n_c + n_t - 2
+        )
     else:
         variance = np.full(len(control), sd**2)
     return _ratio_or_zero(
-        treated.mean(axis=1) - control.mean(axis=1) - null, variance * (1 / n_c + 1 / n_t)
+        treated.mean(axis=1) - control.mean(axis=1) - null,
+        variance * (1 / n_c + 1 / n_t),
     )
 
 
@@ -64,7 +67,9 @@ def _hazard_statistic(control: Floats, treated: Floats, null: float) -> Floats:
 def _fitted_dispersion(control: Floats, treated: Floats) -> Floats:
     counts = np.hstack([control, treated])
     values = np.unique(counts)
-    cells = np.searchsorted(values, counts) + len(values) * np.arange(len(counts))[:, None]
+    cells = (
+        np.searchsorted(values, counts) + len(values) * np.arange(len(counts))[:, None]
+    )
     tallies = np.bincount(cells.ravel(), minlength=len(counts) * len(values)).reshape(
         len(counts), -1
     )
@@ -80,7 +85,9 @@ def _fitted_dispersion(control: Floats, treated: Floats) -> Floats:
     return np.asarray(np.exp(-log_shape))
 
 
-def _rate_statistic(control: Floats, treated: Floats, null: float, poisson: bool) -> Floats:
+def _rate_statistic(
+    control: Floats, treated: Floats, null: float, poisson: bool
+) -> Floats:
     dispersion = 0 if poisson else _fitted_dispersion(control, treated)
     mean_c, mean_t = control.mean(axis=1), treated.mean(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):  # an arm may have no events

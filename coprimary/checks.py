@@ -72,7 +72,9 @@ def whole(argument: str, value: Any, *, least: int) -> int:
     """Return `value` as an integer no smaller than `least`."""
     x = number(argument, value)
     if x != int(x) or x < least:
-        raise ValueError(f"{argument} must be a whole number, at least {least}; got {x:g}")
+        raise ValueError(
+            f"{argument} must be a whole number, at least {least}; got {x:g}"
+        )
     return int(value)
 
 
@@ -93,7 +95,9 @@ def check_type(
 # %% ../nbs/50_checks.ipynb #176d0ee8
 def listed(argument: str, values: Any) -> list[Any]:
     """Return the items of a non-empty ordered collection."""
-    unordered = isinstance(values, str | bytes | set | frozenset | Mapping | pd.DataFrame)
+    unordered = isinstance(
+        values, str | bytes | set | frozenset | Mapping | pd.DataFrame
+    )
     if unordered or not np.iterable(values):
         raise ValueError(f"{argument} must be a sequence; got {values!r}")
     if not (items := list(values)):
@@ -107,7 +111,9 @@ def checked_names(names: Iterable[str] | None, k: int) -> Names:
         return tuple(f"H{i + 1}" for i in range(k))
     given = listed("names", names)
     if len(given) != k:
-        raise ValueError(f"names must have {k} entries, one per endpoint; got {len(given)}")
+        raise ValueError(
+            f"names must have {k} entries, one per endpoint; got {len(given)}"
+        )
     for name in given:
         if not isinstance(name, str) or not name.strip() or min(name) < " ":
             raise ValueError(f"name must be one line of text, not empty; got {name!r}")
@@ -195,7 +201,9 @@ def checked_powers(power: Any, alpha: float, names: Names) -> Floats:
     """Return a power target for each endpoint, from one target or one each."""
     if isinstance(power, str) or not np.iterable(power):
         return np.full(len(names), checked_power(power, alpha))
-    return np.array([checked_power(x, alpha) for x in per_endpoint("power", power, names)])
+    return np.array(
+        [checked_power(x, alpha) for x in per_endpoint("power", power, names)]
+    )
 
 
 def checked_floor(min_alpha: Any, alpha: float, k: int) -> float:
@@ -223,7 +231,9 @@ def square_matrix(argument: str, values: Any, names: Names) -> Floats:
         )
     if isinstance(values, pd.DataFrame):
         # A side that pandas merely numbered follows the order of the other.
-        sides = [side for side in (values.index, values.columns) if not _is_numbered(side)]
+        sides = [
+            side for side in (values.index, values.columns) if not _is_numbered(side)
+        ]
         if sides:
             orders = [positions(argument, side, names) for side in sides]
             cells = cells[np.ix_(orders[0], orders[-1])]

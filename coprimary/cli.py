@@ -91,7 +91,9 @@ def _design(args: argparse.Namespace) -> str:
         text = json.dumps(trial.to_dict(), indent=2, allow_nan=False)
     elif args.paragraph:
         text = protocol_paragraph(trial)
-        for note in trial.notes:  # the paragraph leaves them out, and they must not be lost
+        for (
+            note
+        ) in trial.notes:  # the paragraph leaves them out, and they must not be lost
             warnings.warn(note.removeprefix("Note: "), stacklevel=1)
     else:
         text = (
@@ -125,7 +127,12 @@ def _design_flags(parser: argparse.ArgumentParser) -> None:
         default=0.025,
         help="family-wise level (default: %(default)s)",
     )
-    add("--sides", type=int, default=1, help="1 or 2: the sides of all levels (default: 1)")
+    add(
+        "--sides",
+        type=int,
+        default=1,
+        help="1 or 2: the sides of all levels (default: 1)",
+    )
     add(
         "--power",
         nargs="+",
@@ -154,10 +161,16 @@ def _design_flags(parser: argparse.ArgumentParser) -> None:
         help="share of patients who give no data, such as 0.1",
     )
     add(
-        "--min-alpha", type=float, default=0, metavar="LEVEL", help="a floor on every level"
+        "--min-alpha",
+        type=float,
+        default=0,
+        metavar="LEVEL",
+        help="a floor on every level",
     )
     add(
-        "--recycle", action="store_true", help="count alpha that is passed on; needs --corr"
+        "--recycle",
+        action="store_true",
+        help="count alpha that is passed on; needs --corr",
     )
     add(
         "--n-enrolled",
@@ -165,13 +178,22 @@ def _design_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="find the power that N patients in all give",
     )
-    add("--alphas", nargs="+", metavar="LEVEL", help="your own split, in the file's order")
+    add(
+        "--alphas",
+        nargs="+",
+        metavar="LEVEL",
+        help="your own split, in the file's order",
+    )
     add("--sheet", help="the sheet of FILE to read, if several hold endpoints")
-    add("--encoding", help="the encoding of a text file, if not Unicode or Windows-1252")
+    add(
+        "--encoding", help="the encoding of a text file, if not Unicode or Windows-1252"
+    )
     add("--report", metavar="OUT.html", help="also write a self-contained report")
     only = parser.add_mutually_exclusive_group().add_argument
     only("--compare", action="store_true", help="also print the trial under every rule")
-    only("--paragraph", action="store_true", help="print the protocol paragraph instead")
+    only(
+        "--paragraph", action="store_true", help="print the protocol paragraph instead"
+    )
     only("--json", action="store_true", help="print JSON instead")
 
 # %% ../nbs/23_cli.ipynb #abc4df2a
@@ -322,5 +344,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     for note in notes:
         print("coprimary: note:", note.message, file=sys.stderr)
-    print(text)
+    try:
+        print(text, flush=True)
+    except (
+        BrokenPipeError
+    ):  # the reader has seen enough; stop Python complaining at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -9,11 +9,11 @@ __all__ = ['compare_rules']
 import numpy as np
 import pandas as pd
 
-from .checks import Correlation, check_type
+from .checks import Correlation
 from .joint import JOINT_SIGNS
 from .marginal import RULE_TITLES
 from .normal import MOST_ENDPOINTS
-from .result import Design
+from .result import Design, check_design
 from .trial import design
 
 # %% ../nbs/16_comparison.ipynb #c0afda74
@@ -36,14 +36,14 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
         are also left out if the power targets differ.
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     options = trial._options()
     options.update(recycle=False, alphas=None, graph=None)
     # Only all_must_win allows a floor above an equal share.
     options["min_alpha"] = min(trial.min_alpha, trial.alpha / len(trial.names))
     if corr is not None:
         options["corr"] = corr
-    has_corr = options["corr"] is not None and len(trial.names) <= MOST_ENDPOINTS
+    has_corr = options["corr"] is not None and trial._is_small_enough
     note = ""
     if not has_corr:
         note = f"The three joint rules are left out: they need corr, and at most {MOST_ENDPOINTS} endpoints."

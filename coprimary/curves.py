@@ -27,7 +27,9 @@ def levels_of(z: Floats) -> Floats:
 
 # %% ../nbs/53_curves.ipynb #4e03780e
 _SURE = 8.0  # a probit this large is a power of 1 in floating point
-_LARGEST_NONCENTRALITY = 1e4  # SciPy fails on far larger ones; the cap can only add alpha
+_LARGEST_NONCENTRALITY = (
+    1e4  # SciPy fails on far larger ones; the cap can only add alpha
+)
 
 
 def _t_probit(noncentrality: Floats, z: Floats, df: float) -> Floats:
@@ -91,7 +93,9 @@ class Curves:
         probit = self.effect * root_n + self.null_spread * z
         if self._has_t:
             t = self.t_test
-            probit[..., t] = _t_probit(self.effect[t] * root_n, z[..., t], self._df(root_n))
+            probit[..., t] = _t_probit(
+                self.effect[t] * root_n, z[..., t], self._df(root_n)
+            )
         return probit
 
     def probit_slopes(self, root_n: float, z: Floats) -> tuple[Floats, Floats]:
@@ -100,8 +104,12 @@ class Curves:
             return self.effect, self.null_spread
         step, up, down = 1e-5, root_n * (1 + 1e-5), root_n * (1 - 1e-5)
         by_root_n = (self.probit(up, z) - self.probit(down, z)) / (up - down)
-        by_z = (self.probit(root_n, z + step) - self.probit(root_n, z - step)) / (2 * step)
-        return np.maximum(by_root_n, 0), np.maximum(by_z, 0)  # noise where power is 0 or 1
+        by_z = (self.probit(root_n, z + step) - self.probit(root_n, z - step)) / (
+            2 * step
+        )
+        return np.maximum(by_root_n, 0), np.maximum(
+            by_z, 0
+        )  # noise where power is 0 or 1
 
     def z_for(self, root_n: float, probit: Floats) -> Floats:
         """Return the level, as z, at which each endpoint has the given power."""

@@ -46,7 +46,9 @@ def plain_legend(
     # Labels are set afterwards: some Matplotlib releases drop one that starts with "_".
     legend = ax.legend(lines, ["x"] * len(lines), frameon=False, fontsize=9, **options)
     for text, label in zip(legend.get_texts(), labels):
-        text.set(text=textwrap.fill(label, 30, break_on_hyphens=False), parse_math=False)
+        text.set(
+            text=textwrap.fill(label, 30, break_on_hyphens=False), parse_math=False
+        )
 
 # %% ../nbs/54_drawing.ipynb #f91e826f
 def _share_text(share: float) -> str:
@@ -72,7 +74,9 @@ def _label_spots(paths: Sequence[Floats]) -> list[Floats]:
     for i, path in enumerate(paths):
         options = path[len(path) // 10 : 3 * len(path) // 4]
         score = -0.02 * np.abs(np.linspace(-0.5, 0.5, len(options)))
-        lines = [point for other in [*paths[:i], *paths[i + 1 :]] for point in other[::3]]
+        lines = [
+            point for other in [*paths[:i], *paths[i + 1 :]] for point in other[::3]
+        ]
         for obstacles, enough, weight in (spots, 0.2, 3), (lines, 0.08, 1):
             if obstacles:
                 gaps = np.linalg.norm(options[:, None] - np.array(obstacles), axis=2)
@@ -94,23 +98,35 @@ def _draw_arrows(ax: Axes, centres: Floats, radius: float, transitions: Floats) 
         for i, j in edges
     ]
     style = "<|-|>" if stated_once else "-|>"
-    for path in paths:
+    # In a crowd, an arrow and its label take a colour from the node that they leave.
+    crowded = len(edges) > 12 and not stated_once
+    colours = [COLOURS[i % len(COLOURS)] if crowded else "0.25" for i, _ in edges]
+    for path, colour in zip(paths, colours):
         # One quadratic curve through the path's ends and middle lets the heads sit properly.
         control = 2 * path[len(path) // 2] - (path[0] + path[-1]) / 2
-        curve = Path([path[0], control, path[-1]], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+        curve = Path(
+            [path[0], control, path[-1]], [Path.MOVETO, Path.CURVE3, Path.CURVE3]
+        )
         ax.add_patch(
             FancyArrowPatch(
-                path=curve, arrowstyle=style, mutation_scale=11, color="0.35", lw=0.8
+                path=curve, arrowstyle=style, mutation_scale=11, color=colour, lw=0.8
             )
         )
     if stated_once:
         ax.set_title(f"Every arrow carries {shares.pop()}", fontsize=9)
         return
     box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
-    for (i, j), (x, y) in zip(edges, _label_spots(paths)):
+    for (i, j), (x, y), colour in zip(edges, _label_spots(paths), colours):
         text = _share_text(transitions[i, j])
         ax.text(
-            x, y, text, ha="center", va="center", fontsize=9 if k < 6 else 7.5, bbox=box
+            x,
+            y,
+            text,
+            ha="center",
+            va="center",
+            fontsize=9 if k < 5 else 7.5,
+            color=colour,
+            bbox=box,
         )
 
 
@@ -120,7 +136,9 @@ def draw_graph(
     """Draw named nodes, each showing its amount, and the arrows between them."""
     k = len(names)
     if ax is None:
-        ax = plt.subplots(figsize=(5.5, 2.2) if k < 3 else (3.6 + 0.5 * min(k, 10),) * 2)[1]
+        ax = plt.subplots(
+            figsize=(5.5, 2.2) if k < 3 else (3.6 + 0.5 * min(k, 10),) * 2
+        )[1]
     # Clockwise from the top; an even number of nodes sits level, from the top left.
     angles = np.pi / 2 + (k % 2 == 0) * np.pi / k - 2 * np.pi * np.arange(k) / k
     centres = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -144,7 +162,10 @@ def draw_graph(
             x + dx * (radius + 0.05),
             y + dy * (radius + 0.05),
             textwrap.fill(
-                name, 14 if k > 4 else 22, break_long_words=False, break_on_hyphens=False
+                name,
+                14 if k > 4 else 22,
+                break_long_words=False,
+                break_on_hyphens=False,
             ),
             ha={-1: "right", 0: "center", 1: "left"}[int(dx)],
             va={-1: "top", 0: "center", 1: "bottom"}[dy],

@@ -61,7 +61,8 @@ def sample_size_curves(
             "disjunctive": disjunctive(effects, corr=corr, alpha=alpha, power=power),
         }
         rows += [
-            (ratio, rule, split.n_scaled, split.alphas[0]) for rule, split in splits.items()
+            (ratio, rule, split.n_scaled, split.alphas[0])
+            for rule, split in splits.items()
         ]
     return pd.DataFrame(rows, columns=["ratio", "rule", "n_scaled", "alpha_1"])
 
@@ -85,9 +86,12 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
     data = sample_size_curves() if data is None else data
     figure, ax = plt.subplots(figsize=(6.5, 4.2), layout="constrained")
     for i, (rule, rows) in enumerate(data.groupby("rule", sort=False)):
-        ax.plot(rows["ratio"], rows["n_scaled"], label=rule, linewidth=1.8, **line_style(i))
+        ax.plot(
+            rows["ratio"], rows["n_scaled"], label=rule, linewidth=1.8, **line_style(i)
+        )
     ax.set(
-        xlabel="Effect ratio $r$", ylabel=r"Scaled sample size $n\delta_1^2/(d\sigma_1^2)$"
+        xlabel="Effect ratio $r$",
+        ylabel=r"Scaled sample size $n\delta_1^2/(d\sigma_1^2)$",
     )
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, fontsize=9, loc="lower left", handlelength=3.5)
@@ -135,7 +139,8 @@ def outcome_curves(
                 [*result.marginal, result.all],
             )
             rows += [
-                (scenario, rho, ratio, rule, outcome, p, power) for outcome, p in chances
+                (scenario, rho, ratio, rule, outcome, p, power)
+                for outcome, p in chances
             ]
     columns = ["scenario", "corr", "ratio", "rule", "outcome", "probability", "target"]
     return pd.DataFrame(rows, columns=columns)
@@ -171,7 +176,10 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
     # Widths fall as the lines are laid down, so that one which is covered still shows.
     pens = dict(zip(data["outcome"].unique(), zip(COLOURS, [2.4, 1.6, 1.0])))
     for (i, rho), (j, scenario) in product(enumerate(rhos), enumerate(scenarios)):
-        ax, panel = axes[i, j], data[(data["corr"] == rho) & (data["scenario"] == scenario)]
+        ax, panel = (
+            axes[i, j],
+            data[(data["corr"] == rho) & (data["scenario"] == scenario)],
+        )
         ax.axhline(panel["target"].iloc[0], color="black", linewidth=0.6)
         for (outcome, (colour, width)), rule in product(
             pens.items(), panel["rule"].unique()
@@ -179,7 +187,9 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
             rows = panel[(panel["outcome"] == outcome) & (panel["rule"] == rule)]
             dashes = "-" if rule == "equal power" else (0, (5 / width, 3 / width))
             style = {"color": colour, "linewidth": width, "linestyle": dashes}
-            ax.plot(rows["ratio"], rows["probability"], label=f"{outcome}, {rule}", **style)
+            ax.plot(
+                rows["ratio"], rows["probability"], label=f"{outcome}, {rule}", **style
+            )
         tidy(ax)
         ax.tick_params(labelsize=8)
         axes[0, j].set_title(scenario, fontsize=10)

@@ -11,18 +11,33 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .checks import check_count, check_type, checked_correlation, listed, positions
-from .endpoints import Binary, Continuous, Count, Endpoint, TimeToEvent
-from .sheets import Cell, FilePath, Table, as_cell, as_text, is_blank, read_table
+from .checks import check_count, check_type, checked_correlation, positions
+from coprimary.endpoints import (
+    Binary,
+    Continuous,
+    Count,
+    Endpoint,
+    TimeToEvent,
+    checked_endpoints,
+)
+from coprimary.sheets import (
+    Cell,
+    FilePath,
+    Table,
+    as_cell,
+    as_text,
+    is_blank,
+    read_table,
+)
 
-# %% ../nbs/19_files.ipynb #e7318d21
-_MOST_ROWS = 100
+# %% ../nbs/19_files.ipynb #e8d3210f
+_MOST_IN_A_TABLE = 100
 _TYPES: dict[str, type[Endpoint]] = {
     "continuous": Continuous,
     "binary": Binary,
@@ -47,6 +62,11 @@ _COLUMN_FOR = {_squashed(column): column for column in _COLUMNS} | {"endpoint": 
 _TYPE_FOR = {_squashed(name): kind for name, kind in _TYPES.items()}
 
 
+def _is_numbering(table: Table) -> bool:
+    """Say whether the first column holds only row numbers, as R and pandas write them."""
+    return all(as_text(cells[0]).isdigit() for _, cells in table.rows)
+
+
 def _columns(table: Table) -> dict[int, str | None]:
     """Return the meaning of each headed position: an argument, or None for notes."""
     columns: dict[int, str | None] = {}
@@ -56,7 +76,9 @@ def _columns(table: Table) -> dict[int, str | None]:
             if _COLUMN_FOR[key] in columns.values():
                 raise table.error(table.header_row, cell, "this column is repeated")
             columns[position] = _COLUMN_FOR[key]
-        elif _NOTES.fullmatch(key):
+        elif _NOTES.fullmatch(key) or (
+            position == 0 and key in ("", "unnamed:0") and _is_numbering(table)
+        ):
             columns[position] = None
         elif key:
             close = difflib.get_close_matches(key, _COLUMN_FOR, n=1, cutoff=0.55)
@@ -80,7 +102,9 @@ def _check_percentages(
     for column in marked:
         if column not in _PROPORTIONS and (kind, column) != (Binary, "margin"):
             raise table.error(
-                row, column, f"{numbers[column]!r} is ambiguous here; write a plain number"
+                row,
+                column,
+                f"{numbers[column]!r} is ambiguous here; write a plain number",
             )
 
 
@@ -97,7 +121,9 @@ def _endpoint(table: Table, row: int, cells: dict[str, Cell]) -> Endpoint:
         raise table.error(
             row, "type", f"must be one of {', '.join(_TYPES)}; got {type_name!r}"
         )
-    defaults = {field.name: field.default for field in fields(kind) if field.name != "name"}
+    defaults = {
+        field.name: field.default for field in fields(kind) if field.name != "name"
+    }
     for column in given:
         if column not in defaults:
             raise table.error(row, column, f"must be empty when type is {type_name}")
@@ -117,6 +143,30 @@ def _endpoint(table: Table, row: int, cells: dict[str, Cell]) -> Endpoint:
         return kind(name, **arguments)
     except ValueError as error:
         raise ValueError(f"{table.source}, row {row}: {error}") from None
+
+
+def _check_strays(
+    table: Table, row: int, cells: list[Cell], columns: dict[int, str | None]
+) -> None:
+    """Refuse a cell under no header, or part of a number that a comma has pushed into the notes."""
+    hint = "; is a decimal comma splitting a number?" * (table.separator == ",")
+    for position, text in enumerate(map(as_text, cells)):
+        if text and position not in columns:
+            raise table.error(
+                row,
+                position + 1,
+                f"{text!r} has no header above it{hint * bool(position)}",
+            )
+        after_number = position > 0 and as_text(cells[position - 1])[-1:].isdigit()
+        if (
+            hint
+            and after_number
+            and re.fullmatch(r"\d{1,3}", text)
+            and not columns[position]
+        ):
+            raise table.error(
+                row, table.header[position], f"the note {text!r} is a bare number{hint}"
+            )
 
 
 def _is_total(last: Endpoint, others: Sequence[Endpoint]) -> bool:
@@ -157,8 +207,11 @@ def read_endpoints(
         "a path or a DataFrame",
     )
     if isinstance(frame := path_or_dataframe, pd.DataFrame):
-        check_count("read_endpoints", len(frame), _MOST_ROWS)
-        frame = frame.reset_index(drop=_squashed(str(frame.index.name)) not in _COLUMN_FOR)
+        check_count("read_endpoints", len(frame), _MOST_IN_A_TABLE)
+        frame = frame.reset_index(
+            drop=frame.index.name in frame
+            or _squashed(str(frame.index.name)) not in _COLUMN_FOR
+        )
         rows = [
             (n, list(map(as_cell, row)))
             for n, row in enumerate(frame.itertuples(index=False), 1)
@@ -173,15 +226,15 @@ def read_endpoints(
             sheet,
         )
     columns = _columns(table)
-    check_count(f"read_endpoints, reading {table.source},", len(table.rows), _MOST_ROWS)
+    table = replace(
+        table, wordy=frozenset(i for i in columns if columns[i] in ("name", None))
+    )
+    check_count(
+        f"read_endpoints, reading {table.source},", len(table.rows), _MOST_IN_A_TABLE
+    )
     endpoints: dict[str, Endpoint] = {}
     for row, cells in table.rows:
-        for position, cell in enumerate(cells):
-            if cell != "" and position not in columns:
-                hint = "; is a decimal comma splitting a number?" * (table.separator == ",")
-                raise table.error(
-                    row, position + 1, f"{as_text(cell)!r} has no header above it{hint}"
-                )
+        _check_strays(table, row, cells, columns)
         named = {
             column: cell
             for i, cell in enumerate(cells)
@@ -190,11 +243,15 @@ def read_endpoints(
         if named:  # else the row holds only a note
             endpoint = _endpoint(table, row, named)
             if len(endpoints) > 1 and _is_total(endpoint, list(endpoints.values())):
-                raise table.error(row, "name", "this row adds up those above it; delete it")
+                raise table.error(
+                    row, "name", "this row adds up those above it; delete it"
+                )
             if endpoints.setdefault(endpoint.name, endpoint) is not endpoint:
                 raise table.error(row, "name", f"{endpoint.name!r} is repeated")
     if not endpoints:
-        raise ValueError(f"{table.source} is empty below its header: it holds no endpoints")
+        raise ValueError(
+            f"{table.source} is empty below its header: it holds no endpoints"
+        )
     return list(endpoints.values())
 
 # %% ../nbs/19_files.ipynb #cbd10f13
@@ -222,14 +279,8 @@ def read_correlation(
         The checked matrix, in the order of `endpoints`.
     """
     check_type("path", path, (str, os.PathLike), "a path")
-    for endpoint in listed("endpoints", endpoints):
-        check_type(
-            "each of endpoints",
-            endpoint,
-            Endpoint,
-            "a Continuous, Binary, TimeToEvent or Count",
-        )
-    names, k = tuple(endpoint.name for endpoint in endpoints), len(endpoints)
+    names = tuple(endpoint.name for endpoint in checked_endpoints(endpoints))
+    k = len(names)
     known = {name.casefold(): name for name in names} | {name: name for name in names}
 
     def label(cell: Cell) -> str:
@@ -243,7 +294,9 @@ def read_correlation(
         sheet,
     )
     labels = [label(cell) for cell in table.header if cell != ""]
-    has_notes = labels[-1] not in names and bool(_NOTES.fullmatch(_squashed(labels[-1])))
+    has_notes = labels[-1] not in names and bool(
+        _NOTES.fullmatch(_squashed(labels[-1]))
+    )
     labels = labels[:-1] if has_notes else labels
     if len(labels) > k and labels[0] not in names:  # a word in the corner
         labels = labels[1:]
@@ -255,7 +308,9 @@ def read_correlation(
         default=0,
     )
     sides = [label(cells[margin]) for _, cells in table.rows]
-    down = positions(f"{table.source}, column {margin + 1}: the rows of corr", sides, names)
+    down = positions(
+        f"{table.source}, column {margin + 1}: the rows of corr", sides, names
+    )
     matrix = np.full((k, k), np.nan)
     for i, (row, cells) in enumerate(table.rows[position] for position in down):
         values = [*cells[margin + 1 :], *[""] * k]

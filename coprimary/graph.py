@@ -53,7 +53,9 @@ def _with_remainder(what: str, shares: Floats) -> Floats:
         raise ValueError(f"{what} must not be negative; got {shares.min():g}")
     total = shares.sum()
     if total > 1 + ROUNDING:
-        raise ValueError(f"{what} must add up to at most 1; got a total of {total:.15g}")
+        raise ValueError(
+            f"{what} must add up to at most 1; got a total of {total:.15g}"
+        )
     return np.append(shares / max(total, 1), 1 - total if total < 1 - ROUNDING else 0)
 
 # %% ../nbs/01_graph.ipynb #d4557f0e
@@ -84,7 +86,11 @@ class GraphTest(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per hypothesis."""
-        columns = {"p": self.p, "adjusted_p": self.adjusted_p, "rejected": self.rejected}
+        columns = {
+            "p": self.p,
+            "adjusted_p": self.adjusted_p,
+            "rejected": self.rejected,
+        }
         return pd.DataFrame(columns, index=pd.Index(self.names, name="name"))
 
     def _summary(self) -> Summary:
@@ -102,7 +108,9 @@ def _sequential_test(flows: Floats, names: Names, p: Floats, alpha: float) -> Gr
     adjusted, highest, steps = np.ones(len(p)), 0.0, []
     while (weights := flows[-1, :-1]).any():
         with np.errstate(over="ignore"):
-            ratios = np.divide(p, weights, out=np.full(len(p), np.inf), where=weights > 0)
+            ratios = np.divide(
+                p, weights, out=np.full(len(p), np.inf), where=weights > 0
+            )
         j = int(ratios.argmin())
         # A p-value equal to its level must reject, however the division rounds.
         at_level = alpha < ratios[j] <= alpha * (1 + 1e-14)
@@ -244,7 +252,9 @@ class Graph(Result):
         for name, value in zip(self.names, values):
             if not 0 <= value <= 1:
                 raise ValueError(f"p must lie between 0 and 1; {name!r} has {value:g}")
-        return _sequential_test(self._flows, self.names, values, proportion("alpha", alpha))
+        return _sequential_test(
+            self._flows, self.names, values, proportion("alpha", alpha)
+        )
 
     def plot(self, ax: "Axes | None" = None, *, alpha: float | None = None) -> "Axes":
         """Draw the graph.
@@ -279,7 +289,8 @@ class Graph(Result):
 
     def _summary(self) -> Summary:
         shares = {
-            str(c): [f"{x:.6g}" for x in column] for c, column in self.to_frame().items()
+            str(c): [f"{x:.6g}" for x in column]
+            for c, column in self.to_frame().items()
         }
         return Summary([], {"hypothesis": self.names, **shares})
 

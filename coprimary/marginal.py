@@ -49,7 +49,9 @@ def newton_iterates(
         iterates.append(
             x + step if low < x + step <= high and not stalled else (low + high) / 2
         )
-    raise ValueError(f"the search for a sample size did not converge; it ended near {x:g}")
+    raise ValueError(
+        f"the search for a sample size did not converge; it ended near {x:g}"
+    )
 
 # %% ../nbs/02_marginal.ipynb #ba29ac89
 class Solution(NamedTuple):
@@ -113,7 +115,9 @@ def equal_power_at(
         return _overspend(z, -1 / np.maximum(by_z, 1e-12), alpha, floor)
 
     low, high = (
-        float((probits - curves.probit(root_n, ndtri(np.full(len(curves), level)))).max())
+        float(
+            (probits - curves.probit(root_n, ndtri(np.full(len(curves), level)))).max()
+        )
         for level in (alpha, alpha / len(curves))
     )
     shortfall = newton_iterates(equation, low, high)[-1]

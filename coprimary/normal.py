@@ -77,7 +77,11 @@ def small_orthant(limits: Floats, corr: Floats) -> Floats:
     j, rest = np.arange(1, k)[:, None], _others(k - 1) + 1
     b_1, b_j = limits[..., 0, None, None, None], limits[..., j, None]
     rho_1j = corr[..., 0, j, None]
-    r, with_1, with_j = rho_1j * t, corr[..., 0, rest, None] * t, corr[..., j, rest, None]
+    r, with_1, with_j = (
+        rho_1j * t,
+        corr[..., 0, rest, None] * t,
+        corr[..., j, rest, None],
+    )
     det = 1 - r * r
     slope_1, slope_j = (with_1 - r * with_j) / det, (with_j - r * with_1) / det
     sd = np.sqrt(np.maximum(1 - slope_1 * with_1 - slope_j * with_j, 1e-16))
@@ -92,8 +96,12 @@ def small_orthant(limits: Floats, corr: Floats) -> Floats:
     pair = np.exp((r * b_1 * b_j - (b_1**2 + b_j**2) / 2) / det) / (
         2 * np.pi * np.sqrt(det)
     )
-    independent = ndtr(limits[..., 0]) * small_orthant(limits[..., 1:], corr[..., 1:, 1:])
-    probability: Floats = independent + (rho_1j * pair * given).sum(axis=(-3, -2)) @ weights
+    independent = ndtr(limits[..., 0]) * small_orthant(
+        limits[..., 1:], corr[..., 1:, 1:]
+    )
+    probability: Floats = (
+        independent + (rho_1j * pair * given).sum(axis=(-3, -2)) @ weights
+    )
     return probability
 
 # %% ../nbs/52_normal.ipynb #6319c967
@@ -104,14 +112,17 @@ def factor_loadings(corr: Floats) -> Floats | None:
         return np.zeros(len(corr))
     i, j = divmod(int(np.abs(pairs).argmax()), len(corr))
     third = np.abs(pairs[i] * pairs[j]).argmax()
-    ratio = pairs[i, third] / pairs[j, third] if pairs[j, third] else np.sign(pairs[i, j])
+    ratio = (
+        pairs[i, third] / pairs[j, third] if pairs[j, third] else np.sign(pairs[i, j])
+    )
     if (square := pairs[i, j] * ratio) <= 0:
         return None
     loadings: Floats = pairs[i] / math.sqrt(square)
     loadings[i] = math.sqrt(square)
     misfit = np.outer(loadings, loadings) - np.diag(loadings**2) - pairs
     fits = (
-        np.abs(misfit).max() < 1e-12 and (loadings**2).max() < STRONGEST_CORRELATION + 1e-9
+        np.abs(misfit).max() < 1e-12
+        and (loadings**2).max() < STRONGEST_CORRELATION + 1e-9
     )
     return loadings if fits else None
 
@@ -173,7 +184,9 @@ class Orthant:
         if len(limits) <= self._batch:
             return self._route(limits)
         starts = range(0, len(limits), self._batch)
-        values, gradients = zip(*(self._route(limits[i : i + self._batch]) for i in starts))
+        values, gradients = zip(
+            *(self._route(limits[i : i + self._batch]) for i in starts)
+        )
         return np.concatenate(values), np.concatenate(gradients)
 
     def _small(self, limits: Floats) -> tuple[Floats, Floats]:
@@ -192,7 +205,9 @@ class Orthant:
         lower, u = self._cholesky, self._points
         h, below, y, slopes = np.zeros((4, len(u), len(limits), u.shape[1]))
         for i in range(len(u)):
-            h[i] = (limits[:, i, None] - np.tensordot(lower[i, :i], y[:i], 1)) / lower[i, i]
+            h[i] = (limits[:, i, None] - np.tensordot(lower[i, :i], y[:i], 1)) / lower[
+                i, i
+            ]
             below[i] = np.maximum(ndtr(h[i]), 1e-200)
             y[i] = ndtri(u[i] * below[i])
         product = below.prod(axis=0)

@@ -58,7 +58,9 @@ def _expansion(k: int) -> tuple[NDArray[np.intp], Floats]:
     def stuck(stop: int, within: int) -> dict[tuple[int, ...], int]:
         waiting = within & ~stop
         return {
-            tuple(stop if waiting >> j & 1 else bound for j, bound in enumerate(term)): sign
+            tuple(
+                stop if waiting >> j & 1 else bound for j, bound in enumerate(term)
+            ): sign
             for term, sign in reached[stop].items()
         }
 
@@ -77,7 +79,11 @@ def _expansion(k: int) -> tuple[NDArray[np.intp], Floats]:
 
 def _by_orthants(limits: Floats, corr: Floats) -> Floats:
     terms, signs = _expansion(len(corr))
-    corr, values, dimensions = regular(corr), np.ones(len(terms)), (terms >= 0).sum(axis=1)
+    corr, values, dimensions = (
+        regular(corr),
+        np.ones(len(terms)),
+        (terms >= 0).sum(axis=1),
+    )
     for dimension in range(1, len(corr) + 1):
         group = terms[dimensions == dimension]
         who = np.nonzero(group >= 0)[1].reshape(-1, dimension)
@@ -136,7 +142,11 @@ def _rising_direction(corr: Floats) -> Floats:
 def _sum_over_lines(times: Floats, head_starts: Floats) -> Floats:
     """Add up each outcome's probability along many lines, one per row of `head_starts`."""
     count, k = head_starts.shape
-    state, passed, total = np.zeros(count, dtype=np.intp), np.zeros(count), np.zeros(2**k)
+    state, passed, total = (
+        np.zeros(count, dtype=np.intp),
+        np.zeros(count),
+        np.zeros(2**k),
+    )
     row_starts = np.arange(count) * k
     for _ in range(k):
         waits = times.take(state, axis=0) - head_starts
@@ -188,7 +198,9 @@ def _by_lines(
         error = max(confidence * spread / _REPLICATES**0.5, 7 / (_REPLICATES * count))
         if error <= tolerance:
             return estimates.mean(axis=0)[np.argsort(given_set)], float(error)
-        if error * count / _MOST_POINTS > tolerance:  # out of reach even at the best rate
+        if (
+            error * count / _MOST_POINTS > tolerance
+        ):  # out of reach even at the best rate
             raise ValueError(
                 f"tolerance={tolerance:g} is out of reach for {k} endpoints with this corr: "
                 f"the error is {error:.1g} after {_REPLICATES * count} points; give a larger one"
@@ -249,7 +261,9 @@ class Outcomes(Result):
         k = len(self.names)
         if whole("r", r, least=0) > k:
             raise ValueError(f"r must be at most {k}, the number of endpoints; got {r}")
-        return min(float(self._by_set @ (membership(k).sum(axis=1) >= r)), 1) if r else 1.0
+        return (
+            min(float(self._by_set @ (membership(k).sum(axis=1) >= r)), 1) if r else 1.0
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per outcome: which endpoints are rejected, and its probability."""
@@ -267,11 +281,17 @@ TOLERANCE = 5e-4
 
 
 def outcomes_from_limits(
-    names: Names, limits: Floats, corr: Floats, null: NDArray[np.bool_], tolerance: float
+    names: Names,
+    limits: Floats,
+    corr: Floats,
+    null: NDArray[np.bool_],
+    tolerance: float,
 ) -> Outcomes:
     """Return the outcomes for a table of limits; `null` marks the endpoints with no effect."""
     if proportion("tolerance", tolerance) < _EXACT_ERROR:
-        raise ValueError(f"tolerance must be at least {_EXACT_ERROR:g}; got {tolerance:g}")
+        raise ValueError(
+            f"tolerance must be at least {_EXACT_ERROR:g}; got {tolerance:g}"
+        )
     k = len(names)
     holds, error = membership(k), _EXACT_ERROR
     at_least = holds.sum(axis=1)[:, None] > np.arange(k)

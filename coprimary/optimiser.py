@@ -81,11 +81,17 @@ def _regret(
 
 
 def _slsqp(
-    power: JointPower, problem: Problem, start: Candidate, by_root_n: float, by_z: Floats
+    power: JointPower,
+    problem: Problem,
+    start: Candidate,
+    by_root_n: float,
+    by_z: Floats,
 ) -> tuple[float, Floats]:
     """Run SLSQP once. Its variables are the cost, then the z that matter, scaled."""
     free = (by_z > _NEGLIGIBLE) | (ndtr(start.z) > _NEGLIGIBLE * problem.alpha)
-    scale = np.maximum(by_z * _curvature(power.curves, start.root_n), 1e-6)[free] ** -0.5
+    scale = (
+        np.maximum(by_z * _curvature(power.curves, start.root_n), 1e-6)[free] ** -0.5
+    )
     n_scale = 0 if problem.target is None else 1 / max(by_root_n, 0.1 / start.root_n)
 
     def unpack(x: Floats) -> tuple[float, Floats]:
@@ -142,7 +148,9 @@ def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> 
             abs(probit[best]) < _SATURATED
         )
 
-    return newton_iterates(equation, max(power.curves.least_root_n, ample / 3), ample)[-1]
+    return newton_iterates(equation, max(power.curves.least_root_n, ample / 3), ample)[
+        -1
+    ]
 
 
 def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Candidate:
@@ -154,13 +162,21 @@ def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Ca
             # Even the smallest trial has power to spare, so make the most of it.
             best = _polish(power, problem._replace(target=None), root_n, z)
             return best._replace(cost=best.cost - 100)
-        if problem.target is not None and miss < -0.5:  # so near certainty, slopes mislead
+        if (
+            problem.target is not None and miss < -0.5
+        ):  # so near certainty, slopes mislead
             root_n = _size_roughly(power, problem.target, z[None], root_n)
             continue
-        cost = -probit if problem.target is None else root_n + miss / max(by_root_n, 1e-300)
+        cost = (
+            -probit
+            if problem.target is None
+            else root_n + miss / max(by_root_n, 1e-300)
+        )
         if problem.target is None and abs(probit) > _SATURATED:
             return Candidate(cost, root_n, z)
-        settled = _regret(power, problem, root_n, z, by_z) < (1e-7 if attempt else 1e-13)
+        settled = _regret(power, problem, root_n, z, by_z) < (
+            1e-7 if attempt else 1e-13
+        )
         if settled and abs(miss) < 1e-5:
             if power.sign < 0:  # an endpoint that adds nothing belongs on the floor
                 z = np.where(by_z < _NEGLIGIBLE * by_z.max(), LOWEST_Z, z)
@@ -171,18 +187,24 @@ def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Ca
         "almost singular; weaken the strongest correlations a little"
     )
 
-# %% ../nbs/55_optimiser.ipynb #77c9e7d6
+# %% ../nbs/55_optimiser.ipynb #cf8f6a38
 def _conjunctive_start(
-    curves: Curves, problem: Problem, root_n: float
+    power: JointPower, problem: Problem, root_n: float
 ) -> tuple[float, Floats]:
+    curves = power.curves
     lead = np.minimum(1.6 * (curves.effect / curves.effect.min() - 1), 6)
-    if problem.target is None:
-        found = equal_power_at(curves, root_n, problem.alpha, lead, problem.floor)
-    else:
-        each = ndtri(ndtr(problem.target) ** (1 / np.exp(-lead).sum()))
-        probits = np.minimum(each + lead, 7.5)
-        found = solve_equal_power(curves, problem.alpha, probits, problem.floor)
-    return found.root_n, problem.feasible(found.z)
+    if problem.target is None:  # a trial that is far too small cannot afford the lead
+        found = [
+            equal_power_at(curves, root_n, problem.alpha, x * lead, problem.floor)
+            for x in (1, 0.3, 0)
+        ]
+        z = problem.feasible(np.array([solution.z for solution in found]))
+        return root_n, z[power.probit(root_n, z)[0].argmax()]
+    each = ndtri(ndtr(problem.target) ** (1 / np.exp(-lead).sum()))
+    start = solve_equal_power(
+        curves, problem.alpha, np.minimum(each + lead, 7.5), problem.floor
+    )
+    return start.root_n, problem.feasible(start.z)
 
 # %% ../nbs/55_optimiser.ipynb #40002922
 def _climb(
@@ -223,7 +245,8 @@ def _disjunctive_starts(
     leaders: list[Floats] = []
     for split in z[probit > probit[0] - 0.01]:
         gaps = (
-            np.abs(np.maximum(split, -6) - np.maximum(other, -6)).max() for other in leaders
+            np.abs(np.maximum(split, -6) - np.maximum(other, -6)).max()
+            for other in leaders
         )
         if len(leaders) < 12 and all(gap > 0.2 for gap in gaps):
             leaders.append(split)
@@ -233,14 +256,16 @@ def _disjunctive_starts(
     return root_n, leaders
 
 # %% ../nbs/55_optimiser.ipynb #164963f6
-def optimise(exact: JointPower, corr: Floats, problem: Problem, root_n: float) -> Candidate:
+def optimise(
+    exact: JointPower, corr: Floats, problem: Problem, root_n: float
+) -> Candidate:
     """Return the best split; `root_n` is the size if that is fixed, and else one that is ample."""
     rough = fine = exact
     if len(corr) > MOST_EXACT:
         gentle = corr if factor_loadings(corr) is not None else regular(corr, 0.005)
         rough, fine = (exact._replace(orthant=Orthant(gentle, 2**m)) for m in (7, 12))
     if exact.sign > 0:
-        return _polish(fine, problem, *_conjunctive_start(exact.curves, problem, root_n))
+        return _polish(fine, problem, *_conjunctive_start(fine, problem, root_n))
     root_n, starts = _disjunctive_starts(rough, problem, root_n)
     optima = [_polish(fine, problem, root_n, z) for z in starts]
     lowest = min(optimum.cost for optimum in optima)

@@ -11,10 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .checks import check_type
 from .joint import JOINT_SIGNS
-from .normal import MOST_ENDPOINTS
-from .result import Design
+from .result import Design, check_design
 from .sensitivity import correlation_sensitivity, effect_sensitivity
 
 if TYPE_CHECKING:
@@ -39,7 +37,7 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
 
     from coprimary.drawing import line_style, plain_legend, tidy
 
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     ax = ax or plt.subplots(figsize=(7, 3.6), layout="constrained")[1]
     sizing, levels = trial._sizing, trial.alphas / trial.sides
     roots = np.maximum(
@@ -47,10 +45,14 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     )
     totals = roots**2 * (1 + trial._ratio)
     powers = np.array([sizing.powers(root_n, levels) for root_n in roots])
-    lines = [ax.plot(totals, power, **line_style(i))[0] for i, power in enumerate(powers.T)]
+    lines = [
+        ax.plot(totals, power, **line_style(i))[0] for i, power in enumerate(powers.T)
+    ]
     labels = list(trial.names)
     if trial.recycle:
-        overall = [sizing.whole_powers(root_n, trial.graph).min() for root_n in roots]
+        overall = [
+            sizing.whole_powers(root_n, trial.graph, 3e-3)[0].min() for root_n in roots
+        ]
         labels.append(
             f"{'all' if trial.rule == 'conjunctive' else 'lowest'}, whole procedure"
         )
@@ -62,7 +64,9 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     ax.axvline(trial.n_total, color="0.4", linewidth=0.8)
     ax.plot(trial.n_total, trial.achieved_power, "ko", markersize=5)
     ax.set(
-        xlabel="Evaluable patients in all", ylabel="Power at the first step", ylim=(0, 1.02)
+        xlabel="Evaluable patients in all",
+        ylabel="Power at the first step",
+        ylim=(0, 1.02),
     )
     plain_legend(ax, lines, labels, loc="center left", bbox_to_anchor=(1, 0.5))
     tidy(ax)
@@ -79,9 +83,9 @@ CORRELATION_LABELS = {
 def sensitivity_tables(trial: Design) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the effect table, and the correlation table where there can be one."""
     effects = effect_sensitivity(trial)
-    return effects, correlation_sensitivity(trial) if 1 < len(
+    return effects, correlation_sensitivity(trial) if len(
         trial.names
-    ) <= MOST_ENDPOINTS else None
+    ) > 1 and trial._is_small_enough else None
 
 
 def draw_sensitivity(
@@ -90,14 +94,16 @@ def draw_sensitivity(
     """Draw the sensitivity tables side by side."""
     from coprimary.drawing import line_style, plain_legend, tidy
 
-    axes = figure.subplots(1, 1 if correlations is None else 2, sharey=True, squeeze=False)[
-        0
-    ]
+    axes = figure.subplots(
+        1, 1 if correlations is None else 2, sharey=True, squeeze=False
+    )[0]
     lines, labels = [], []
     for i, (name, rows) in enumerate(effects.groupby("endpoint", sort=False)):
         lines += axes[0].plot(rows["scale"], rows["first_step"], **line_style(i))
         labels.append(str(name))
-    axes[0].set(xlabel="True effect ÷ assumed effect", ylabel="Power", ylim=(0, 1.02))
+    axes[0].set(
+        xlabel="Distance from the null: true ÷ assumed", ylabel="Power", ylim=(0, 1.02)
+    )
     axes[0].set_title("At the first step", fontsize=10)
     plain_legend(axes[0], lines, labels, loc="best")
     if correlations is not None:
@@ -111,7 +117,9 @@ def draw_sensitivity(
                 markersize=4,
                 linewidth=1,
             )[0]
-            for column, dashes, marker in zip(CORRELATION_LABELS, ["-", "--", ":"], "os^")
+            for column, dashes, marker in zip(
+                CORRELATION_LABELS, ["-", "--", ":"], "os^"
+            )
         ]
         axes[1].set_xlabel("Correlation between benefits")
         axes[1].set_title("Through the whole procedure", fontsize=10)

@@ -7,18 +7,25 @@ __all__ = ['hypothesis', 'layout_sentence', 'correlation_sentence', 'protocol_pa
 
 # %% ../nbs/21_protocol.ipynb #16d0d2d5
 import inspect
+from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
 
 from .about import installed_version
-from .checks import check_type
 from .display import joined, percent
 from .endpoints import Binary, Endpoint, TimeToEvent
 from .graph import Graph
 from .joint import JOINT_SIGNS
 from .layouts import Crossover
-from .result import Design, patients, power_meant, power_stated, sidedness
+from coprimary.result import (
+    Design,
+    check_design,
+    patients,
+    power_meant,
+    power_stated,
+    sidedness,
+)
 from .trial import design
 
 # %% ../nbs/21_protocol.ipynb #c032e241
@@ -47,7 +54,14 @@ def layout_sentence(trial: Design) -> str:
             "The trial is a two-period crossover with equal sequences, no carry-over is assumed, "
             "and standard deviations are within-patient."
         )
-    return f"Patients are randomised {trial.layout.ratio:g}:1 to treatment and control, in parallel arms."
+    ratio = Fraction(trial.layout.ratio).limit_denominator(9)
+    is_simple = abs(ratio - trial.layout.ratio) < 1e-6
+    allocation = (
+        f"{ratio.numerator}:{ratio.denominator}"
+        if is_simple
+        else f"{trial.layout.ratio:g}:1"
+    )
+    return f"Patients are randomised {allocation} to treatment and control, in parallel arms."
 
 
 def correlation_sentence(trial: Design) -> str:
@@ -107,10 +121,17 @@ def _testing_sentences(trial: Design) -> list[str]:
     ]
     if not trial._split_given and trial.rule != "equal_alpha":
         aim = (
-            "to minimise the sample size" if trial._n_given is None else "to maximise power"
+            "to minimise the sample size"
+            if trial._n_given is None
+            else "to maximise power"
         )
-        if trial.rule == "equal_power" and not np.ndim(trial.power):
+        if trial.rule == "equal_power" and np.ndim(trial.power):
+            targets = joined([percent(target) for target in np.atleast_1d(trial.power)])
+            aim = f"to balance the endpoints against power targets of {targets}"
+        elif trial.rule == "equal_power":
             aim = "to give the endpoints equal power at the first step"
+        elif trial.recycle:
+            aim = "to maximise conjunctive power at the first step"
         floor = f", subject to a minimum level of {trial.min_alpha:g}" * bool(
             trial.min_alpha
         )
@@ -132,7 +153,7 @@ def protocol_paragraph(trial: Design) -> str:
     str
         One paragraph of plain text. It does not repeat the design's `notes`; read those too.
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     k = len(trial.names)
     sentences = [
         f"The primary endpoint{' is' if k == 1 else 's are'} {joined(trial.names)}.",
@@ -154,12 +175,19 @@ def protocol_paragraph(trial: Design) -> str:
         needed = joined(
             [f"{count} events for {name}" for name, count in trial.events.items()]
         )
-        sentences.append(f"The analysis requires {needed}, by Schoenfeld's formula.")
+        claim = (
+            "That power requires"
+            if trial._events_are_targets
+            else "That power rests on an expected"
+        )
+        sentences.append(f"{claim} {needed}, by Schoenfeld's formula.")
     if trial.dropout:
         sentences.append(
             f"To allow for {percent(trial.dropout)} dropout, the trial will enrol {patients(trial, enrolled=True)}."
         )
-    return " ".join([*sentences, f"The calculation used coprimary {installed_version()}."])
+    return " ".join(
+        [*sentences, f"The calculation used coprimary {installed_version()}."]
+    )
 
 # %% ../nbs/21_protocol.ipynb #4d702dde
 def _source(value: object) -> str:

@@ -24,6 +24,7 @@ from .comparison import compare_rules
 from .display import Summary, percent
 from .joint import JOINT_SIGNS
 from .marginal import RULE_TITLES, printed_levels
+from .model import benefit_signs
 from coprimary.plots import (
     CORRELATION_LABELS,
     draw_sensitivity,
@@ -37,7 +38,7 @@ from coprimary.protocol import (
     protocol_paragraph,
     reproducing_call,
 )
-from .result import Design, sidedness
+from .result import Design, check_design, sidedness
 from .sheets import FilePath
 
 if TYPE_CHECKING:
@@ -51,7 +52,11 @@ def _figure(
     from matplotlib.figure import Figure
 
     svg = io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "coprimary", "text.usetex": False}
+    settings = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "coprimary",
+        "text.usetex": False,
+    }
     with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings(
             "ignore", "Glyph .* missing"
@@ -59,10 +64,15 @@ def _figure(
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
         figure.savefig(
-            svg, format="svg", bbox_inches="tight", metadata={"Date": None, "Creator": None}
+            svg,
+            format="svg",
+            bbox_inches="tight",
+            metadata={"Date": None, "Creator": None},
         )
     data = base64.b64encode(svg.getvalue()).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">'
+    return (
+        f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">'
+    )
 
 # %% ../nbs/22_report.ipynb #c259cbc1
 def comparison_summary(trial: Design) -> Summary:
@@ -116,11 +126,12 @@ def _assumptions(trial: Design) -> str:
 def _graph(trial: Design) -> str:
     if trial.rule == "all_must_win":
         return "<p>Every endpoint is tested at the full alpha, so none is passed on and no graph is needed.</p>"
-    k = len(trial.names)
+    if (k := len(trial.names)) > 20:
+        return (
+            "<p>The graph is too large to draw; the paragraph above describes it.</p>"
+        )
     size = (5, 1.9) if k < 3 else (2.6 + 0.4 * min(k, 12), 2.3 + 0.4 * min(k, 12))
-    description = (
-        "Each node shows its first level; each arrow, the share that is passed along it."
-    )
+    description = "Each node shows its first level; each arrow, the share that is passed along it."
     picture = _figure(
         lambda figure: trial.graph.plot(figure.subplots(), alpha=trial.alpha),
         size,
@@ -152,19 +163,32 @@ def _sensitivity(trial: Design) -> str:
         column = "any" if trial.rule == "disjunctive" else "all"
         parts.append(
             _effect_table(
-                effects, column, f"The chance of {CORRELATION_LABELS[column]} winning"
+                effects,
+                column,
+                f"The chance of {CORRELATION_LABELS[column]} winning through the whole procedure",
             )
         )
     elif trial.recycle:
         parts.append(
-            _effect_table(effects, "marginal", "Its own power through the whole procedure")
+            _effect_table(
+                effects, "marginal", "Its own power through the whole procedure"
+            )
+        )
+    if any(e.margin or e._on_log_scale for e in trial.endpoints):
+        parts.append(
+            "<p>An effect is measured from its null hypothesis: from the margin, for "
+            "non-inferiority, and on the log scale for hazards and rates.</p>"
         )
     if correlations is not None:
         columns = {"correlation": [f"{rho:g}" for rho in correlations["corr"]]}
         for column, label in CORRELATION_LABELS.items():
             columns[label] = [f"{power:.3f}" for power in correlations[column]]
-        title = "Power through the whole procedure, by the correlation between benefits:"
-        parts.append(Summary([title], columns).as_html())
+        opposed = bool((benefit_signs(trial.endpoints) < 0).any())
+        flipped = "Where one outcome is better higher and another lower, this has the opposite sign to theirs."
+        title = (
+            "Power through the whole procedure, by the correlation between benefits:"
+        )
+        parts.append(Summary([title], columns, [flipped] * opposed).as_html())
     description = "Power against each true effect, and against the correlation."
     parts.append(
         _figure(
@@ -228,17 +252,21 @@ def write_report(trial: Design, path: FilePath) -> None:
     path : path
         The file to write. If anything fails, a file already there is left as it was.
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     check_type("path", path, (str, os.PathLike), "a path")
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write the report to {path}: it is not an ordinary file")
+        raise ValueError(
+            f"cannot write the report to {path}: it is not an ordinary file"
+        )
     page, draft = _page(trial), target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         draft.write_text(page, encoding="utf-8")
         draft.replace(target)
     except OSError as error:
-        raise ValueError(f"cannot write the report to {path}: {error.strerror}") from None
+        raise ValueError(
+            f"cannot write the report to {path}: {error.strerror}"
+        ) from None
     finally:
         if draft.exists():
             draft.unlink()

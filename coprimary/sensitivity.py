@@ -15,17 +15,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from coprimary.checks import (
-    check_count,
-    check_type,
-    checked_correlation,
-    listed,
-    number,
-    positive,
-)
+from .checks import check_count, checked_correlation, listed, number, positive
 from .model import benefit_signs, curves_of
 from .normal import MOST_ENDPOINTS
-from .result import Design
+from .result import Design, check_design
 
 # %% ../nbs/17_sensitivity.ipynb #97a95f36
 def _possible(
@@ -41,7 +34,9 @@ def _possible(
     return rows
 
 
-def effect_sensitivity(trial: Design, *, scales: ArrayLike | None = None) -> pd.DataFrame:
+def effect_sensitivity(
+    trial: Design, *, scales: ArrayLike | None = None
+) -> pd.DataFrame:
     """Tabulate power when one effect at a time is larger or smaller than assumed.
 
     Parameters
@@ -57,7 +52,7 @@ def effect_sensitivity(trial: Design, *, scales: ArrayLike | None = None) -> pd.
         has a correlation, also its `marginal` power through the whole procedure, and the
         chances that `all` and `any` win.
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     rows = []
     for i, name in enumerate(trial.names):
 
@@ -69,7 +64,7 @@ def effect_sensitivity(trial: Design, *, scales: ArrayLike | None = None) -> pd.
             )
             power = sizing.powers(trial._root_n, trial.alphas / trial.sides)[i]
             row = {"endpoint": name, "scale": scale, "first_step": power}
-            if trial.corr is not None and len(trial.names) <= MOST_ENDPOINTS:
+            if trial.corr is not None and trial._is_small_enough:
                 result = sizing.outcomes(trial._root_n, trial.graph)
                 row |= {
                     "marginal": result.marginal[i],
@@ -101,11 +96,13 @@ def correlation_sensitivity(
         A row per `corr`, with the `lowest_marginal` power of any endpoint and the chances that
         `all` and `any` win.
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     check_count("correlation_sensitivity", len(trial.names), MOST_ENDPOINTS)
 
     def row_for(rho: float) -> dict[str, float]:
-        common = checked_correlation(rho, trial.names, needed_by="correlation_sensitivity")
+        common = checked_correlation(
+            rho, trial.names, needed_by="correlation_sensitivity"
+        )
         result = trial.outcomes(corr=common * benefit_signs(trial.endpoints))
         return {
             "corr": rho,

@@ -14,7 +14,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -50,7 +50,14 @@ def as_text(cell: Cell) -> str:
 
 def is_blank(cell: Cell) -> bool:
     """Say whether a cell is empty, or marks a value as not applying."""
-    return as_text(cell).translate(_DASHES).casefold() in ("", "-", "--", ".", "na", "n/a")
+    return as_text(cell).translate(_DASHES).casefold() in (
+        "",
+        "-",
+        "--",
+        ".",
+        "na",
+        "n/a",
+    )
 
 
 def _digits(cell: str) -> str:
@@ -66,6 +73,9 @@ class Table:
     header: list[Cell]
     rows: list[tuple[int, list[Cell]]]
     separator: str = ""
+    wordy: frozenset[int] = (
+        frozenset()
+    )  # columns of names and notes, which hold no numbers
 
     def error(self, row: int, column: object, cause: str) -> ValueError:
         """Return a refusal that says where."""
@@ -74,7 +84,10 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         texts = [
-            _digits(cell) for _, row in self.rows for cell in row if isinstance(cell, str)
+            _digits(cell)
+            for _, row in self.rows
+            for i, cell in enumerate(row)
+            if isinstance(cell, str) and i not in self.wordy
         ]
         clear = [
             text
@@ -82,7 +95,7 @@ class Table:
             if _PLAIN.fullmatch(text) and not _TWO_WAYS.fullmatch(text)
         ]
         marks = {mark for mark in ".," for text in clear if mark in text}
-        return marks or (set() if self.separator == ";" else {"."})
+        return marks or ({"."} if self.separator in ("", ",") else set())
 
     def number(self, row: int, column: object, cell: Cell) -> float:
         """Return a cell's number, reading 45% as 0.45."""
@@ -92,7 +105,9 @@ class Table:
         if doubtful := _TWO_WAYS.fullmatch(text):
             if self._decimal_marks != {doubtful[1]}:
                 whole = text.replace(doubtful[1], "")
-                cause = f"{cell!r} could be a decimal or {whole}; write {text}0 or {whole}"
+                cause = (
+                    f"{cell!r} could be a decimal or {whole}; write {text}0 or {whole}"
+                )
                 raise self.error(row, column, cause)
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
@@ -104,7 +119,7 @@ class Table:
 # %% ../nbs/56_sheets.ipynb #b4068907
 MOST_BYTES = 2**20
 _MOST_UNPACKED_BYTES = 20 * MOST_BYTES
-_MOST_ROWS, _MOST_COLUMNS = 10_000, 200
+_MOST_ROWS = 10_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -147,11 +162,15 @@ def _decode_code_page(path: str, content: bytes) -> str:
 
 
 def _decode(path: str, content: bytes, encoding: str | None) -> str:
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    marked = (
+        name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)
+    )
     encoding = next(marked, encoding)
     if encoding is None and content.count(0) > len(content) / 4:
         encoding = (
-            "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+            "utf-16-be"
+            if content[::2].count(0) > content[1::2].count(0)
+            else "utf-16-le"
         )
     try:
         text = content.decode(encoding or "utf-8")
@@ -178,7 +197,9 @@ def _text_grids(path: str, text: str) -> dict[str, Grid]:
     grids, failures = {}, {}
     for separator in ",;\t|":
         # Spaces after a closing quote are common, and the strict reader refuses them.
-        lines = io.StringIO(re.sub(f'" +(?=[{separator}\r\n]|$)', '"', text), newline="")
+        lines = io.StringIO(
+            re.sub(f'" +(?=[{separator}\r\n]|$)', '"', text), newline=""
+        )
         rows: Grid = []
         try:
             for row in csv.reader(
@@ -195,38 +216,64 @@ def _text_grids(path: str, text: str) -> dict[str, Grid]:
         raise ValueError(failures[likeliest])
     return grids
 
-# %% ../nbs/56_sheets.ipynb #6577e733
-def _workbook_grids(path: str, content: bytes) -> dict[str, Grid]:
+# %% ../nbs/56_sheets.ipynb #4131c3b5
+def _shown(stored: Any, written: Any) -> Cell:
+    cell = as_cell(written.value if stored.value is None else stored.value)
+    is_percentage = isinstance(cell, float) and "%" in re.sub(
+        r'".*?"|\\.', "", stored.number_format
+    )
+    return f"{100 * float(cell):.15g}%" if is_percentage else cell
+
+
+def _sheet_grid(values: Any, formulas: Any, xml: str) -> Grid:
+    from openpyxl.utils import range_boundaries
+
+    values.reset_dimensions()  # a sheet may claim to be far larger, or smaller, than it is
+    formulas.reset_dimensions()
+    rows = zip(values.iter_rows(), formulas.iter_rows())
+    grid = [list(map(_shown, *pair)) for pair in islice(rows, _MOST_ROWS)]
+    if any(cell.value is not None for _, row in rows for cell in row):
+        raise ValueError(f"it has data beyond the limit of {_MOST_ROWS:,} rows")
+    for merged in re.findall(r'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        left, top, _, bottom = (bound or 0 for bound in range_boundaries(merged))
+        for row in grid[top:bottom]:
+            row += [""] * (left - len(row))
+            row[left - 1] = "".join(map(as_text, grid[top - 1][left - 1 : left]))
+    return grid
+
+
+def _workbook_grids(
+    path: str, content: bytes
+) -> tuple[dict[str, Grid], dict[str, set[int]]]:
+    """Return each visible sheet's cells, and the numbers of its hidden rows."""
     from openpyxl import load_workbook  # slow to import, and text files do not need it
 
-    def sheets(values: bool) -> Iterable[tuple[str, list[tuple[Any, ...]]]]:
-        for sheet in load_workbook(io.BytesIO(content), read_only=True, data_only=values):
-            sheet.reset_dimensions()
-            rows = sheet.iter_rows(values_only=True)
-            kept = [row[:_MOST_COLUMNS] for row in islice(rows, _MOST_ROWS)]
-            if any(cell is not None for row in rows for cell in row):
-                raise ValueError(f"it has data beyond the limit of {_MOST_ROWS:,} rows")
-            if sheet.sheet_state == "visible":
-                yield sheet.title, kept
-
+    grids, hidden = {}, {}
     try:
-        unpacked = sum(
-            part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()
-        )
-        if unpacked > _MOST_UNPACKED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
             raise ValueError("it unpacks to more than the limit of 20 MB")
         with warnings.catch_warnings(
             action="ignore"
         ):  # about styles and other features we skip
-            return {
-                title: [
-                    [as_cell(f if v is None else v) for v, f in zip(*pair)]
-                    for pair in zip(values, formulas)
-                ]
-                for (title, values), (_, formulas) in zip(sheets(True), sheets(False))
-            }
-    except Exception as error:  # a damaged workbook can make openpyxl raise almost anything
+            books: list[Any] = [
+                load_workbook(io.BytesIO(content), read_only=True, data_only=only)
+                for only in (True, False)
+            ]
+            for values, formulas in zip(*books):
+                if values.sheet_state == "visible":
+                    # The streaming reader, which bounds memory, reports neither merges nor hiding.
+                    xml = archive.read(values._worksheet_path).decode(errors="replace")
+                    grids[values.title] = _sheet_grid(values, formulas, xml)
+                    numbers = re.findall(
+                        r'row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"', xml
+                    )
+                    hidden[values.title] = set(map(int, numbers))
+    except (
+        Exception
+    ) as error:  # a damaged workbook can make openpyxl raise almost anything
         raise ValueError(f"cannot read {path} as an xlsx workbook: {error}") from None
+    return grids, hidden
 
 # %% ../nbs/56_sheets.ipynb #876ab9f2
 def read_table(
@@ -244,11 +291,10 @@ def read_table(
             f"{source} is an old or password-protected workbook; save it as xlsx or CSV"
         )
     is_workbook = content.startswith(b"PK\x03\x04")
-    grids = (
-        _workbook_grids(source, content)
-        if is_workbook
-        else _text_grids(source, _decode(source, content, encoding))
-    )
+    if is_workbook:
+        grids, hidden = _workbook_grids(source, content)
+    else:
+        grids, hidden = _text_grids(source, _decode(source, content, encoding)), {}
     if sheet is not None:
         if not is_workbook or sheet not in grids:
             raise ValueError(
@@ -273,11 +319,17 @@ def read_table(
         raise ValueError(f"{source} has no header row with {wanted}")
     if (
         is_workbook
-        and len(rivals := [name for name in scores if max(scores[name]) >= min(best, 3)])
+        and len(
+            rivals := [name for name in scores if max(scores[name]) >= min(best, 3)]
+        )
         > 1
     ):
         raise ValueError(
             f"{source} has such a table on the sheets {rivals}; say which sheet"
         )
     (header_row, header), *rows = filled[key][scores[key].index(best) :]
+    if unseen := [n for n, _ in rows if n in hidden.get(key, ())]:
+        raise ValueError(
+            f"{source}, row {unseen[0]} is hidden: show it if it counts, or delete it"
+        )
     return Table(source, header_row, header, rows, "" if is_workbook else key)

@@ -17,19 +17,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .analysis import p_values
-from coprimary.checks import (
-    Correlation,
-    Floats,
-    Names,
-    check_choice,
-    check_type,
-    listed,
-    whole,
-)
+from .checks import Correlation, Floats, Names, check_choice, listed, whole
 from .display import Result, Summary, joined
 from .operating import membership
-from .patients import Group, Outcome
-from .result import Design
+from .patients import Group, Measure
+from .result import Design, check_design
 
 # %% ../nbs/18_simulation.ipynb #43fe5ae4
 _QUANTITIES = ("first_step", "marginal", "all", "any", "fwer")
@@ -50,10 +42,16 @@ def _trial_p_values(
 ) -> Iterator[Floats]:
     """Yield one-sided p-values in batches, a row per trial."""
     effects = [e._scaled_effect(e.name not in null) for e in trial.endpoints]
-    controls = Group([Outcome(e, 0, trial.layout) for e in trial.endpoints], corr)
-    treated = Group(
-        [Outcome(e, x, trial.layout) for e, x in zip(trial.endpoints, effects)], corr
-    )
+    controls = Group([Measure(e, 0, trial.layout) for e in trial.endpoints], corr)
+    try:
+        treated = Group(
+            [Measure(e, x, trial.layout) for e, x in zip(trial.endpoints, effects)],
+            corr,
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"with null={list(null)}, {error}" if null else str(error)
+        ) from None
     batch = max(1, 2**19 // trial.n_total)
     for start in range(0, trials, batch):
         size = min(batch, trials - start)
@@ -62,13 +60,20 @@ def _trial_p_values(
             treated.draw(rng, size, trial.n_treatment),
         )
         yield np.column_stack(
-            [p_values(e, trial.layout, *arms) for e, *arms in zip(trial.endpoints, *data)]
+            [
+                p_values(e, trial.layout, *arms)
+                for e, *arms in zip(trial.endpoints, *data)
+            ]
         )
 
 
-def _tally(trial: Design, p: Floats, level_table: Floats, null: Names) -> NDArray[np.int_]:
+def _tally(
+    trial: Design, p: Floats, level_table: Floats, null: Names
+) -> NDArray[np.int_]:
     """Count first-step wins, wins, trials where all and any win, and false claims."""
-    both_tails = np.array([trial.sides == 2 and e.margin is None for e in trial.endpoints])
+    both_tails = np.array(
+        [trial.sides == 2 and e.margin is None for e in trial.endpoints]
+    )
     tested = np.where(both_tails, np.minimum(p, 1 - p), p)  # halved, as the levels are
     rejected = rejections(tested, level_table)
     won = rejected & (p < 0.5)
@@ -79,7 +84,9 @@ def _tally(trial: Design, p: Floats, level_table: Floats, null: Names) -> NDArra
     )
     first = (p <= level_table[0]) & (level_table[0] > 0)
     return np.asarray(
-        np.column_stack([first, won, won.all(axis=1), won.any(axis=1), false]).sum(axis=0)
+        np.column_stack([first, won, won.all(axis=1), won.any(axis=1), false]).sum(
+            axis=0
+        )
     )
 
 
@@ -132,7 +139,9 @@ class Simulation(Result):
         }
         return pd.DataFrame(
             columns,
-            index=pd.Index([*labels, "all", "any", "family-wise error"], name="quantity"),
+            index=pd.Index(
+                [*labels, "all", "any", "family-wise error"], name="quantity"
+            ),
         )
 
     def _summary(self) -> Summary:
@@ -176,7 +185,7 @@ def simulate(
     -------
     Simulation
     """
-    check_type("trial", trial, Design, "the result of design()")
+    check_design(trial)
     trials, seed = whole("trials", trials, least=1), whole("seed", seed, least=0)
     if trial.n_total > 10**6:
         raise ValueError(
@@ -207,7 +216,11 @@ def simulate(
     found: dict[str, Any] = {}
     for suffix, x in ("", shares), ("_se", np.sqrt(shares * (1 - shares) / trials)):
         values = [x[:k], x[k : 2 * k], *x[2 * k :].tolist()]
-        found |= {quantity + suffix: value for quantity, value in zip(_QUANTITIES, values)}
+        found |= {
+            quantity + suffix: value for quantity, value in zip(_QUANTITIES, values)
+        }
     exact = sizing.outcomes(trial._root_n, trial.graph)
-    formula = np.hstack([trial.powers, exact.marginal, exact.all, exact.any, trial.alpha])
+    formula = np.hstack(
+        [trial.powers, exact.marginal, exact.all, exact.any, trial.alpha]
+    )
     return Simulation(trial.names, nulls, trials, seed, **found, _formula=formula)

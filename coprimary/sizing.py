@@ -39,7 +39,8 @@ class Sizing:
         k, probits = len(self.names), ndtri(self.targets)
         if self.rule in ("equal_alpha", "all_must_win"):
             return self.given(
-                np.full(k, self.alpha / (k if self.rule == "equal_alpha" else 1)), root_n
+                np.full(k, self.alpha / (k if self.rule == "equal_alpha" else 1)),
+                root_n,
             )
         if self.rule != "equal_power":
             problem = Problem(
@@ -95,11 +96,15 @@ class Sizing:
             self.names, limits, self.corr, self.curves.effect <= 0, tolerance
         )
 
-    def whole_powers(self, root_n: float, graph: Graph) -> Floats:
-        """Return the rule's powers through the whole procedure, less their numerical error."""
-        result = self.outcomes(root_n, graph, tolerance=2e-4)
-        powers = np.array([result.all]) if self.rule == "conjunctive" else result.marginal
-        return powers - result.error
+    def whole_powers(
+        self, root_n: float, graph: Graph, tolerance: float = 2e-4
+    ) -> tuple[Floats, float]:
+        """Return the rule's powers through the whole procedure, and their numerical error."""
+        result = self.outcomes(root_n, graph, tolerance)
+        powers = (
+            np.array([result.all]) if self.rule == "conjunctive" else result.marginal
+        )
+        return powers, result.error
 
     def recycled_root_n(self, graph: Graph) -> float:
         """Return the least size at which the whole procedure meets the rule's targets."""
@@ -111,7 +116,11 @@ class Sizing:
 
         @cache
         def excess(root_n: float) -> float:
-            return float((self.whole_powers(root_n, graph) - self.targets).min())
+            powers, error = self.whole_powers(root_n, graph)
+            spare = float((powers - error - self.targets).min())
+            return (
+                0 if 0 < spare < error / 2 else spare
+            )  # closer than this means nothing
 
         # No endpoint can do better than it would alone, with the full alpha.
         low = (
@@ -130,5 +139,7 @@ class Sizing:
             elif levels.all():
                 return ceiling
             else:
-                raise ValueError("power is too close to 1 to be reached with this graph")
-        return float(brentq(excess, low, high, rtol=1e-8))
+                raise ValueError(
+                    "power is too close to 1 to be reached with this graph"
+                )
+        return float(brentq(excess, low, high, rtol=1e-9))

@@ -28,13 +28,12 @@ from coprimary.checks import (
     checked_floor,
     checked_names,
     checked_powers,
-    listed,
     per_endpoint,
     positions,
     proportion,
     whole,
 )
-from .endpoints import Continuous, Endpoint, TimeToEvent
+from .endpoints import Continuous, Endpoint, TimeToEvent, checked_endpoints
 from .graph import Graph
 from .joint import JOINT_SIGNS
 from coprimary.layouts import (
@@ -55,23 +54,15 @@ from .sizing import Sizing
 _MOST_PATIENTS = 10**10
 
 
-def _checked_endpoints(endpoints: Any, layout: Layout) -> tuple[Endpoint, ...]:
-    check_type("layout", layout, (Parallel, Crossover), "Parallel(ratio) or Crossover()")
-    given = (
-        [endpoints] if isinstance(endpoints, Endpoint) else listed("endpoints", endpoints)
+def _check_layout(layout: Layout, endpoints: Sequence[Endpoint]) -> None:
+    check_type(
+        "layout", layout, (Parallel, Crossover), "Parallel(ratio) or Crossover()"
     )
-    for endpoint in given:
-        check_type(
-            "each of endpoints",
-            endpoint,
-            Endpoint,
-            "a Continuous, Binary, TimeToEvent or Count",
-        )
+    for endpoint in endpoints:
         if isinstance(layout, Crossover) and not isinstance(endpoint, Continuous):
             raise ValueError(
                 f"layout=Crossover() takes only continuous endpoints; {endpoint.name!r} is not one"
             )
-    return tuple(given)
 
 
 def _own_split(
@@ -95,10 +86,12 @@ def _own_split(
         raise ValueError(
             f"graph must have {len(names)} nodes, one per endpoint; got {len(graph)}"
         )
-    unnamed = graph.names == checked_names(None, len(names)) and set(graph.names) != set(
-        names
+    unnamed = graph.names == checked_names(None, len(names)) and set(
+        graph.names
+    ) != set(names)
+    order = (
+        list(range(len(names))) if unnamed else positions("graph", graph.names, names)
     )
-    order = list(range(len(names))) if unnamed else positions("graph", graph.names, names)
     graph = Graph(graph.weights[order], graph.transitions[np.ix_(order, order)], names)
     return alpha * graph.weights, graph
 
@@ -111,7 +104,9 @@ def _check_combination(
             f"power must be one number under rule={rule!r}; got {targets.tolist()}"
         )
     if recycle and rule in ("disjunctive", "all_must_win"):
-        raise ValueError(f"recycle=True changes nothing under rule={rule!r}; leave it out")
+        raise ValueError(
+            f"recycle=True changes nothing under rule={rule!r}; leave it out"
+        )
     if own and rule == "all_must_win":
         raise ValueError(
             "rule='all_must_win' has no split, so it takes neither alphas nor graph"
@@ -188,10 +183,11 @@ def design(
     sides : {1, 2}
         Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
     power : float, or one per endpoint
-        The target. Only the first two rules take one per endpoint.
+        The target. Only "equal_power" and "equal_alpha" take one per endpoint.
     corr : float or matrix, optional
         The Pearson correlation of a patient's outcomes; for a pair with a time-to-event
-        endpoint, that of the statistics. The last three rules and `recycle` need it.
+        endpoint, that of the statistics. "conjunctive", "disjunctive",
+        "all_must_win" and `recycle` need it.
     layout : Parallel or Crossover
         The default is two equal parallel arms.
     dropout : float
@@ -200,7 +196,8 @@ def design(
         A floor on every level.
     recycle : bool
         Keep the split, and lower n until the power through the whole procedure, counting the
-        alpha that is passed on, just meets its target. Not for the last two rules.
+        alpha that is passed on, just meets its target. Not for "disjunctive" or
+        "all_must_win".
     n_enrolled : int, optional
         The most patients that can be recruited, in all. The design then reports the power that
         they give, and `power` only ranks the endpoints if it differs between them.
@@ -213,7 +210,8 @@ def design(
     -------
     Design
     """
-    endpoints = _checked_endpoints(endpoints, layout)
+    endpoints = checked_endpoints(endpoints)
+    _check_layout(layout, endpoints)
     k = len(endpoints)
     names = checked_names([endpoint.name for endpoint in endpoints], k)
     check_choice("rule", rule, list(RULE_TITLES))
@@ -240,7 +238,9 @@ def design(
     def sizing_for(ratio: float) -> Sizing:
         # With no corr the identity stands in, and nothing that is asked of it depends on it.
         of_statistics = (
-            np.eye(k) if matrix is None else statistic_correlation(endpoints, matrix, ratio)
+            np.eye(k)
+            if matrix is None
+            else statistic_correlation(endpoints, matrix, ratio)
         )
         curves = curves_of(endpoints, layout, ratio)
         return Sizing(
@@ -268,10 +268,11 @@ def design(
 
     n_control, n_treatment = group_sizes(max(round_up(found.root_n**2), 1), layout)
     rounded, root_n_rounded = sizing_for(n_treatment / n_control), math.sqrt(n_control)
+    achieved = rounded.first_step_power(root_n_rounded, found.levels)
     if recycle:
-        achieved = float(rounded.whole_powers(root_n_rounded, graph).min())
-    else:
-        achieved = rounded.first_step_power(root_n_rounded, found.levels)
+        achieved = max(
+            achieved, float(rounded.whole_powers(root_n_rounded, graph)[0].min())
+        )
     habit = replace(sizing, rule="equal_alpha").best(None).root_n
     own_targets = rule not in JOINT_SIGNS and not recycle and root_n is None
     return Design(
@@ -291,10 +292,11 @@ def design(
         n_equal_alpha=sum(group_sizes(max(round_up(habit**2), 1), layout)),
         alphas=found.levels * sides,
         powers=rounded.powers(root_n_rounded, found.levels),
-        achieved_power=max(achieved, 0),
+        achieved_power=achieved,
         events=_events(endpoints, sizing, found, ratio, own_targets),
         graph=graph,
         _sizing=rounded,
+        _events_are_targets=own_targets,
         _n_given=None if n_enrolled is None else int(n_enrolled),
         _split_given=None if own is None else "graph" if alphas is None else "alphas",
     )

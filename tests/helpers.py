@@ -17,13 +17,17 @@ def reference(name):
 
 def endpoints_from(specs):
     return [
-        getattr(cp, spec["kind"])(f"E{i}", **{k: v for k, v in spec.items() if k != "kind"})
+        getattr(cp, spec["kind"])(
+            f"E{i}", **{k: v for k, v in spec.items() if k != "kind"}
+        )
         for i, spec in enumerate(specs)
     ]
 
 
 def z_endpoints(effects):
-    return [cp.Continuous(f"E{i}", delta=e, sd=1, test="z") for i, e in enumerate(effects)]
+    return [
+        cp.Continuous(f"E{i}", delta=e, sd=1, test="z") for i, e in enumerate(effects)
+    ]
 
 
 def mixed_endpoints():

@@ -37,7 +37,9 @@ REFUSALS = {
     "weights must not be negative": lambda: cp.Graph.holm([-0.1, 0.5]),
     "transitions must be a 2 by 2": lambda: cp.Graph([0.5, 0.5], [[0, 1], [1]]),
     "transitions from 'H1' to itself": lambda: cp.Graph([0.5, 0.5], np.eye(2)),
-    "transitions from 'H2' must add up": lambda: cp.Graph([0.5, 0.5], [[0, 1], [1.1, 0]]),
+    "transitions from 'H2' must add up": lambda: cp.Graph(
+        [0.5, 0.5], [[0, 1], [1.1, 0]]
+    ),
     "'a' is repeated": lambda: cp.Graph.holm([0.5, 0.5], ["a", "a"]),
     "name_or_index must be one of": lambda: GRAPH.remove(2),
     "p must lie between 0 and 1": lambda: GRAPH.test([0.1, 1.1]),
@@ -77,14 +79,18 @@ REFUSALS = {
     "0.7 against p_control=0.8 is on the wrong side": lambda: cp.Binary(
         "x", p_control=0.8, p_treatment=0.7, margin=0.1, better="higher"
     ),
-    "p_control must be.*give 0.45": lambda: cp.Binary("x", p_control=45, p_treatment=0.6),
+    "p_control must be.*give 0.45": lambda: cp.Binary(
+        "x", p_control=45, p_treatment=0.6
+    ),
     "leaves the range": lambda: cp.Binary(
         "x", p_control=0.05, p_treatment=0.05, margin=0.1, better="higher"
     ),
     "hazard_ratio=1 is a zero effect": lambda: cp.TimeToEvent(
         "x", hazard_ratio=1, p_event=0.5
     ),
-    "give either p_event": lambda: cp.TimeToEvent("x", hazard_ratio=0.7, median_control=9),
+    "give either p_event": lambda: cp.TimeToEvent(
+        "x", hazard_ratio=0.7, median_control=9
+    ),
     "margin is a ratio and must be above 1": lambda: cp.Count(
         "x", rate_control=1, rate_treatment=1, margin=0.2, better="lower"
     ),
@@ -115,7 +121,9 @@ REFUSALS = {
         graph=cp.Graph([1, 0], np.zeros((2, 2))), corr=0, recycle=True
     ),
     "n_enrolled must be a whole number, at least 4": lambda: design(n_enrolled=3),
-    "takes only continuous": lambda: cp.design(mixed_endpoints(), layout=cp.Crossover()),
+    "takes only continuous": lambda: cp.design(
+        mixed_endpoints(), layout=cp.Crossover()
+    ),
     "between -0.3333 and 0.3333": lambda: cp.design(RARE, corr=0.6),
     "can be simulated only between": lambda: cp.simulate(
         cp.design([RARE[0], TWO[0]], corr=0.9)

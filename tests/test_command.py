@@ -19,7 +19,9 @@ def test_the_papers_example(command):
 
 
 def test_printed_levels_go_straight_into_test(command, tmp_path):
-    (path := tmp_path / "e.csv").write_text("name,delta,sd\nE1,1,4\nE2,1.1,4\nE3,900,4\n")
+    (path := tmp_path / "e.csv").write_text(
+        "name,delta,sd\nE1,1,4\nE2,1.1,4\nE3,900,4\n"
+    )
     levels = [
         line.split()[2]
         for line in command("design", path)[1].splitlines()
@@ -28,7 +30,11 @@ def test_printed_levels_go_straight_into_test(command, tmp_path):
     assert len(levels) == 3 and sum(map(Fraction, levels)) <= Fraction("0.025")
     for i, level in enumerate(levels):
         status, out, _ = command(
-            "test", "--alphas", *levels, "--p", *[level if j == i else 1 for j in range(3)]
+            "test",
+            "--alphas",
+            *levels,
+            "--p",
+            *[level if j == i else 1 for j in range(3)],
         )
         assert status == 0 and f"Reject H{i + 1}" in out
 
@@ -51,7 +57,9 @@ def test_flags_reach_design(command, tmp_path):
         recycle=True,
     )
     assert json.loads(out) == trial.to_dict()
-    assert f"{trial.n_total} in all" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"{trial.n_total} in all" in (tmp_path / "r.html").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +71,17 @@ def test_flags_reach_design(command, tmp_path):
         (["design", FOUR, "--power", 0.8, 0.9, 0.9, 0.9], "respectively"),
         (["design", FOUR, "--crossover"], "per sequence"),
         (
-            ["design", FOUR, "--n-enrolled", 500, "--alphas", 0.01, 0.005, 0.005, 0.005],
+            [
+                "design",
+                FOUR,
+                "--n-enrolled",
+                500,
+                "--alphas",
+                0.01,
+                0.005,
+                0.005,
+                0.005,
+            ],
             "250 per arm",
         ),
         (["design", FOUR, "--compare", "--corr", 0.3], "All must win"),
@@ -122,4 +140,6 @@ def test_slow_libraries_are_not_imported():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "coprimary.trial" in loaded
-    assert not {"matplotlib", "openpyxl", "scipy.stats", "nbdev", "fastcore"} & set(loaded)
+    assert not {"matplotlib", "openpyxl", "scipy.stats", "nbdev", "fastcore"} & set(
+        loaded
+    )

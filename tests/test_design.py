@@ -14,7 +14,9 @@ RULES = ["equal_power", "equal_alpha", "conjunctive", "disjunctive", "all_must_w
 
 @pytest.mark.parametrize("case", reference("trials")["cases"])
 def test_agrees_with_r(case):
-    options = {key: case[key] for key in ("rule", "alpha", "power", "corr") if key in case}
+    options = {
+        key: case[key] for key in ("rule", "alpha", "power", "corr") if key in case
+    }
     trial = cp.design(
         endpoints_from(case["endpoints"]), layout=cp.Parallel(case["ratio"]), **options
     )
@@ -34,7 +36,9 @@ def test_non_inferiority_and_accrual_agree_with_rpact(case):
         layout=cp.Parallel(case["ratio"]),
     )
     assert trial.n_unrounded == pytest.approx(case["n_control"], rel=1e-6)
-    assert trial.events == ({"E0": math.ceil(case["events"])} if "events" in case else {})
+    assert trial.events == (
+        {"E0": math.ceil(case["events"])} if "events" in case else {}
+    )
 
 
 @pytest.mark.parametrize("row", reference("published")["sozu_2010_binary"]["outputs"])
@@ -53,7 +57,10 @@ def test_z_tests_are_the_papers_scale(rule):
     options = {} if rule.startswith("equal") else {"corr": 0.3}
     split = getattr(cp, rule)(EXAMPLE, **options)
     trial = cp.design(
-        z_endpoints(0.2 * np.array(EXAMPLE)), rule=rule, layout=cp.Parallel(2), **options
+        z_endpoints(0.2 * np.array(EXAMPLE)),
+        rule=rule,
+        layout=cp.Parallel(2),
+        **options,
     )
     assert trial.n_unrounded == pytest.approx(1.5 * split.n_scaled / 0.04, rel=1e-8)
     assert_allclose(trial.alphas, split.alphas, atol=1e-7)
@@ -69,7 +76,8 @@ def test_t_tests_meet_their_targets_by_scipy(seed):
     )
     effects, targets = rng.uniform(0.2, 1.2, k), rng.uniform(0.7, 0.95, k)
     endpoints = [
-        cp.Continuous(f"E{i}", delta=-e * scale, sd=scale) for i, e in enumerate(effects)
+        cp.Continuous(f"E{i}", delta=-e * scale, sd=scale)
+        for i, e in enumerate(effects)
     ]
     trial = cp.design(endpoints, power=targets, layout=cp.Parallel(ratio))
 
@@ -102,7 +110,9 @@ def test_extreme_t_effects_still_have_their_power(rule, effects):
 def test_a_minute_level_gives_a_small_t_test_no_power():
     endpoints = [cp.Continuous(name, delta=3, sd=1) for name in "ab"]
     for level in 1e-80, 1e-110, 1e-200, 1e-300:
-        assert cp.design(endpoints, alphas=[0.02, level], n_enrolled=6).powers[1] < 1e-12
+        assert (
+            cp.design(endpoints, alphas=[0.02, level], n_enrolled=6).powers[1] < 1e-12
+        )
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -121,15 +131,20 @@ def test_mixed_endpoints_under_every_rule(rule):
     )
 
     two_sided = cp.design(
-        mixed_endpoints()[::-1], **options | {"alpha": 0.05, "sides": 2, "min_alpha": 0.002}
+        mixed_endpoints()[::-1],
+        **options | {"alpha": 0.05, "sides": 2, "min_alpha": 0.002},
     )
     assert two_sided.n_total == trial.n_total
     assert_allclose(two_sided.alphas[::-1], 2 * trial.alphas, rtol=1e-9)
 
     same = cp.design(mixed_endpoints(), n_enrolled=trial.n_enrolled, **options)
     fewer = cp.design(mixed_endpoints(), n_enrolled=trial.n_enrolled - 5, **options)
-    assert same.n_control == trial.n_control and fewer.n_enrolled <= trial.n_enrolled - 5
-    assert fewer.achieved_power < 0.9 <= trial.achieved_power <= same.achieved_power + 1e-9
+    assert (
+        same.n_control == trial.n_control and fewer.n_enrolled <= trial.n_enrolled - 5
+    )
+    assert (
+        fewer.achieved_power < 0.9 <= trial.achieved_power <= same.achieved_power + 1e-9
+    )
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -169,12 +184,16 @@ def test_own_fixed_sequence_needs_what_all_must_win_needs():
 def test_recycling_keeps_the_split_and_lowers_n():
     twins = cp.design(z_endpoints([0.1, 0.1]), corr=0.3, recycle=True)
     assert twins.n_unrounded * 0.01 / 2 == pytest.approx(10.988, abs=5e-4)
-    assert "first-step power  whole procedure" in repr(twins) and twins.powers.max() < 0.87
+    assert (
+        "first-step power  whole procedure" in repr(twins) and twins.powers.max() < 0.87
+    )
     for endpoints in (
         mixed_endpoints(),
         [*mixed_endpoints(), cp.Continuous("fifth", delta=0.36, sd=1)],
     ):
-        plain, recycled = (cp.design(endpoints, corr=0.2, recycle=r) for r in (False, True))
+        plain, recycled = (
+            cp.design(endpoints, corr=0.2, recycle=r) for r in (False, True)
+        )
         assert (
             recycled.alphas.tolist() == plain.alphas.tolist()
             and recycled.n_control < plain.n_control
@@ -183,7 +202,9 @@ def test_recycling_keeps_the_split_and_lowers_n():
 
 
 def test_opposite_directions_flip_the_correlation():
-    up, down = (cp.Continuous("b", delta=sign * 0.3, sd=1, test="z") for sign in (1, -1))
+    up, down = (
+        cp.Continuous("b", delta=sign * 0.3, sd=1, test="z") for sign in (1, -1)
+    )
     trial = cp.design([*z_endpoints([0.3]), down], rule="all_must_win", corr=-0.6)
     assert (
         trial.n_control
@@ -200,7 +221,9 @@ def test_crossover_is_a_t_test_on_period_differences():
     trial = cp.design([cp.Continuous("x", delta=2, sd=4)], layout=cp.Crossover())
 
     def power(total):
-        return nct.sf(t.isf(0.025, total - 2), total - 2, 2 / (4 * math.sqrt(2 / total)))
+        return nct.sf(
+            t.isf(0.025, total - 2), total - 2, 2 / (4 * math.sqrt(2 / total))
+        )
 
     assert (
         power(trial.n_total - 2)
@@ -228,7 +251,10 @@ def test_to_dict_keys_are_attributes():
     trial = cp.design(mixed_endpoints(), corr=0.2, dropout=0.1)
     data = json.loads(json.dumps(trial.to_dict()))
     assert all(hasattr(trial, key) for key in data)
-    assert (data["n_enrolled"], data["alphas"]) == (trial.n_enrolled, trial.alphas.tolist())
+    assert (data["n_enrolled"], data["alphas"]) == (
+        trial.n_enrolled,
+        trial.alphas.tolist(),
+    )
 
 
 def test_compare_rules():
@@ -268,3 +294,22 @@ def test_sensitivity_leaves_out_impossible_defaults_only():
     assert cp.correlation_sensitivity(trial)["corr"].tolist() == [0]
     with pytest.raises(ValueError, match="not between 0 and 1"):
         cp.effect_sensitivity(trial, scales=[1.2])
+
+
+def test_a_hopeless_size_still_gets_its_best_split():
+    endpoints = [
+        cp.Continuous("a", delta=0.1, sd=1),
+        cp.Continuous("b", delta=0.5, sd=1),
+    ]
+    options = {"rule": "conjunctive", "corr": 0.3, "n_enrolled": 60}
+    others = [
+        cp.design(endpoints, alphas=[a, 0.025 - a], **options).achieved_power
+        for a in np.linspace(0.001, 0.024, 24)
+    ]
+    assert cp.design(endpoints, **options).achieved_power >= max(others)
+
+
+def test_a_correlation_beyond_normal_data_is_flagged():
+    endpoints = [*z_endpoints([0.3]), cp.Binary("b", p_control=0.05, p_treatment=0.12)]
+    assert "cannot exceed 0.47" in cp.design(endpoints, corr=0.9).notes[0]
+    assert cp.design(endpoints, corr=0.45).notes == ()

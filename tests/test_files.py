@@ -47,7 +47,9 @@ def workbook(tmp_path):
 VARIANTS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "Excel's Unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "Excel's Unicode text": CLEAN.replace(",", "\t")
+    .replace("\n", "\r\n")
+    .encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
@@ -112,6 +114,8 @@ REFUSED = {
     "name,delta,sd\na,inf,2": "row 2, column 'delta'.*finite",
     "name,delta,sd\na,1,2\nb,2,3\nTotal,3,5": "row 4.*adds up",
     "name,delta,sd\n疼痛评分,1,2".encode("gbk"): "row 2, column 1.*encoding",
+    "name,delta,sd,notes\na,1,5,2": "row 2, column 'notes'.*decimal comma",
+    "name\tdelta\tsd\tnotes\n1.1\t300\t1.200\t2.1": "could be a decimal or 1200",
     "name,delta,sd\na,1,-2": "row 2.*sd must be above 0",
     "name,delta,sd\na,1,5,2": "row 2, column 4.*decimal comma",
     "name,delta,sd\na,5%,12": "row 2, column 'delta'.*ambiguous",
@@ -136,12 +140,24 @@ def test_is_refused(saved, content):
 
 def test_dataframes(saved):
     frame = pd.read_csv(saved(CLEAN))
-    for variant in frame, frame.set_index("name"), frame.convert_dtypes():
+    for variant in (
+        frame,
+        frame.set_index("name"),
+        frame.set_index("name", drop=False),
+        frame.convert_dtypes(),
+    ):
         assert cp.read_endpoints(variant) == EXPECTED
 
 
 def test_workbooks(workbook):
-    numeric = [["Trial"], [], ROWS[0], ["Qualité", "Continuous", -1.5, 4.25], [], ROWS[2]]
+    numeric = [
+        ["Trial"],
+        [],
+        ROWS[0],
+        ["Qualité", "Continuous", -1.5, 4.25],
+        [],
+        ROWS[2],
+    ]
     assert (
         cp.read_endpoints(workbook(cover=[["Name", "An invented trial"]], data=numeric))
         == EXPECTED
@@ -202,3 +218,43 @@ def test_correlations_are_matched_by_name(saved, text):
 def test_bad_correlation_files(saved, text, message):
     with pytest.raises(ValueError, match=message):
         cp.read_correlation(saved(text), ABC)
+
+
+def edited(path, edit):
+    book = openpyxl.load_workbook(path)
+    edit(book["data"])
+    book.save(path)
+    return path
+
+
+def test_a_workbook_is_read_as_it_is_shown(workbook):
+    rows = [
+        ["name", "delta", "sd", "margin", "better"],
+        ["a", 0.05, 2, 0.5, "higher"],
+        ["b", 0.1, 2],
+    ]
+
+    def merge(sheet):
+        sheet.merge_cells("D2:D3")
+        sheet.merge_cells("E2:E3")
+
+    assert [
+        e.margin for e in cp.read_endpoints(edited(workbook(data=rows), merge))
+    ] == [0.5, 0.5]
+    with pytest.raises(ValueError, match="row 2, column 'delta': '5%' is ambiguous"):
+        cp.read_endpoints(
+            edited(
+                workbook(data=rows), lambda s: setattr(s["B2"], "number_format", "0%")
+            )
+        )
+    with pytest.raises(ValueError, match="row 3 is hidden"):
+        cp.read_endpoints(
+            edited(
+                workbook(data=rows),
+                lambda s: setattr(s.row_dimensions[3], "hidden", True),
+            )
+        )
+
+
+def test_row_numbers_from_pandas_are_skipped(saved):
+    assert cp.read_endpoints(saved(pd.read_csv(saved(CLEAN)).to_csv())) == EXPECTED

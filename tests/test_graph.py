@@ -91,7 +91,9 @@ def test_p_at_its_level_rejects_and_just_above_does_not():
         p = np.array([graph.weights[0] * alpha, graph.remove(0).weights[1] * alpha, 1])
         at = graph.test(p, alpha=alpha)
         assert (
-            at.rejected.tolist() == [True, True, False] == (at.adjusted_p <= alpha).tolist()
+            at.rejected.tolist()
+            == [True, True, False]
+            == (at.adjusted_p <= alpha).tolist()
         )
         assert not graph.test(p * [1 + 1e-12, 1, 1], alpha=alpha).rejected.any()
 

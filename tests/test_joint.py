@@ -28,12 +28,15 @@ def test_agrees_with_r(case):
     assert ours >= rs - 1e-10
 
 
-@pytest.mark.parametrize("row", reference("published")["sozu_2011_continuous"]["outputs"])
+@pytest.mark.parametrize(
+    "row", reference("published")["sozu_2011_continuous"]["outputs"]
+)
 def test_sozu_2011(row):
     for rho, n in zip([0, 0.3, 0.5, 0.8], row["n_by_rho"]):
         assert (
             math.ceil(
-                2 * cp.all_must_win([row["d1"], row["d2"]], corr=rho, power=0.8).n_scaled
+                2
+                * cp.all_must_win([row["d1"], row["d2"]], corr=rho, power=0.8).n_scaled
             )
             == n
         )
@@ -58,11 +61,16 @@ def test_the_papers_quantile_gives_the_same_n(rule):
 
     def miss(q):
         y = multivariate_normal(
-            flip * split.z / effects, corr / np.outer(effects, effects), seed=0, abseps=1e-6
+            flip * split.z / effects,
+            corr / np.outer(effects, effects),
+            seed=0,
+            abseps=1e-6,
         )
         return y.cdf(np.full(3, flip * q)) - probability
 
-    assert brentq(miss, -5, -1, xtol=1e-7) ** 2 == pytest.approx(split.n_scaled, rel=2e-5)
+    assert brentq(miss, -5, -1, xtol=1e-7) ** 2 == pytest.approx(
+        split.n_scaled, rel=2e-5
+    )
 
 
 def simplex_grid(k, parts):
@@ -85,7 +93,9 @@ def test_no_split_on_a_grid_does_better(rule, sign, seed):
     split = rule(effects, corr=corr, power=0.85)
     # Squaring crowds the grid towards the boundary, which it includes.
     shares = simplex_grid(k, {2: 400, 3: 50, 4: 18, 5: 10}[k]) ** 2
-    z = np.vstack([split.z, norm.ppf(0.025 * shares / shares.sum(axis=1, keepdims=True))])
+    z = np.vstack(
+        [split.z, norm.ppf(0.025 * shares / shares.sum(axis=1, keepdims=True))]
+    )
     chance = Orthant(corr)(sign * (effects * np.sqrt(split.n_scaled) + z))[0]
     power = chance if sign > 0 else 1 - chance
     assert power[0] == pytest.approx(0.85, abs=1e-8)
@@ -96,7 +106,9 @@ def test_no_split_on_a_grid_does_better(rule, sign, seed):
 def test_a_boundary_optimum_is_the_single_endpoint_design():
     split = cp.disjunctive([1, 1.05, 1], corr=0.95)
     assert split.alphas.tolist() == [0, 0.025, 0]
-    assert split.n_scaled == pytest.approx((norm.ppf(0.025) + norm.ppf(0.1)) ** 2 / 1.05**2)
+    assert split.n_scaled == pytest.approx(
+        (norm.ppf(0.025) + norm.ppf(0.1)) ** 2 / 1.05**2
+    )
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -16,7 +16,9 @@ def factor_integral(limits, loadings):
         )
 
     steps = np.clip(limits / loadings, -8, 8)
-    return quad(integrand, -9, 9, points=steps, epsabs=1e-13, epsrel=1e-13, limit=400)[0]
+    return quad(integrand, -9, 9, points=steps, epsabs=1e-13, epsrel=1e-13, limit=400)[
+        0
+    ]
 
 
 @pytest.mark.parametrize("k", [2, 3, 4, 5, 12])
@@ -27,7 +29,8 @@ def test_agrees_with_adaptive_quadrature(k, strength):
     limits = rng.normal(1, 0.7, k)
     corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
     assert (
-        abs(Orthant(corr)(limits[None])[0][0] - factor_integral(limits, loadings)) < 1e-10
+        abs(Orthant(corr)(limits[None])[0][0] - factor_integral(limits, loadings))
+        < 1e-10
     )
 
 

@@ -55,7 +55,9 @@ def test_agrees_with_running_the_graph_on_simulated_trials(k, general):
         ((rejected.sum(axis=1) >= 2).sum(), result.at_least(2)),
     ]
     for count, chance in pairs:
-        assert binom.ppf(1e-5, trials, chance) <= count <= binom.isf(1e-5, trials, chance)
+        assert (
+            binom.ppf(1e-5, trials, chance) <= count <= binom.isf(1e-5, trials, chance)
+        )
     assert result.expected == pytest.approx(rejected.sum(axis=1).mean(), abs=0.05)
 
 
@@ -121,7 +123,10 @@ def test_the_sobol_error_is_an_honest_bound():
         k = rng.integers(5, 9)
         loadings = rng.uniform(0.2, 0.97, k) * rng.choice([1, 1, 1, -1], k)
         corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-        graph, means = random_graph(rng, k), rng.uniform(2, 4, k) * (rng.random(k) < 0.85)
+        graph, means = (
+            random_graph(rng, k),
+            rng.uniform(2, 4, k) * (rng.random(k) < 0.85),
+        )
         exact = cp.outcomes(graph, means, corr=corr)
         corr[0, 1] = corr[1, 0] = corr[0, 1] + 1e-9
         result = cp.outcomes(graph, means, corr=corr)

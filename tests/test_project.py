@@ -49,7 +49,9 @@ def test_imports_point_downward():
     for name, path in MODULES.items():
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         imported = {
-            node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level
+            node.module
+            for node in nodes
+            if isinstance(node, ast.ImportFrom) and node.level
         }
         assert imported <= set(order[: order.index(name)]), name
     assert not set(MODULES) & set(cp.__all__)
@@ -84,7 +86,9 @@ def test_a_wheel_built_from_the_sdist_runs_elsewhere(tmp_path):
         installed := tmp_path / "installed"
     )
     assert (installed / "coprimary" / "py.typed").exists()
-    script = "import coprimary as cp; print(cp.__file__, cp.equal_power([1, 1.2]).n_scaled)"
+    script = (
+        "import coprimary as cp; print(cp.__file__, cp.equal_power([1, 1.2]).n_scaled)"
+    )
     environment = os.environ | {"PYTHONPATH": str(installed)}
     where, size = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True

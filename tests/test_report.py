@@ -93,3 +93,11 @@ def test_the_paragraph_says_what_a_reviewer_needs():
         "0.47",
     ):
         assert phrase in paragraph
+
+
+def test_events_are_called_needed_only_if_they_are():
+    assert "requires" in cp.protocol_paragraph(cp.design(mixed_endpoints()))
+    paragraph = cp.protocol_paragraph(
+        cp.design(mixed_endpoints(), n_enrolled=400, layout=cp.Parallel(2 / 3))
+    )
+    assert "an expected 280 events" in paragraph and "randomised 2:3" in paragraph

@@ -13,7 +13,10 @@ from coprimary.simulation import rejections
 
 def p_value(endpoint, control, treated):
     return p_values(
-        endpoint, cp.Parallel(), control[None].astype(float), treated[None].astype(float)
+        endpoint,
+        cp.Parallel(),
+        control[None].astype(float),
+        treated[None].astype(float),
     )[0]
 
 
@@ -33,7 +36,9 @@ def test_a_margin_gets_the_restricted_likelihood():
     z = (44 / 55 - 33 / 40 + 0.15) / np.sqrt(
         p * (1 - p) / 40 + (p - 0.15) * (1.15 - p) / 55
     )
-    endpoint = cp.Binary("x", p_control=0.8, p_treatment=0.8, margin=0.15, better="higher")
+    endpoint = cp.Binary(
+        "x", p_control=0.8, p_treatment=0.8, margin=0.15, better="higher"
+    )
     assert p_value(endpoint, np.arange(40) < 33, np.arange(55) < 44) == pytest.approx(
         stats.norm.sf(z)
     )
@@ -41,7 +46,9 @@ def test_a_margin_gets_the_restricted_likelihood():
 
 def test_times_get_the_log_rank_test():
     rng = np.random.default_rng(0)
-    arms = [rng.exponential(scale, 40) * rng.choice([1, 1, -1], 40) for scale in (1, 1.8)]
+    arms = [
+        rng.exponential(scale, 40) * rng.choice([1, 1, -1], 40) for scale in (1, 1.8)
+    ]
     control, treated = (
         stats.CensoredData.right_censored(abs(arm), arm < 0) for arm in arms
     )
@@ -62,8 +69,12 @@ def test_counts_get_a_likelihood_fit():
             for y, m in zip(arms, means)
         )
 
-    *means, shape = np.exp(minimize(deviance, [1, 1, 0], method="Nelder-Mead", tol=1e-10).x)
-    z = np.log(means[1] / means[0]) / np.sqrt(sum((1 / m + 1 / shape) / 60 for m in means))
+    *means, shape = np.exp(
+        minimize(deviance, [1, 1, 0], method="Nelder-Mead", tol=1e-10).x
+    )
+    z = np.log(means[1] / means[0]) / np.sqrt(
+        sum((1 / m + 1 / shape) / 60 for m in means)
+    )
     endpoint = cp.Count("x", rate_control=3, rate_treatment=2, dispersion=0.5)
     assert p_value(endpoint, *arms) == pytest.approx(stats.norm.cdf(z), rel=1e-5)
 

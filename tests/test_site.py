@@ -17,7 +17,9 @@ from tools.notebooks import NOTEBOOKS
 from tools.site import SITE
 
 CHROMIUM = shutil.which("chromium")
-KATEX = Path("/usr/share/javascript/katex")  # Debian's libjs-katex, so no network is needed
+KATEX = Path(
+    "/usr/share/javascript/katex"
+)  # Debian's libjs-katex, so no network is needed
 PAGES = [re.sub(r"^\d\d_", "", notebook.stem) + ".html" for notebook in NOTEBOOKS]
 
 pytestmark = pytest.mark.skipif(
@@ -111,7 +113,9 @@ def faults(page, address):
 @pytest.mark.parametrize("name", PAGES)
 def test_page(page, address, name):
     assert page.goto(address + name).ok
-    page.evaluate("document.querySelectorAll('main details').forEach(e => e.open = true)")
+    page.evaluate(
+        "document.querySelectorAll('main details').forEach(e => e.open = true)"
+    )
     page.evaluate(
         "document.querySelectorAll('main .collapse').forEach(e => e.classList.add('show'))"
     )

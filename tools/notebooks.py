@@ -25,7 +25,9 @@ def run(path: Path) -> nbformat.NotebookNode:
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
-            if output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None):
+            if output.get("data", {}).pop(
+                "application/vnd.jupyter.widget-view+json", None
+            ):
                 output.data["text/plain"] = "Run the notebook to use the sliders."
     return notebook
 

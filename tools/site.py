@@ -20,7 +20,9 @@ def drop_numbers(folder: Path) -> None:
     numbered = re.compile(r"\b\d\d_(?=[a-z]+\.ipynb)")
     for path in [*folder.glob("*.ipynb"), folder / "_quarto.yml"]:
         # A name followed by a backtick is prose about the file, not a link.
-        text = re.sub(numbered.pattern + r"(?![a-z]+\.ipynb`)", "", path.read_text("utf-8"))
+        text = re.sub(
+            numbered.pattern + r"(?![a-z]+\.ipynb`)", "", path.read_text("utf-8")
+        )
         # The new name makes nbdev's output-file needless, and smalldocs warns about it.
         text = re.sub(r"output-file: \w+\.html\\n", "", text)
         path.unlink()
@@ -37,7 +39,10 @@ def build() -> None:
     if shutil.which("quarto"):
         command = ["quarto", "render", processed, "--no-execute"]
     else:
-        print("Quarto is not installed, so smalldocs renders the site instead.", flush=True)
+        print(
+            "Quarto is not installed, so smalldocs renders the site instead.",
+            flush=True,
+        )
         command = [Path(sys.executable).with_name("smalldocs"), "render", processed]
     subprocess.run(command, check=True)
     shutil.move(processed / SITE.name, SITE)

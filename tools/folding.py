@@ -1,4 +1,4 @@
-"""An nbdev processor that folds the exercises' solutions on the site."""
+"""nbdev processors that fold solutions and long listings on the site."""
 
 from itertools import groupby
 
@@ -17,10 +17,22 @@ class FoldSolutions(Processor):
         for is_solution, run in groupby(self.nb.cells, key=_is_solution):
             if is_solution:
                 opening = '::: {.callout-tip collapse="true" title="Solution"}'
-                cells += [mk_cell(opening, "markdown"), *run, mk_cell(":::", "markdown")]
+                cells += [
+                    mk_cell(opening, "markdown"),
+                    *run,
+                    mk_cell(":::", "markdown"),
+                ]
             else:
                 cells += run
         self.nb.cells = cells
+
+
+def fold_long_source(cell: dict) -> None:
+    """Start a listing folded if it is long enough to bury the argument around it."""
+    if cell["source"].count("\n") > 60:
+        cell["source"] = cell["source"].replace(
+            "#| code-fold: show", "#| code-fold: true"
+        )
 
 
 def _is_solution(cell: dict) -> bool:
