@@ -27,9 +27,8 @@ def levels_of(z: Floats) -> Floats:
 
 # %% ../nbs/53_curves.ipynb #4e03780e
 _SURE = 8.0  # a probit this large is a power of 1 in floating point
-_LARGEST_NONCENTRALITY = (
-    1e4  # SciPy fails on far larger ones; the cap can only add alpha
-)
+# SciPy fails on far larger ones, and the cap can only understate power.
+_LARGEST_NONCENTRALITY = 1e4
 
 
 def _t_probit(noncentrality: Floats, z: Floats, df: float) -> Floats:
@@ -57,9 +56,7 @@ class Curves:
     effect: Floats
     null_spread: Floats
     t_test: NDArray[np.bool_]
-    patients_per_n: float = (
-        2.0  # a t test has this many times n, less 2, degrees of freedom
-    )
+    patients_per_n: float = 2.0  # sets the degrees of freedom of a t test
 
     @classmethod
     def standardised(cls, effects: Floats) -> "Curves":

@@ -19,10 +19,9 @@ from .curves import LOWEST_Z, Curves
 from .marginal import equal_power_at, newton_iterates, solve_equal_power, spend
 from .normal import MOST_EXACT, Orthant, density, factor_loadings, regular
 
-# %% ../nbs/55_optimiser.ipynb #a185eff5
-_SATURATED = (
-    6.0  # beyond this probit the power is 0 or 1 to nine places, and too flat to climb
-)
+# %% ../nbs/55_optimiser.ipynb #f8d8818f
+# Beyond this probit the power is 0 or 1 to nine places, and too flat to climb.
+_SATURATED = 6.0
 
 
 class JointPower(NamedTuple):
