@@ -119,7 +119,7 @@ class Table:
 # %% ../nbs/56_sheets.ipynb #b4068907
 MOST_BYTES = 2**20
 _MOST_UNPACKED_BYTES = 20 * MOST_BYTES
-_MOST_ROWS = 10_000
+_MOST_ROWS, _MOST_CELLS = 10_000, 1_000_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -231,7 +231,18 @@ def _sheet_grid(values: Any, formulas: Any, xml: str) -> Grid:
     values.reset_dimensions()  # a sheet may claim to be far larger, or smaller, than it is
     formulas.reset_dimensions()
     rows = zip(values.iter_rows(), formulas.iter_rows())
-    grid = [list(map(_shown, *pair)) for pair in islice(rows, _MOST_ROWS)]
+    grid, cells = [], 0
+    for stored, written in islice(rows, _MOST_ROWS):
+        # One formatted cell far to the right pads its row with thousands of empty ones.
+        end = next(
+            (i for i in range(len(written), 0, -1) if written[i - 1].value is not None),
+            0,
+        )
+        if (cells := cells + end) > _MOST_CELLS:
+            raise ValueError(
+                f"a sheet spans more than the limit of {_MOST_CELLS:,} cells"
+            )
+        grid.append(list(map(_shown, stored[:end], written[:end])))
     if any(cell.value is not None for _, row in rows for cell in row):
         raise ValueError(f"it has data beyond the limit of {_MOST_ROWS:,} rows")
     for merged in re.findall(r'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):

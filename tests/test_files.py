@@ -258,3 +258,16 @@ def test_a_workbook_is_read_as_it_is_shown(workbook):
 
 def test_row_numbers_from_pandas_are_skipped(saved):
     assert cp.read_endpoints(saved(pd.read_csv(saved(CLEAN)).to_csv())) == EXPECTED
+
+
+def test_a_very_wide_sheet_is_trimmed_or_refused(workbook):
+    def far_right(value):
+        def edit(sheet):
+            for row in range(4, 104):
+                sheet.cell(row, 16384, value).number_format = "0.0"
+
+        return edited(workbook(data=ROWS), edit)
+
+    assert cp.read_endpoints(far_right(None)) == EXPECTED
+    with pytest.raises(ValueError, match="limit of 1,000,000 cells"):
+        cp.read_endpoints(far_right(1))
