@@ -43,10 +43,8 @@ def _numbers(flag: str, texts: list[str]) -> list[float]:
 
 
 def _design(args: argparse.Namespace) -> str:
-    for values in (
-        args.power,
-        args.alphas,
-    ):  # a flag that takes a list also swallows a FILE after it
+    # A flag that takes a list also swallows a FILE after it.
+    for values in args.power, args.alphas:
         if args.file is None and values and not _is_number(values[-1]):
             args.file = values.pop()
     if args.file is None:
@@ -91,9 +89,8 @@ def _design(args: argparse.Namespace) -> str:
         text = json.dumps(trial.to_dict(), indent=2, allow_nan=False)
     elif args.paragraph:
         text = protocol_paragraph(trial)
-        for (
-            note
-        ) in trial.notes:  # the paragraph leaves them out, and they must not be lost
+        # The paragraph leaves them out, and they must not be lost.
+        for note in trial.notes:
             warnings.warn(note.removeprefix("Note: "), stacklevel=1)
     else:
         text = (
@@ -331,9 +328,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a name may not exist in the terminal's encoding
+    # A name may not exist in the terminal's encoding.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser().parse_args(argv)
@@ -346,8 +342,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("coprimary: note:", note.message, file=sys.stderr)
     try:
         print(text, flush=True)
-    except (
-        BrokenPipeError
-    ):  # the reader has seen enough; stop Python complaining at exit
+    except BrokenPipeError:
+        # The reader has seen enough; stop Python complaining at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

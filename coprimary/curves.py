@@ -104,9 +104,8 @@ class Curves:
         by_z = (self.probit(root_n, z + step) - self.probit(root_n, z - step)) / (
             2 * step
         )
-        return np.maximum(by_root_n, 0), np.maximum(
-            by_z, 0
-        )  # noise where power is 0 or 1
+        # Where power is 0 or 1, the differences are noise of either sign.
+        return np.maximum(by_root_n, 0), np.maximum(by_z, 0)
 
     def z_for(self, root_n: float, probit: Floats) -> Floats:
         """Return the level, as z, at which each endpoint has the given power."""

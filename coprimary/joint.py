@@ -81,9 +81,8 @@ def solve_joint(
     alpha, floor, target = problem
     k = len(curves)
     z, guess = np.full(k, ndtri(alpha / k)), root_n or 0
-    if k > 1 and floor * k < alpha * (
-        1 - 1e-5
-    ):  # else the floor leaves nothing to choose
+    # A floor at the equal share leaves nothing to choose.
+    if k > 1 and floor * k < alpha * (1 - 1e-5):
         if target is not None:
             guess = float(curves.root_n_for(z, np.full(k, target)).min())
         _, guess, z = optimise(power, corr, problem, guess)

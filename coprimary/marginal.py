@@ -66,9 +66,8 @@ def spend(z: Floats, alpha: float, floor: float) -> Floats:
     """Return the levels at `z`, rescaled above the floor to add up to alpha."""
     spare = np.maximum(levels_of(z) - floor, 1e-305 * (z > -np.inf))
     budget = max(alpha - floor * z.shape[-1], 0)
-    shares: Floats = spare / np.sort(spare).sum(
-        axis=-1, keepdims=True
-    )  # the same in any order
+    # Sorted, so that the sum is the same in any order.
+    shares: Floats = spare / np.sort(spare).sum(axis=-1, keepdims=True)
     return floor + shares * budget
 
 

@@ -198,9 +198,8 @@ def _by_lines(
         error = max(confidence * spread / _REPLICATES**0.5, 7 / (_REPLICATES * count))
         if error <= tolerance:
             return estimates.mean(axis=0)[np.argsort(given_set)], float(error)
-        if (
-            error * count / _MOST_POINTS > tolerance
-        ):  # out of reach even at the best rate
+        # Out of reach even at the best rate.
+        if error * count / _MOST_POINTS > tolerance:
             raise ValueError(
                 f"tolerance={tolerance:g} is out of reach for {k} endpoints with this corr: "
                 f"the error is {error:.1g} after {_REPLICATES * count} points; give a larger one"

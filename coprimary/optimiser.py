@@ -143,13 +143,11 @@ def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> 
         probit, by_root_n, _ = power.probit(root_n, z)
         best = probit.argmax()
         miss = target - probit[best]
-        return miss * (abs(miss) > 0.05), -by_root_n[best] * (
-            abs(probit[best]) < _SATURATED
-        )
+        slope = -by_root_n[best] if abs(probit[best]) < _SATURATED else 0
+        return miss if abs(miss) > 0.05 else 0, slope
 
-    return newton_iterates(equation, max(power.curves.least_root_n, ample / 3), ample)[
-        -1
-    ]
+    low = max(power.curves.least_root_n, ample / 3)
+    return newton_iterates(equation, low, ample)[-1]
 
 
 def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Candidate:
@@ -161,9 +159,8 @@ def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Ca
             # Even the smallest trial has power to spare, so make the most of it.
             best = _polish(power, problem._replace(target=None), root_n, z)
             return best._replace(cost=best.cost - 100)
-        if (
-            problem.target is not None and miss < -0.5
-        ):  # so near certainty, slopes mislead
+        # So near certainty, slopes mislead.
+        if problem.target is not None and miss < -0.5:
             root_n = _size_roughly(power, problem.target, z[None], root_n)
             continue
         cost = (

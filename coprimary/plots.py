@@ -83,9 +83,8 @@ CORRELATION_LABELS = {
 def sensitivity_tables(trial: Design) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the effect table, and the correlation table where there can be one."""
     effects = effect_sensitivity(trial)
-    return effects, correlation_sensitivity(trial) if len(
-        trial.names
-    ) > 1 and trial._is_small_enough else None
+    has_pairs = len(trial.names) > 1 and trial._is_small_enough
+    return effects, correlation_sensitivity(trial) if has_pairs else None
 
 
 def draw_sensitivity(

@@ -58,9 +58,8 @@ def _figure(
         "text.usetex": False,
     }
     with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # the browser has its own fonts
+        # The browser has its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
         figure.savefig(

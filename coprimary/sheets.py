@@ -73,9 +73,8 @@ class Table:
     header: list[Cell]
     rows: list[tuple[int, list[Cell]]]
     separator: str = ""
-    wordy: frozenset[int] = (
-        frozenset()
-    )  # columns of names and notes, which hold no numbers
+    # Columns of names and notes, which hold no numbers.
+    wordy: frozenset[int] = frozenset()
 
     def error(self, row: int, column: object, cause: str) -> ValueError:
         """Return a refusal that says where."""
@@ -264,9 +263,8 @@ def _workbook_grids(
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
             raise ValueError("it unpacks to more than the limit of 20 MB")
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # about styles and other features we skip
+        # Its warnings are about styles and other features that we skip.
+        with warnings.catch_warnings(action="ignore"):
             books: list[Any] = [
                 load_workbook(io.BytesIO(content), read_only=True, data_only=only)
                 for only in (True, False)
@@ -280,9 +278,8 @@ def _workbook_grids(
                         r'row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"', xml
                     )
                     hidden[values.title] = set(map(int, numbers))
-    except (
-        Exception
-    ) as error:  # a damaged workbook can make openpyxl raise almost anything
+    except Exception as error:
+        # A damaged workbook can make openpyxl raise almost anything.
         raise ValueError(f"cannot read {path} as an xlsx workbook: {error}") from None
     return grids, hidden
 

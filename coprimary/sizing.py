@@ -118,9 +118,8 @@ class Sizing:
         def excess(root_n: float) -> float:
             powers, error = self.whole_powers(root_n, graph)
             spare = float((powers - error - self.targets).min())
-            return (
-                0 if 0 < spare < error / 2 else spare
-            )  # closer than this means nothing
+            # Coming closer than the numerical error means nothing.
+            return 0 if 0 < spare < error / 2 else spare
 
         # No endpoint can do better than it would alone, with the full alpha.
         low = (

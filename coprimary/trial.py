@@ -174,7 +174,7 @@ def design(
     Parameters
     ----------
     endpoints : sequence of Continuous, Binary, TimeToEvent or Count
-        The primary endpoints, mixed freely. At most 12 if `corr` is used.
+        The primary endpoints, mixed freely. At most 12 under a joint rule or `recycle`.
     rule : str
         "equal_power", "equal_alpha", "conjunctive", "disjunctive" or "all_must_win". It says
         which power is meant, and how alpha is split.

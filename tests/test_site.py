@@ -17,9 +17,8 @@ from tools.notebooks import NOTEBOOKS
 from tools.site import SITE
 
 CHROMIUM = shutil.which("chromium")
-KATEX = Path(
-    "/usr/share/javascript/katex"
-)  # Debian's libjs-katex, so no network is needed
+# Debian's libjs-katex, so no network is needed.
+KATEX = Path("/usr/share/javascript/katex")
 PAGES = [re.sub(r"^\d\d_", "", notebook.stem) + ".html" for notebook in NOTEBOOKS]
 
 pytestmark = pytest.mark.skipif(
