@@ -1,0 +1,104 @@
+"""Whatever release 0.1.0 offered must keep working, with the same answers."""
+
+import importlib
+import inspect
+import json
+
+import pytest
+from helpers import reference, z_endpoints
+
+import coprimary as cp
+from coprimary.cli import main
+
+RELEASE = reference("release_0_1_0")
+# A graph from a design or a split now knows its own alpha. A recorded table for each of
+# these shows that any other graph still gets 0.025.
+DEFAULTS_FOUND_LATER = {("Graph.test", "alpha"), ("outcomes", "alpha")}
+
+
+def assert_accepts(label, function, released):
+    now = dict(inspect.signature(function).parameters)
+    now.pop("self", None)
+    positional = [p["name"] for p in released if p["kind"] == "POSITIONAL_OR_KEYWORD"]
+    assert list(now)[: len(positional)] == positional
+    for old in released:
+        new = now.pop(old["name"])
+        assert new.kind.name == old["kind"]
+        if "default" in old and (label, new.name) not in DEFAULTS_FOUND_LATER:
+            assert repr(new.default) == old["default"]
+    assert all(added.default is not added.empty for added in now.values())
+
+
+def assert_holds(now, released):
+    """Every released key is there, with its value."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(now[key], value)
+    elif isinstance(released, list):
+        assert len(now) == len(released)
+        for pair in zip(now, released):
+            assert_holds(*pair)
+    elif isinstance(released, float):
+        # The optimiser's levels are flat at the best split, so they are good to 1e-7.
+        assert now == pytest.approx(released, rel=1e-5, abs=1e-7)
+    else:
+        assert now == released
+
+
+@pytest.fixture(scope="module")
+def instances():
+    trial = cp.design(z_endpoints([1, 1.2]), corr=0.3)
+    made = [
+        trial,
+        trial.graph,
+        trial.graph.test([0.01, 0.2]),
+        trial.outcomes(),
+        cp.equal_power([1, 1.2]),
+        cp.simulate(trial, trials=10),
+        cp.Parallel(),
+        cp.Crossover(),
+        cp.Continuous("x", delta=1, sd=1),
+        cp.Binary("x", p_control=0.2, p_treatment=0.4),
+        cp.TimeToEvent("x", hazard_ratio=0.7, p_event=0.5),
+        cp.Count("x", rate_control=1, rate_treatment=2),
+    ]
+    return {type(instance).__name__: instance for instance in made}
+
+
+@pytest.mark.parametrize("module", RELEASE["modules"])
+def test_no_module_has_moved(module):
+    assert importlib.import_module(f"coprimary.{module}") is getattr(cp, module)
+
+
+@pytest.mark.parametrize("name", RELEASE["names"])
+def test_a_public_name_keeps_its_module_arguments_and_members(name, instances):
+    released, thing = RELEASE["names"][name], getattr(cp, name)
+    assert name in cp.__all__
+    assert getattr(importlib.import_module(released["module"]), name) is thing
+    if "arguments" in released:
+        assert_accepts(name, thing, released["arguments"])
+    for method, arguments in released.get("methods", {}).items():
+        assert_accepts(f"{name}.{method}", getattr(thing, method), arguments)
+    for attribute in released.get("attributes", []):
+        assert hasattr(instances[name], attribute)
+
+
+@pytest.mark.parametrize("name", RELEASE["flags"])
+def test_a_command_keeps_its_flags(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    assert set(RELEASE["flags"][name]) <= set(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("case", RELEASE["designs"])
+def test_a_design_keeps_its_json(case):
+    now = json.loads(json.dumps(eval(case["call"]).to_dict()))
+    # Notes are words, which may be improved.
+    assert_holds(now, case["json"] | {"notes": now["notes"]})
+
+
+@pytest.mark.parametrize("case", RELEASE["tables"])
+def test_a_table_keeps_its_columns_and_values(case):
+    table = eval(case["call"])[case["table"]["columns"]]
+    now = json.loads(table.to_json(orient="split", double_precision=12))
+    assert_holds(now, case["table"])
