@@ -19,7 +19,7 @@ lint: .venv/.dev
 export: .venv/.dev
 	$(BIN)/nbdev-export
 
-# Run notebooks and store their outputs: all of them, or NBS="nbs/01_graph.ipynb ...".
+# Run notebooks and store their outputs: all of them, or NBS="nbs/method/01_graph.ipynb ...".
 outputs: export
 	$(BIN)/python -m tools.notebooks $(NBS)
 

@@ -19,13 +19,13 @@ website:
     background: dark
     search: true
     left:
-      - href: 00_choosing.ipynb
+      - href: guide/01_choosing.ipynb
         text: Which rule?
-      - href: 14_trial.ipynb
+      - href: source/trial/trial.ipynb
         text: Design a trial
-      - href: 40_reference.ipynb
+      - href: reference/reference.ipynb
         text: Reference
-      - href: 41_validation.ipynb
+      - href: reference/validation.ipynb
         text: Validation
   sidebar:
     style: floating
@@ -33,53 +33,53 @@ website:
     contents:
       - href: index.ipynb
         text: Home
-      - 00_choosing.ipynb
+      - guide/01_choosing.ipynb
       - section: The method
         contents:
-          - 01_graph.ipynb
-          - 02_marginal.ipynb
-          - 03_joint.ipynb
-          - 04_operating.ipynb
-          - 05_tables.ipynb
-          - 06_figures.ipynb
+          - method/01_graph.ipynb
+          - method/02_marginal.ipynb
+          - method/03_joint.ipynb
+          - method/04_operating.ipynb
+          - method/05_tables.ipynb
+          - method/07_figures.ipynb
       - section: Case studies
         contents:
-          - href: 30_javelin.ipynb
+          - href: cases/javelin.ipynb
             text: Kidney cancer
-          - href: 31_alzheimer.ipynb
+          - href: cases/alzheimer.ipynb
             text: Alzheimer's disease
-          - href: 32_mixed.ipynb
+          - href: cases/mixed.ipynb
             text: From a spreadsheet
       - section: Real trials
         contents:
-          - 14_trial.ipynb
-          - 10_endpoints.ipynb
-          - 11_layouts.ipynb
-          - 12_model.ipynb
-          - 16_comparison.ipynb
-          - 17_sensitivity.ipynb
-          - 18_simulation.ipynb
-          - 19_files.ipynb
-          - 20_plots.ipynb
-          - 21_protocol.ipynb
-          - 22_report.ipynb
-          - 23_cli.ipynb
+          - source/trial/trial.ipynb
+          - source/endpoints/endpoints.ipynb
+          - source/endpoints/layouts.ipynb
+          - source/trial/model.ipynb
+          - source/checking/comparison.ipynb
+          - source/checking/sensitivity.ipynb
+          - source/checking/simulation.ipynb
+          - source/in_and_out/files.ipynb
+          - source/in_and_out/plots.ipynb
+          - source/in_and_out/protocol.ipynb
+          - source/in_and_out/report.ipynb
+          - source/in_and_out/cli.ipynb
       - section: Look up
         contents:
-          - 40_reference.ipynb
-          - 41_validation.ipynb
-          - 42_accuracy.ipynb
+          - reference/reference.ipynb
+          - reference/validation.ipynb
+          - reference/accuracy.ipynb
       - section: Inside
         contents:
-          - 50_checks.ipynb
-          - 51_display.ipynb
-          - 52_normal.ipynb
-          - 53_curves.ipynb
-          - 54_drawing.ipynb
-          - 55_optimiser.ipynb
-          - 13_sizing.ipynb
-          - 15_result.ipynb
-          - 56_sheets.ipynb
-          - 57_about.ipynb
-          - 58_patients.ipynb
-          - 59_analysis.ipynb
+          - source/foundations/checks.ipynb
+          - source/foundations/display.ipynb
+          - source/foundations/normal.ipynb
+          - source/foundations/curves.ipynb
+          - source/foundations/drawing.ipynb
+          - source/solvers/optimiser.ipynb
+          - source/rules/sizing.ipynb
+          - source/trial/result.ipynb
+          - source/foundations/sheets.ipynb
+          - source/foundations/about.ipynb
+          - source/checking/patients.ipynb
+          - source/checking/analysis.ipynb

@@ -19,7 +19,12 @@ from tools.site import SITE
 CHROMIUM = shutil.which("chromium")
 # Debian's libjs-katex, so no network is needed.
 KATEX = Path("/usr/share/javascript/katex")
-PAGES = [re.sub(r"^\d\d_", "", notebook.stem) + ".html" for notebook in NOTEBOOKS]
+PAGES = [
+    re.sub(
+        r"/\d\d_", "/", path.relative_to(ROOT / "nbs").with_suffix(".html").as_posix()
+    )
+    for path in NOTEBOOKS
+]
 
 pytestmark = pytest.mark.skipif(
     not (CHROMIUM and KATEX.exists()),
@@ -129,7 +134,7 @@ def test_every_page_is_in_the_sidebar(page, address):
 
 
 def test_solutions_are_folded(page, address):
-    page.goto(address + "graph.html")
+    page.goto(address + "method/graph.html")
     answer = page.get_by_text("Alpha reaches H3 only through H2")
     assert not answer.is_visible()
     page.locator(".callout-header").first.click()
@@ -149,7 +154,7 @@ def test_solutions_are_folded(page, address):
     ],
 )
 def test_each_fault_would_be_caught(page, address, fault, markup):
-    page.goto(address + "graph.html")
+    page.goto(address + "method/graph.html")
     page.evaluate(
         "html => document.querySelector('main').insertAdjacentHTML('beforeend', html)",
         markup,

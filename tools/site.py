@@ -18,7 +18,7 @@ def drop_numbers(folder: Path) -> None:
     The numbers order the notebooks in JupyterLab; a page's address should outlive them.
     """
     numbered = re.compile(r"\b\d\d_(?=[a-z]+\.ipynb)")
-    for path in [*folder.glob("*.ipynb"), folder / "_quarto.yml"]:
+    for path in [*folder.rglob("*.ipynb"), folder / "_quarto.yml"]:
         # A name followed by a backtick is prose about the file, not a link.
         text = re.sub(
             numbered.pattern + r"(?![a-z]+\.ipynb`)", "", path.read_text("utf-8")
