@@ -3,7 +3,7 @@
 from configparser import ConfigParser
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 
 here = Path(__file__).parent
 parser = ConfigParser()
@@ -24,7 +24,7 @@ setup(
         "dev": settings["dev_requirements"].split(),
         "lab": settings["lab_requirements"].split(),
     },
-    packages=["coprimary"],
+    packages=find_packages(include=["coprimary*"]),
     package_data={"coprimary": ["py.typed"]},
     entry_points={"console_scripts": settings["console_scripts"].split()},
 )

@@ -6,6 +6,7 @@
 __all__ = ['SMALLEST_LEVEL', 'LOWEST_Z', 'levels_of', 'Curves']
 
 # %% ../nbs/source/foundations/curves.ipynb #f09238d9
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -62,6 +63,28 @@ class Curves:
     def standardised(cls, effects: Floats) -> "Curves":
         """Return the paper's curves, on which n is the scaled sample size n/d."""
         return cls(effects, np.ones(len(effects)), np.zeros(len(effects), dtype=bool))
+
+    @classmethod
+    def single(
+        cls, effect: float, null_spread: float, *, patients_per_n: float
+    ) -> "Curves":
+        """Return the plane of one endpoint."""
+        return cls(
+            np.array([effect]),
+            np.array([null_spread]),
+            np.array([False]),
+            patients_per_n,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Curves"]) -> "Curves":
+        """Return several curves side by side."""
+        return cls(
+            np.concatenate([part.effect for part in parts]),
+            np.concatenate([part.null_spread for part in parts]),
+            np.concatenate([part.t_test for part in parts]),
+            parts[0].patients_per_n,
+        )
 
     def __len__(self) -> int:
         return len(self.effect)

@@ -40,9 +40,11 @@ def percent_down(power: float) -> str:
     return f"{Decimal(tenths) / 10:.1f}%"
 
 
-def joined(words: Sequence[str]) -> str:
+def joined(words: Sequence[str], last: str = "and") -> str:
     """Return words as an English list: a, b and c."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 # %% ../nbs/source/foundations/display.ipynb #a60d9940
 @dataclass(frozen=True)

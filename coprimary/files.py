@@ -19,11 +19,8 @@ import pandas as pd
 
 from .checks import check_count, check_type, checked_correlation, positions
 from coprimary.endpoints import (
-    Binary,
-    Continuous,
-    Count,
+    ENDPOINT_TYPES,
     Endpoint,
-    TimeToEvent,
     checked_endpoints,
 )
 from coprimary.sheets import (
@@ -38,20 +35,12 @@ from coprimary.sheets import (
 
 # %% ../nbs/source/in_and_out/files.ipynb #e8d3210f
 _MOST_IN_A_TABLE = 100
-_TYPES: dict[str, type[Endpoint]] = {
-    "continuous": Continuous,
-    "binary": Binary,
-    "time_to_event": TimeToEvent,
-    "survival": TimeToEvent,
-    "count": Count,
-}
+_TYPES = {name: kind for kind in ENDPOINT_TYPES for name in kind._type_names}
 _COLUMNS = [
     "type",
     *dict.fromkeys(field.name for kind in _TYPES.values() for field in fields(kind)),
 ]
 _NOTES = re.compile("(note|comment|remark|source|reference|description|unit)s?[0-9]*")
-_WORDS = ("type", "test", "better")
-_PROPORTIONS = ("p_control", "p_treatment", "p_event")
 
 
 def _squashed(cell: Cell) -> str:
@@ -94,13 +83,15 @@ def _check_percentages(
     table: Table, row: int, kind: type[Endpoint], cells: dict[str, Cell]
 ) -> None:
     numbers = {
-        column: as_text(cell) for column, cell in cells.items() if column not in _WORDS
+        column: as_text(cell)
+        for column, cell in cells.items()
+        if column not in kind._word_arguments
     }
     marked = [column for column, text in numbers.items() if text.endswith("%")]
-    if kind is Continuous and len(marked) == len(numbers):
+    if kind._is_scale_free and len(marked) == len(numbers):
         return  # all in one unit, so their ratios are the same either way
     for column in marked:
-        if column not in _PROPORTIONS and (kind, column) != (Binary, "margin"):
+        if column not in kind._proportion_arguments:
             raise table.error(
                 row,
                 column,
@@ -135,7 +126,7 @@ def _endpoint(table: Table, row: int, cells: dict[str, Cell]) -> Endpoint:
     _check_percentages(table, row, kind, given)
     arguments: dict[str, Any] = {
         column: as_text(cell).casefold()
-        if column in _WORDS
+        if column in kind._word_arguments
         else table.number(row, column, cell)
         for column, cell in given.items()
     }

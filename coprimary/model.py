@@ -6,25 +6,19 @@
 __all__ = ['curves_of', 'benefit_signs', 'statistic_correlation', 'implausible_correlations']
 
 # %% ../nbs/source/trial/model.ipynb #4d1868d1
-import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import NDArray
 
 from .checks import Floats, check_semidefinite
 from .curves import Curves
-from .endpoints import Binary, Continuous, Endpoint, TimeToEvent
+from .endpoints import Endpoint
+from .endpoints.endpoint import arm_errors
 from .layouts import Layout
-from .normal import density
 
-# %% ../nbs/source/trial/model.ipynb #66b67c0f
-def _group_errors(sds: tuple[float, float], ratio: float) -> Floats:
-    """Return each group's part of the standard error, for one control patient."""
-    return np.array([sds[0], sds[1] / math.sqrt(ratio)])
-
-
+# %% ../nbs/source/trial/model.ipynb #450a4927
 def curves_of(
     endpoints: Sequence[Endpoint],
     layout: Layout,
@@ -32,76 +26,47 @@ def curves_of(
     scales: Mapping[str, float] | None = None,
 ) -> Curves:
     """Return the endpoints' power curves in the number of control patients."""
-    effects, spreads = [], []
-    for endpoint in endpoints:
-        scale = (scales or {}).get(endpoint.name, 1)
-        effect = endpoint._scaled_effect(scale)
-        error = math.hypot(*_group_errors(endpoint._arm_sds(effect, ratio), ratio))
-        null_error = math.hypot(
-            *_group_errors(endpoint._null_arm_sds(effect, ratio), ratio)
-        )
-        effects.append(
-            scale * endpoint._distance / error / math.sqrt(layout._variance_share)
-        )
-        spreads.append(null_error / error)
-    t_test = [isinstance(e, Continuous) and e.test == "t" for e in endpoints]
-    return Curves(np.array(effects), np.array(spreads), np.array(t_test), 1 + ratio)
-
-# %% ../nbs/source/trial/model.ipynb #20f1ed0f
-def _binary_range(first: Binary, second: Binary) -> tuple[float, float]:
-    """Return the lowest and highest correlation that is possible in both arms."""
-    p, q = (np.array([e.p_control, e.p_treatment]) for e in (first, second))
-    sd = np.sqrt(p * (1 - p) * q * (1 - q))
-    lowest, highest = (
-        (np.maximum(p + q - 1, 0) - p * q) / sd,
-        (np.minimum(p, q) - p * q) / sd,
+    scales = scales or {}
+    return Curves.joined(
+        [e._curve(layout, ratio, scales.get(e.name, 1)) for e in endpoints]
     )
-    return lowest.max(), highest.min()
+
+# %% ../nbs/source/trial/model.ipynb #e7abd987
+def _of_statistics(endpoints: Sequence[Endpoint]) -> NDArray[np.bool_]:
+    """Return the pairs whose `corr` is given as that of their statistics."""
+    each = np.array([endpoint._corr_is_of_statistics for endpoint in endpoints])
+    return np.asarray(each[:, None] | each)
 
 
 def benefit_signs(endpoints: Sequence[Endpoint]) -> Floats:
     """Return -1 for each pair whose `corr` is positive when their benefits are opposed, else 1."""
-    signs = np.array([e._sign for e in endpoints], dtype=float)
-    timed = np.array([isinstance(e, TimeToEvent) for e in endpoints])
-    return np.where(timed[:, None] | timed, 1.0, np.outer(signs, signs))
+    signs = np.array([endpoint._sign for endpoint in endpoints], dtype=float)
+    return np.where(_of_statistics(endpoints), 1.0, np.outer(signs, signs))
 
 
 def statistic_correlation(
     endpoints: Sequence[Endpoint], corr: Floats, ratio: float
 ) -> Floats:
     """Return the correlation of the test statistics, given that of the outcomes."""
-    parts = [_group_errors(e._arm_sds(e._effect, ratio), ratio) for e in endpoints]
-    parts = [part / math.hypot(*part) for part in parts]
-    converted = corr * benefit_signs(endpoints)
-    for (i, first), (j, second) in combinations(enumerate(endpoints), 2):
-        if isinstance(first, Binary) and isinstance(second, Binary):
-            low, high = _binary_range(first, second)
-            if not low - 1e-12 <= corr[i, j] <= high + 1e-12:
-                raise ValueError(
-                    f"corr of {first.name!r} and {second.name!r} must lie between {low:.4f} and "
-                    f"{high:.4f}, the range possible with their proportions; got {corr[i, j]:g}"
-                )
-        if not isinstance(first, TimeToEvent) and not isinstance(second, TimeToEvent):
-            converted[i, j] = converted[j, i] = (
-                converted[i, j] * (parts[i] * parts[j]).sum()
-            )
+    for i, j in combinations(range(len(endpoints)), 2):
+        endpoints[i]._check_correlation(endpoints[j], corr[i, j])
+    parts = np.array(
+        [arm_errors(e._arm_sds(e._effect, ratio), ratio) for e in endpoints]
+    )
+    parts /= np.linalg.norm(parts, axis=1, keepdims=True)
+    fraction = np.where(_of_statistics(endpoints), 1, parts @ parts.T)
+    converted: Floats = corr * benefit_signs(endpoints) * fraction
+    np.fill_diagonal(converted, 1)
     check_semidefinite(
         "corr, once each statistic is signed towards benefit,", converted
     )
     return converted
 
-# %% ../nbs/source/trial/model.ipynb #56bbca40
+# %% ../nbs/source/trial/model.ipynb #6639ab05
 def implausible_correlations(endpoints: Sequence[Endpoint], corr: Floats) -> list[str]:
-    """Return a note for each binary and continuous pair that normal data could not show."""
-    notes = []
-    for (i, binary), (j, other) in permutations(enumerate(endpoints), 2):
-        if isinstance(binary, Binary) and isinstance(other, Continuous):
-            p = np.array([binary.p_control, binary.p_treatment])
-            if abs(corr[i, j]) > (
-                most := (density(ndtri(p)) / np.sqrt(p * (1 - p))).min()
-            ):
-                notes.append(
-                    f"Note: if {other.name} is normal, its correlation with {binary.name} cannot "
-                    f"exceed {most:.2f} in size; corr gives {corr[i, j]:g}."
-                )
-    return notes
+    """Return a note for each pair whose correlation one of the two doubts."""
+    cautions = [
+        endpoints[i]._correlation_caution(endpoints[j], corr[i, j])
+        for i, j in permutations(range(len(endpoints)), 2)
+    ]
+    return [f"Note: {caution}." for caution in cautions if caution]

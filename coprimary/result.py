@@ -24,6 +24,7 @@ from coprimary.checks import (
 )
 from .display import Result, Summary, joined, percent, percent_down
 from .endpoints import Endpoint, TimeToEvent
+from .endpoints.endpoint import Size
 from .graph import Graph
 from .joint import JOINT_SIGNS
 from .layouts import Crossover, Layout, group_sizes
@@ -122,7 +123,10 @@ class Design(Result):
                 "Note: recycle=True, with corr, gives the power of the whole procedure."
             )
         for endpoint in self.endpoints:
-            if caution := endpoint._caution(self.n_control, self.n_treatment):
+            size = Size(
+                self.n_control, self.n_treatment, self.events.get(endpoint.name)
+            )
+            if caution := endpoint._caution(size):
                 notes.append(f"Note: check {endpoint.name} by simulation: {caution}.")
         if self.corr is not None and len(self.names) > 1:
             notes += implausible_correlations(self.endpoints, self.corr)

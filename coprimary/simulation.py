@@ -20,7 +20,7 @@ from .analysis import p_values
 from .checks import Correlation, Floats, Names, check_choice, listed, whole
 from .display import Result, Summary, joined
 from .operating import membership
-from .patients import Group, Measure
+from .patients import Group
 from .result import Design, check_design
 
 # %% ../nbs/source/checking/simulation.ipynb #43fe5ae4
@@ -41,13 +41,11 @@ def _trial_p_values(
     trial: Design, corr: Floats, null: Names, trials: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """Yield one-sided p-values in batches, a row per trial."""
-    effects = [e._scaled_effect(e.name not in null) for e in trial.endpoints]
-    controls = Group([Measure(e, 0, trial.layout) for e in trial.endpoints], corr)
+    endpoints, layout = trial.endpoints, trial.layout
+    controls = Group(endpoints, [e._measure(None, layout) for e in endpoints], corr)
     try:
-        treated = Group(
-            [Measure(e, x, trial.layout) for e, x in zip(trial.endpoints, effects)],
-            corr,
-        )
+        measures = [e._measure(0 if e.name in null else 1, layout) for e in endpoints]
+        treated = Group(endpoints, measures, corr)
     except ValueError as error:
         raise ValueError(
             f"with null={list(null)}, {error}" if null else str(error)

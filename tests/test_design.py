@@ -237,7 +237,7 @@ def test_crossover_is_a_t_test_on_period_differences():
     ("endpoint", "warning"),
     [
         (cp.Binary("x", p_control=0.05, p_treatment=0.5), "rarer outcome"),
-        (cp.TimeToEvent("x", hazard_ratio=0.3, p_event=0.5), "events are expected"),
+        (cp.TimeToEvent("x", hazard_ratio=0.3, p_event=0.5), "events, fewer than 100"),
         (cp.Count("x", rate_control=1, rate_treatment=0.2), "fewer than 30"),
         (cp.Continuous("x", delta=1.5, sd=1, test="z"), "SD as known"),
     ],

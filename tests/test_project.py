@@ -10,14 +10,23 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 
+import pytest
 import yaml
 from helpers import ROOT
 
 import coprimary as cp
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-MODULES = {path.stem: path for path in (ROOT / "coprimary").glob("[a-z]*.py")}
+MODULES = {
+    ".".join(path.relative_to(ROOT / "coprimary").with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): path
+    for path in (ROOT / "coprimary").rglob("*.py")
+    if not (path.parent.name == "coprimary" and path.name.startswith("_"))
+}
 
 
 def test_the_readmes_python():
@@ -42,19 +51,58 @@ def test_docstring_examples():
     assert attempted and not failed
 
 
+def modules_imported(source, package="coprimary"):
+    """Return our modules that `source` imports, however and wherever it does so."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                whole = f"{base}.{alias.name}"
+                found.add(
+                    whole if whole.removeprefix("coprimary.") in MODULES else base
+                )
+    return {
+        name.removeprefix("coprimary.")
+        for name in found
+        if name.split(".")[0] == "coprimary"
+    }
+
+
+@pytest.mark.parametrize(
+    ("source", "module"),
+    [
+        ("from .cli import main", "cli"),
+        ("from coprimary.cli import (\n    main,\n)", "cli"),
+        ("def late():\n    import coprimary.cli", "cli"),
+        ("from . import cli", "cli"),
+        ("from coprimary import design", "coprimary"),
+    ],
+)
+def test_every_form_of_import_is_seen(source, module):
+    assert modules_imported(source) == {module}
+
+
 def test_imports_point_downward():
     guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
-    order = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| .*", guide, re.M)))
-    assert sorted(order) == sorted(MODULES)
+    order = re.findall(
+        r"`([\w.]+)`",
+        "".join(re.findall(r"^\| .*", guide.split("may import which")[1], re.M)),
+    )
+    # A package's members stand where the package does, so a new one needs no entry.
+    assert sorted(order) == sorted(name for name in MODULES if "." not in name)
+    inside = {}
     for name, path in MODULES.items():
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        imported = {
-            node.module
-            for node in nodes
-            if isinstance(node, ast.ImportFrom) and node.level
-        }
-        assert imported <= set(order[: order.index(name)]), name
-    assert not set(MODULES) & set(cp.__all__)
+        top = name.split(".")[0]
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        imported = modules_imported(path.read_text(encoding="utf-8"), package)
+        inside[name] = {other for other in imported if other.split(".")[0] == top}
+        outside = {other.split(".")[0] for other in imported - inside[name]}
+        assert outside <= set(order[: order.index(top)]), name
+    TopologicalSorter(inside).prepare()  # raises on a cycle within a package
+    assert not {name.split(".")[-1] for name in MODULES} & set(cp.__all__)
 
 
 def test_the_version_and_the_citation():
