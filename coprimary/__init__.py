@@ -25,7 +25,7 @@ from coprimary.result import Design
 from coprimary.sensitivity import correlation_sensitivity, effect_sensitivity
 from coprimary.simulation import Simulation, simulate
 from coprimary.tables import lookup_table
-from coprimary.trial import design
+from coprimary.trial import design, load_design
 
 __version__ = _installed_version()
 
@@ -51,6 +51,7 @@ __all__ = [
     "effect_sensitivity",
     "equal_alpha",
     "equal_power",
+    "load_design",
     "lookup_table",
     "outcome_curves",
     "outcomes",

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Floats', 'Names', 'PerEndpoint', 'Correlation', 'ROUNDING', 'STRONGEST_CORRELATION', 'number', 'positive',
            'proportion', 'whole', 'check_choice', 'check_type', 'listed', 'checked_names', 'named_values', 'positions',
-           'per_endpoint', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power', 'checked_powers',
-           'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation']
+           'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power',
+           'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation']
 
 # %% ../nbs/source/foundations/checks.ipynb #49a28b4b
 import math
@@ -34,7 +34,8 @@ def number(argument: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{argument} must be a number; got {value!r}")
-    if not abs(float(value)) < 1e100:  # NaN fails too, and squares cannot overflow
+    plain = value if isinstance(value, int) else float(value)  # an int may be too large
+    if not abs(plain) < 1e100:  # NaN fails too, and squares cannot overflow
         raise ValueError(f"{argument} must be a finite number below 1e100; got {value}")
     return float(value)
 
@@ -127,12 +128,16 @@ def _is_numbered(labels: "pd.Index[Any]") -> bool:
     return list(labels) == list(range(len(labels)))
 
 
+def _is_labelled(values: Any) -> bool:
+    if isinstance(values, pd.Series):
+        return not _is_numbered(values.index)
+    return isinstance(values, Mapping)
+
+
 def named_values(argument: str, values: Any) -> tuple[Names | None, Floats]:
     """Return the names that `values` carries, if any, and its numbers."""
     names = None
-    if isinstance(values, Mapping) or (
-        isinstance(values, pd.Series) and not _is_numbered(values.index)
-    ):
+    if _is_labelled(values):
         pairs = listed(argument, values.items())
         names = checked_names([str(name) for name, _ in pairs], len(pairs))
         values = [value for _, value in pairs]
@@ -151,9 +156,15 @@ def positions(argument: str, labels: Iterable[object], names: Names) -> list[int
 
 def per_endpoint(argument: str, values: Any, names: Names) -> Floats:
     """Return one number for each of `names`, in their order."""
-    labels, given = named_values(argument, values)
-    if labels is not None:
-        return given[positions(argument, labels, names)]
+    return np.array([number(argument, x) for x in in_order(argument, values, names)])
+
+
+def in_order(argument: str, values: Any, names: Names) -> list[Any]:
+    """Return one item of any kind for each of `names`, from a sequence or a mapping."""
+    if _is_labelled(values):
+        labels, items = zip(*listed(argument, values.items()))
+        return [items[i] for i in positions(argument, labels, names)]
+    given = listed(argument, values)
     if len(given) != len(names):
         raise ValueError(
             f"{argument} must have {len(names)} values, one per endpoint; got {len(given)}"

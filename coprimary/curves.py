@@ -34,13 +34,20 @@ _LARGEST_NONCENTRALITY = 1e4
 
 def _t_probit(noncentrality: Floats, z: Floats, df: float) -> Floats:
     """Return the probit of a one-sided t test's power."""
+    probit = np.full(z.shape, -np.inf)
+    tested = (
+        z > -np.inf
+    )  # half of a graph's table of levels is 0, and SciPy's t is slow
+    noncentrality = np.broadcast_to(
+        np.minimum(noncentrality, _LARGEST_NONCENTRALITY), z.shape
+    )[tested]
+    level = ndtr(np.maximum(z[tested], LOWEST_Z))
     # For few degrees of freedom and a minute level, SciPy gives infinity or NaN for "huge".
-    critical = np.fmin(np.abs(stdtrit(df, ndtr(np.maximum(z, LOWEST_Z)))), 1e30)
-    critical = np.copysign(critical, -z)
-    noncentrality = np.minimum(noncentrality, _LARGEST_NONCENTRALITY)
+    critical = np.copysign(np.fmin(np.abs(stdtrit(df, level)), 1e30), -z[tested])
     miss = nctdtr(df, noncentrality, critical)
     miss = np.where(np.isnan(miss), critical > noncentrality, miss)
-    return np.where(z == -np.inf, z, np.clip(-ndtri(miss), -_SURE, _SURE))
+    probit[tested] = np.clip(-ndtri(miss), -_SURE, _SURE)
+    return probit
 
 
 def _t_level(noncentrality: Floats, probit: Floats, df: float) -> Floats:
@@ -104,6 +111,11 @@ class Curves:
         if self._has_t:
             return float(np.sqrt(max(2, 3 / self.patients_per_n)))
         return float((self.null_spread != 1).any())
+
+    @property
+    def is_plane(self) -> bool:
+        """Whether every curve is a plane, and so costs nothing to evaluate."""
+        return not self._has_t
 
     def _df(self, root_n: float) -> float:
         return self.patients_per_n * root_n**2 - 2

@@ -25,21 +25,16 @@ from coprimary.endpoints import (
 )
 from coprimary.sheets import (
     Cell,
-    FilePath,
     Table,
     as_cell,
     as_text,
     is_blank,
     read_table,
 )
+from .storage import FilePath
 
 # %% ../nbs/source/in_and_out/files.ipynb #e8d3210f
 _MOST_IN_A_TABLE = 100
-_TYPES = {name: kind for kind in ENDPOINT_TYPES for name in kind._type_names}
-_COLUMNS = [
-    "type",
-    *dict.fromkeys(field.name for kind in _TYPES.values() for field in fields(kind)),
-]
 _NOTES = re.compile("(note|comment|remark|source|reference|description|unit)s?[0-9]*")
 
 
@@ -47,8 +42,16 @@ def _squashed(cell: Cell) -> str:
     return re.sub(r"[\s_.-]", "", as_text(cell).casefold())
 
 
-_COLUMN_FOR = {_squashed(column): column for column in _COLUMNS} | {"endpoint": "name"}
-_TYPE_FOR = {_squashed(name): kind for name, kind in _TYPES.items()}
+def _types() -> dict[str, type[Endpoint]]:
+    return {name: kind for kind in ENDPOINT_TYPES for name in kind._type_names}
+
+
+def _column_for() -> dict[str, str]:
+    columns = [
+        "type",
+        *(field.name for kind in ENDPOINT_TYPES for field in fields(kind)),
+    ]
+    return {_squashed(column): column for column in columns} | {"endpoint": "name"}
 
 
 def _is_numbering(table: Table) -> bool:
@@ -61,18 +64,18 @@ def _columns(table: Table) -> dict[int, str | None]:
     columns: dict[int, str | None] = {}
     for position, cell in enumerate(table.header):
         key = _squashed(cell)
-        if key in _COLUMN_FOR:
-            if _COLUMN_FOR[key] in columns.values():
+        if key in _column_for():
+            if _column_for()[key] in columns.values():
                 raise table.error(table.header_row, cell, "this column is repeated")
-            columns[position] = _COLUMN_FOR[key]
+            columns[position] = _column_for()[key]
         elif _NOTES.fullmatch(key) or (
             position == 0 and key in ("", "unnamed:0") and _is_numbering(table)
         ):
             columns[position] = None
         elif key:
-            close = difflib.get_close_matches(key, _COLUMN_FOR, n=1, cutoff=0.55)
-            hint = f"did you mean {_COLUMN_FOR[close[0]]!r}? " if close else ""
-            known = f"The columns are {', '.join(_COLUMNS)} and notes"
+            close = difflib.get_close_matches(key, _column_for(), n=1, cutoff=0.55)
+            hint = f"did you mean {_column_for()[close[0]]!r}? " if close else ""
+            known = f"The columns are {', '.join(dict.fromkeys(_column_for().values()))} and notes"
             raise table.error(table.header_row, cell, f"unknown column; {hint}{known}")
     if "name" not in columns.values():
         raise table.error(table.header_row, "name", "this column is missing")
@@ -108,9 +111,11 @@ def _endpoint(table: Table, row: int, cells: dict[str, Cell]) -> Endpoint:
         if column != "name" and not is_blank(cell)
     }
     type_name = given.pop("type", "continuous")
-    if (kind := _TYPE_FOR.get(_squashed(type_name))) is None:
+    kinds = {_squashed(name): kind for name, kind in _types().items()}
+    kind = kinds.get(_squashed(type_name))
+    if kind is None:
         raise table.error(
-            row, "type", f"must be one of {', '.join(_TYPES)}; got {type_name!r}"
+            row, "type", f"must be one of {', '.join(_types())}; got {type_name!r}"
         )
     defaults = {
         field.name: field.default for field in fields(kind) if field.name != "name"
@@ -201,7 +206,7 @@ def read_endpoints(
         check_count("read_endpoints", len(frame), _MOST_IN_A_TABLE)
         frame = frame.reset_index(
             drop=frame.index.name in frame
-            or _squashed(str(frame.index.name)) not in _COLUMN_FOR
+            or _squashed(str(frame.index.name)) not in _column_for()
         )
         rows = [
             (n, list(map(as_cell, row)))
@@ -211,7 +216,7 @@ def read_endpoints(
     else:
         table = read_table(
             frame,
-            lambda row: min(sum(_squashed(cell) in _COLUMN_FOR for cell in row), 3),
+            lambda row: min(sum(_squashed(cell) in _column_for() for cell in row), 3),
             "columns such as name, delta and sd",
             encoding,
             sheet,

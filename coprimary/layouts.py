@@ -8,6 +8,7 @@ __all__ = ['Layout', 'Parallel', 'Crossover', 'round_up', 'group_sizes', 'afford
 # %% ../nbs/source/endpoints/layouts.ipynb #f31798b4
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import ClassVar
 
 from .checks import positive
@@ -31,6 +32,9 @@ class Parallel:
     ratio: float = 1
 
     _variance_share: ClassVar[float] = 1
+    _group: ClassVar[str] = "arm"
+    _needs_normal_outcomes: ClassVar[bool] = False
+    _correlated: ClassVar[str] = "a patient's outcomes"
 
     def __post_init__(self) -> None:
         vars(self)["ratio"] = positive("ratio", self.ratio)
@@ -41,6 +45,14 @@ class Parallel:
     def d(self) -> float:
         """The paper's factor for the control arm."""
         return 1 + 1 / self.ratio
+
+    def _sentence(self) -> str:
+        simple = Fraction(self.ratio).limit_denominator(9)
+        if abs(simple - self.ratio) < 1e-6:
+            allocation = f"{simple.numerator}:{simple.denominator}"
+        else:
+            allocation = f"{self.ratio:g}:1"
+        return f"Patients are randomised {allocation} to treatment and control, in parallel arms."
 
 # %% ../nbs/source/endpoints/layouts.ipynb #ab75320b
 @dataclass(frozen=True)
@@ -60,6 +72,17 @@ class Crossover:
     ratio: ClassVar[float] = 1
     d: ClassVar[float] = 1
     _variance_share: ClassVar[float] = 0.5
+    _group: ClassVar[str] = "sequence"
+    _needs_normal_outcomes: ClassVar[bool] = True
+    _correlated: ClassVar[str] = (
+        "a patient's within-patient differences (treatment period minus control period)"
+    )
+
+    def _sentence(self) -> str:
+        return (
+            "The trial is a two-period crossover with equal sequences, no carry-over is assumed, "
+            "and the variation stated is within-patient."
+        )
 
 
 Layout = Parallel | Crossover

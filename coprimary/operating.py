@@ -7,7 +7,7 @@ __all__ = ['TOLERANCE', 'membership', 'Outcomes', 'outcomes_from_limits', 'outco
 
 # %% ../nbs/method/04_operating.ipynb #c3d58062
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -29,7 +29,7 @@ from coprimary.checks import (
     proportion,
     whole,
 )
-from .display import Result, Summary
+from .display import Result, Summary, benefits_in_words
 from .graph import Graph, weight_table
 from coprimary.normal import (
     FAR,
@@ -41,6 +41,7 @@ from coprimary.normal import (
     regular,
     small_orthant,
 )
+from .progress import tick, waiting
 
 # %% ../nbs/method/04_operating.ipynb #8b06b09a
 def membership(k: int) -> NDArray[np.bool_]:
@@ -79,11 +80,8 @@ def _expansion(k: int) -> tuple[NDArray[np.intp], Floats]:
 
 def _by_orthants(limits: Floats, corr: Floats) -> Floats:
     terms, signs = _expansion(len(corr))
-    corr, values, dimensions = (
-        regular(corr),
-        np.ones(len(terms)),
-        (terms >= 0).sum(axis=1),
-    )
+    corr = regular(corr)
+    values, dimensions = np.ones(len(terms)), (terms >= 0).sum(axis=1)
     for dimension in range(1, len(corr) + 1):
         group = terms[dimensions == dimension]
         who = np.nonzero(group >= 0)[1].reshape(-1, dimension)
@@ -109,6 +107,7 @@ def _by_factor(limits: Floats, loadings: Floats) -> Floats:
     nodes, weights = factor_rule(loadings)
     sds, ends = np.sqrt(1 - loadings**2), np.zeros(2**k)
     for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * 3**k // 2**22):
+        tick()
         reached = np.ones((2**k, len(part)))
         for sets, outside, charge in layers:
             terms = np.empty((2 ** outside.shape[1], len(sets), len(part)))
@@ -142,11 +141,8 @@ def _rising_direction(corr: Floats) -> Floats:
 def _sum_over_lines(times: Floats, head_starts: Floats) -> Floats:
     """Add up each outcome's probability along many lines, one per row of `head_starts`."""
     count, k = head_starts.shape
-    state, passed, total = (
-        np.zeros(count, dtype=np.intp),
-        np.zeros(count),
-        np.zeros(2**k),
-    )
+    state = np.zeros(count, dtype=np.intp)
+    passed, total = np.zeros(count), np.zeros(2**k)
     row_starts = np.arange(count) * k
     for _ in range(k):
         waits = times.take(state, axis=0) - head_starts
@@ -179,15 +175,13 @@ def _by_lines(
     mixing = (axes * np.sqrt(np.abs(variances)))[:, :0:-1].T / direction
 
     streams = [SobolStream(k - 1, seed) for seed in range(_REPLICATES)]
-    sums, count, confidence = (
-        np.zeros((_REPLICATES, 2**k)),
-        0,
-        stdtrit(_REPLICATES - 1, 0.9995),
-    )
+    sums, count = np.zeros((_REPLICATES, 2**k)), 0
+    confidence = stdtrit(_REPLICATES - 1, 0.9995)
     while True:
         more = max(count, 256)
         batch = min(more, 4096)
         for replicate, _ in product(range(_REPLICATES), range(more // batch)):
+            tick()
             sums[replicate] += _sum_over_lines(
                 times, ndtri(streams[replicate].draw(batch)).T @ mixing
             )
@@ -229,6 +223,8 @@ class Outcomes(Result):
         `expected`. With the method "sobol" it is a 99.9% confidence bound.
     method : {"orthants", "one-factor", "sobol"}
         How the probabilities were computed.
+    notes : tuple of str
+        What the correlation means, and what the chances do not.
     """
 
     names: Names
@@ -240,6 +236,7 @@ class Outcomes(Result):
     error: float
     method: str
     _by_set: Floats
+    notes: tuple[str, ...] = ()
 
     @property
     def patterns(self) -> "pd.Series[float]":
@@ -260,9 +257,10 @@ class Outcomes(Result):
         k = len(self.names)
         if whole("r", r, least=0) > k:
             raise ValueError(f"r must be at most {k}, the number of endpoints; got {r}")
-        return (
-            min(float(self._by_set @ (membership(k).sum(axis=1) >= r)), 1) if r else 1.0
-        )
+        if r == 0:
+            return 1.0
+        enough = membership(k).sum(axis=1) >= r
+        return min(float(self._by_set @ enough), 1.0)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per outcome: which endpoints are rejected, and its probability."""
@@ -272,13 +270,16 @@ class Outcomes(Result):
         labels = [*self.names, "all", "at least one", "any with no effect (FWER)"]
         chances = [f"{p:.5f}" for p in [*self.marginal, self.all, self.any, self.fwer]]
         note = f"Expected rejections: {self.expected:.4f}. Error below {self.error:.2g} ({self.method})."
-        return Summary([], {"rejected": labels, "probability": chances}, [note])
+        return Summary(
+            [], {"rejected": labels, "probability": chances}, [note, *self.notes]
+        )
 
 
 _EXACT_ERROR = 1e-9  # the two deterministic routes are tested to do better than this
 TOLERANCE = 5e-4
 
 
+@waiting("Computing outcomes")
 def outcomes_from_limits(
     names: Names,
     limits: Floats,
@@ -303,9 +304,20 @@ def outcomes_from_limits(
         (by_set, error), method = _by_lines(limits, corr, events, tolerance), "sobol"
     by_set = np.clip(by_set, 0, 1)
     chances = np.minimum(by_set @ events, 1)
-    marginal, (some, every, fwer) = chances[:k], chances[[k, -2, -1]].tolist()
+    marginal = chances[:k]
+    some, every, fwer = chances[[k, -2, -1]].tolist()
+    notes = tuple(benefits_in_words(names, corr))
     return Outcomes(
-        names, marginal, every, some, float(marginal.sum()), fwer, error, method, by_set
+        names,
+        marginal,
+        every,
+        some,
+        float(marginal.sum()),
+        fwer,
+        error,
+        method,
+        by_set,
+        notes,
     )
 
 
@@ -314,7 +326,7 @@ def outcomes(
     means: PerEndpoint,
     *,
     corr: Correlation | None = None,
-    alpha: float = 0.025,
+    alpha: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> Outcomes:
     """Compute the probability of every outcome of a graphical test.
@@ -326,9 +338,11 @@ def outcomes(
     means : sequence of float, or mapping from names
         The expected z statistics: positive for a benefit, 0 for no effect.
     corr : float or matrix
-        The correlation of the statistics. Needed for two or more endpoints.
-    alpha : float
-        The one-sided family-wise level.
+        The correlation of the statistics, positive where benefits go together. Needed for
+        two or more endpoints.
+    alpha : float, optional
+        The one-sided family-wise level. The default is that of the design or split that the
+        graph came from, and otherwise 0.025.
     tolerance : float
         The largest error to accept. It matters only for five or more endpoints whose matrix
         is not one-factor; any other case is exact to 1e-9.
@@ -341,5 +355,9 @@ def outcomes(
     check_count("outcomes", len(graph), MOST_ENDPOINTS)
     expected_z = per_endpoint("means", means, graph.names)
     matrix = checked_correlation(corr, graph.names, needed_by="outcomes")
-    limits = -ndtri(proportion("alpha", alpha) * weight_table(graph)) - expected_z
-    return outcomes_from_limits(graph.names, limits, matrix, expected_z <= 0, tolerance)
+    alpha = graph._origin.alpha_for(alpha)
+    limits = -ndtri(alpha * weight_table(graph)) - expected_z
+    result = outcomes_from_limits(
+        graph.names, limits, matrix, expected_z <= 0, tolerance
+    )
+    return replace(result, notes=(*result.notes, *graph._origin.notes(alpha)))

@@ -22,6 +22,7 @@ from .normal import MOST_EXACT, Orthant, density, factor_loadings, regular
 # %% ../nbs/source/solvers/optimiser.ipynb #f8d8818f
 # Beyond this probit the power is 0 or 1 to nine places, and too flat to climb.
 _SATURATED = 6.0
+_GRID = np.concatenate([[LOWEST_Z, -25, -15, -11, -9], np.linspace(-8, 0, 59)])
 
 
 class JointPower(NamedTuple):
@@ -33,11 +34,25 @@ class JointPower(NamedTuple):
 
     def probit(self, root_n: float, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Return, for each row of `z`, the probit of power and its slopes in root n and z."""
-        chance, gradient = self.orthant(self.sign * self.curves.probit(root_n, z))
+        each, by_root_n, by_z = self._each(root_n, z)
+        chance, gradient = self.orthant(self.sign * each)
         probit = ndtri(np.minimum(np.maximum(chance, 1e-14), 1 - 1e-14))
         gradient = np.maximum(gradient, 0) / density(probit)[:, None]
-        by_root_n, by_z = self.curves.probit_slopes(root_n, np.maximum(z, LOWEST_Z))
         return self.sign * probit, (gradient * by_root_n).sum(axis=1), gradient * by_z
+
+    def _each(self, root_n: float, z: Floats) -> tuple[Floats, ...]:
+        """Return each endpoint's probit, and its slopes in root n and z."""
+        if len(z) <= len(_GRID) or self.curves.is_plane:
+            slopes = self.curves.probit_slopes(root_n, np.maximum(z, LOWEST_Z))
+            return self.curves.probit(root_n, z), *slopes
+        # So many splits at once are only candidates, and a table is good enough to rank them.
+        tables = self._each(root_n, np.tile(_GRID[:, None], z.shape[1]))
+        return tuple(
+            np.column_stack(
+                [np.interp(own, _GRID, column) for own, column in zip(z.T, table.T)]
+            )
+            for table in tables
+        )
 
 
 class Problem(NamedTuple):
@@ -170,9 +185,8 @@ def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Ca
         )
         if problem.target is None and abs(probit) > _SATURATED:
             return Candidate(cost, root_n, z)
-        settled = _regret(power, problem, root_n, z, by_z) < (
-            1e-7 if attempt else 1e-13
-        )
+        allowed = 1e-7 if attempt else 1e-13
+        settled = _regret(power, problem, root_n, z, by_z) < allowed
         if settled and abs(miss) < 1e-5:
             if power.sign < 0:  # an endpoint that adds nothing belongs on the floor
                 z = np.where(by_z < _NEGLIGIBLE * by_z.max(), LOWEST_Z, z)
@@ -214,15 +228,12 @@ def _climb(
         spare = np.maximum(ndtr(z) - problem.floor, 1e-300)
         average = (spare * log_worth).sum(axis=1) / spare.sum(axis=1)
         move = (log_worth - average[:, None]) / _curvature(power.curves, root_n)
-        move = (z > -30) * np.minimum(np.maximum(move * pace[:, None], -1.5), 1)
+        move = np.where(z > -30, np.clip(move * pace[:, None], -1.5, 1), 0)
         trial = problem.feasible(z + move * np.minimum(pace, 1)[:, None])
         trial_probit, _, trial_by_z = power.probit(root_n, trial)
         rose = trial_probit > probit
-        z[rose], probit[rose], by_z[rose] = (
-            trial[rose],
-            trial_probit[rose],
-            trial_by_z[rose],
-        )
+        z[rose], probit[rose] = trial[rose], trial_probit[rose]
+        by_z[rose] = trial_by_z[rose]
         pace *= np.where(rose, 1.5, 0.5)
         keep = np.argsort(-probit, kind="stable")[: max(128, len(z) // 2)]
         z, probit, by_z, pace = z[keep], probit[keep], by_z[keep], pace[keep]
@@ -236,7 +247,11 @@ def _disjunctive_starts(
     z = problem.feasible(np.where(members, ndtri(problem.alpha), LOWEST_Z))
     for _ in range(2):
         if problem.target is not None:
-            root_n = _size_roughly(power, problem.target, z, root_n)
+            # The smallest subsets and the largest are enough to set the size.
+            sample = (
+                z if len(z) <= 128 else z[np.isin(members.sum(axis=1), [1, z.shape[1]])]
+            )
+            root_n = _size_roughly(power, problem.target, sample, root_n)
         z, probit = _climb(power, problem, root_n, z)
     leaders: list[Floats] = []
     for split in z[probit > probit[0] - 0.01]:
@@ -259,7 +274,8 @@ def optimise(
     rough = fine = exact
     if len(corr) > MOST_EXACT:
         gentle = corr if factor_loadings(corr) is not None else regular(corr, 0.005)
-        rough, fine = (exact._replace(orthant=Orthant(gentle, 2**m)) for m in (7, 12))
+        rough = exact._replace(orthant=Orthant(gentle, 2**7))
+        fine = exact._replace(orthant=Orthant(gentle, 2**12))
     if exact.sign > 0:
         return _polish(fine, problem, *_conjunctive_start(fine, problem, root_n))
     root_n, starts = _disjunctive_starts(rough, problem, root_n)

@@ -10,54 +10,66 @@ import base64
 import html
 import io
 import os
-import uuid
+import sys
 import warnings
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .about import installed_version
-from .checks import check_type
-from .comparison import compare_rules
+from .about import software_in_words
+from .answer import Forecast
+from .comparison import rule_table
 from .display import Summary, percent
-from .joint import JOINT_SIGNS
-from .marginal import RULE_TITLES, printed_levels
+from .marginal import title_of
 from .model import benefit_signs
 from coprimary.plots import (
-    CORRELATION_LABELS,
+    CHANCE_LABELS,
+    FOR_SHOW,
     draw_sensitivity,
     plot_power,
     sensitivity_tables,
 )
+from .progress import waiting
 from coprimary.protocol import (
-    correlation_sentence,
-    hypothesis,
-    layout_sentence,
+    correlation_sentences,
     protocol_paragraph,
     reproducing_call,
 )
-from .result import Design, check_design, sidedness
-from .sheets import FilePath
+from .result import Design, check_design
+from .rules import RULES
+from .sensitivity import SCALES, effect_table
+from .storage import FilePath, write_file
+from .wording import sidedness, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../nbs/source/in_and_out/report.ipynb #699de0c6
+# %% ../nbs/source/in_and_out/report.ipynb #40622eed
+def _import_matplotlib() -> None:
+    """Import Matplotlib even if MPLBACKEND names a backend that is not installed here."""
+    if "matplotlib" in sys.modules or not os.environ.get("MPLBACKEND"):
+        return
+    backend = os.environ.pop("MPLBACKEND")
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend
+
+
 def _figure(
     draw: Callable[["Figure"], object], size: tuple[float, float], description: str
 ) -> str:
-    import matplotlib
+    _import_matplotlib()
+    import matplotlib.style
     from matplotlib.figure import Figure
 
     svg = io.BytesIO()
-    settings = {
-        "svg.fonttype": "none",
-        "svg.hashsalt": "coprimary",
-        "text.usetex": False,
-    }
-    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "coprimary"}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         # The browser has its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, layout="constrained")
@@ -76,9 +88,9 @@ def _figure(
 # %% ../nbs/source/in_and_out/report.ipynb #c259cbc1
 def comparison_summary(trial: Design) -> Summary:
     """Return the comparison of rules, laid out for reading."""
-    table = compare_rules(trial)
+    table = rule_table(trial, None, FOR_SHOW)
     columns = {
-        "rule": [RULE_TITLES.get(rule, "As designed") for rule in table.index],
+        "rule": [title_of(rule) for rule in table.index],
         "evaluable": [str(n) for n in table["n_total"]],
     }
     if trial.dropout:
@@ -91,8 +103,13 @@ def comparison_summary(trial: Design) -> Summary:
         if column in table:
             columns[label] = [f"{power:.3f}" for power in table[column]]
     levels = table[[f"alpha {name}" for name in trial.names]].to_numpy()
+    procedures = {rule.name: rule.procedure for rule in RULES}
     columns["levels"] = [
-        ", ".join(printed_levels(rule, row, trial.alpha))
+        ", ".join(
+            procedures.get(rule, trial.question.procedure).printed_levels(
+                row, trial.alpha
+            )
+        )
         for rule, row in zip(table.index, levels)
     ]
     notes = [
@@ -107,15 +124,14 @@ def comparison_summary(trial: Design) -> Summary:
 
 def _assumptions(trial: Design) -> str:
     items = "".join(
-        f"<li><b>{html.escape(e.name)}</b>: {html.escape(f'{e._assumptions()}; {e._test_name()} for {hypothesis(e)}.')}</li>"
+        f"<li><b>{html.escape(e.name)}</b>: {html.escape(f'{e._assumptions()}; {e._test_name()} for {e._hypothesis()}.')}</li>"
         for e in trial.endpoints
     )
     sentences = [
-        layout_sentence(trial),
+        trial.layout._sentence(),
         f"Alpha is {percent(trial.alpha)}, {sidedness(trial)}.",
     ]
-    if trial.corr is not None and len(trial.names) > 1:
-        sentences.append(correlation_sentence(trial))
+    sentences += correlation_sentences(trial)
     if trial.min_alpha:
         sentences.append(f"No level may be below {trial.min_alpha:g}.")
     sentences.append(f"Dropout is assumed to be {percent(trial.dropout)}.")
@@ -123,7 +139,7 @@ def _assumptions(trial: Design) -> str:
 
 
 def _graph(trial: Design) -> str:
-    if trial.rule == "all_must_win":
+    if not trial.question.procedure.shares_alpha:
         return "<p>Every endpoint is tested at the full alpha, so none is passed on and no graph is needed.</p>"
     if (k := len(trial.names)) > 20:
         return (
@@ -155,23 +171,19 @@ def _effect_table(effects: pd.DataFrame, column: str, title: str) -> str:
     ).as_html()
 
 
+def _power_meant(forecast: Forecast, i: int) -> dict[str, float]:
+    powers = forecast.powers_meant(FOR_SHOW)
+    return {"meant": powers[0 if forecast.question.rule.is_joint else i]}
+
+
 def _sensitivity(trial: Design) -> str:
     effects, correlations = sensitivity_tables(trial)
     parts = [_effect_table(effects, "first_step", "Its own power at the first step")]
-    if trial.rule in JOINT_SIGNS and len(trial.names) > 1:
-        column = "any" if trial.rule == "disjunctive" else "all"
+    if trial.question.needs_corr and len(trial.names) > 1:
+        scales = SCALES if len(trial.names) <= 6 else (0.8, 1.2)
+        table = effect_table(trial, _power_meant, defaults=scales)
         parts.append(
-            _effect_table(
-                effects,
-                column,
-                f"The chance of {CORRELATION_LABELS[column]} winning through the whole procedure",
-            )
-        )
-    elif trial.recycle:
-        parts.append(
-            _effect_table(
-                effects, "marginal", "Its own power through the whole procedure"
-            )
+            _effect_table(table, "meant", "The power that the design is about")
         )
     if any(e.margin or e._on_log_scale for e in trial.endpoints):
         parts.append(
@@ -180,14 +192,20 @@ def _sensitivity(trial: Design) -> str:
         )
     if correlations is not None:
         columns = {"correlation": [f"{rho:g}" for rho in correlations["corr"]]}
-        for column, label in CORRELATION_LABELS.items():
+        for column, label in CHANCE_LABELS.items():
             columns[label] = [f"{power:.3f}" for power in correlations[column]]
         opposed = bool((benefit_signs(trial.endpoints) < 0).any())
         flipped = "Where one outcome is better higher and another lower, this has the opposite sign to theirs."
         title = (
             "Power through the whole procedure, by the correlation between benefits:"
         )
-        parts.append(Summary([title], columns, [flipped] * opposed).as_html())
+        parts.append(
+            Summary(
+                [title],
+                columns,
+                [flipped] * opposed + list(trial.question.procedure.caveats),
+            ).as_html()
+        )
     description = "Power against each true effect, and against the correlation."
     parts.append(
         _figure(
@@ -220,7 +238,7 @@ def _page(trial: Design) -> str:
     power = "Power against the number of evaluable patients, at the design's levels."
     sections = {
         "Assumptions": _assumptions(trial),
-        "Design": trial._summary().as_html(),
+        "Design": summarise(trial, trial.notes).as_html(),
         "Paragraph for the protocol": f"<p>{html.escape(protocol_paragraph(trial))}</p>",
         "Testing graph": _graph(trial),
         "Power against sample size": _figure(
@@ -228,7 +246,7 @@ def _page(trial: Design) -> str:
         ),
         "Comparison of rules": comparison_summary(trial).as_html(),
         "Sensitivity": _sensitivity(trial),
-        "To reproduce": f"<p>With coprimary {installed_version()}:</p><pre>{html.escape(reproducing_call(trial))}</pre>",
+        "To reproduce": f"<p>With {html.escape(software_in_words(trial.software))}:</p><pre>{html.escape(reproducing_call(trial))}</pre>",
     }
     body = "\n".join(
         f'<section class="{"long" * (title == "Sensitivity")}"><h2>{title}</h2>{content}</section>'
@@ -252,20 +270,6 @@ def write_report(trial: Design, path: FilePath) -> None:
         The file to write. If anything fails, a file already there is left as it was.
     """
     check_design(trial)
-    check_type("path", path, (str, os.PathLike), "a path")
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise ValueError(
-            f"cannot write the report to {path}: it is not an ordinary file"
-        )
-    page, draft = _page(trial), target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        draft.replace(target)
-    except OSError as error:
-        raise ValueError(
-            f"cannot write the report to {path}: {error.strerror}"
-        ) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with waiting("Writing the report"):
+        page = _page(trial)
+    write_file(path, page, "the report")

@@ -1,10 +1,16 @@
 import base64
 import html
+import os
 import re
+import subprocess
+import sys
 from xml.etree import ElementTree
 
+import matplotlib.style
+import numpy as np
 import pytest
-from helpers import mixed_endpoints, z_endpoints
+import scipy
+from helpers import ROOT, mixed_endpoints, z_endpoints
 
 import coprimary as cp
 
@@ -101,3 +107,29 @@ def test_events_are_called_needed_only_if_they_are():
         cp.design(mixed_endpoints(), n_enrolled=400, layout=cp.Parallel(2 / 3))
     )
     assert "an expected 280 events" in paragraph and "randomised 2:3" in paragraph
+
+
+def test_the_users_style_plays_no_part(tmp_path):
+    cp.write_report(cp.design(TWO), tmp_path / "plain.html")
+    with matplotlib.style.context(
+        ["dark_background", {"font.size": 30, "text.usetex": True}]
+    ):
+        before = dict(matplotlib.rcParams)
+        cp.write_report(cp.design(TWO), tmp_path / "dark.html")
+        assert dict(matplotlib.rcParams) == before
+    assert (tmp_path / "dark.html").read_bytes() == (
+        tmp_path / "plain.html"
+    ).read_bytes()
+
+
+@pytest.mark.parametrize(
+    "backend", ["module://not_installed.backend_inline", "nonsense"]
+)
+def test_the_users_backend_plays_no_part(tmp_path, backend):
+    script = "import coprimary as cp; cp.write_report(cp.design(cp.Continuous('x', delta=1, sd=2)), 'r.html')"
+    environment = os.environ | {"MPLBACKEND": backend, "PYTHONPATH": str(ROOT)}
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True
+    )
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"NumPy {np.__version__}" in page and f"SciPy {scipy.__version__}" in page

@@ -8,7 +8,7 @@ from scipy.optimize import minimize, minimize_scalar
 import coprimary as cp
 from coprimary.analysis import p_values
 from coprimary.graph import weight_table
-from coprimary.simulation import rejections
+from coprimary.procedures import Procedure
 
 
 def p_value(endpoint, control, treated):
@@ -83,7 +83,7 @@ def test_the_batched_graph_is_graph_test():
     rng = np.random.default_rng(0)
     for _ in range(10):
         graph, p = random_graph(rng, 5), 0.03 * rng.random((50, 5)) ** 2
-        assert rejections(p, 0.025 * weight_table(graph)).tolist() == [
+        assert Procedure().significant(p, 0.025 * weight_table(graph)).tolist() == [
             graph.test(row).rejected.tolist() for row in p
         ]
 
@@ -139,7 +139,7 @@ def test_simulated_trials_deliver_what_the_formulas_promise(endpoints, options):
 def test_seeds_progress_and_partial_nulls(capsys):
     trial = cp.design(z_endpoints([1, 1]), rule="all_must_win", corr=0, power=0.999)
     first = cp.simulate(trial, trials=20_000, seed=3, null=["E1"], progress=True)
-    assert capsys.readouterr().err.endswith("Simulating: 100%\n")
+    assert "Simulating: 100%" in capsys.readouterr().err
     assert first.fwer == pytest.approx(0.025, abs=3 * first.fwer_se)
     assert_allclose(first.fwer_se, np.sqrt(0.025 * 0.975 / 20_000), rtol=0.1)
     assert cp.simulate(trial, trials=20_000, seed=3, null=["E1"]).fwer == first.fwer
