@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Names', 'PerEndpoint', 'Correlation', 'ROUNDING', 'STRONGEST_CORRELATION', 'number', 'positive',
-           'proportion', 'whole', 'check_choice', 'check_type', 'listed', 'checked_names', 'named_values', 'positions',
-           'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power',
+           'proportion', 'whole', 'check_choice', 'check_type', 'listed', 'one_line', 'checked_names', 'named_values',
+           'positions', 'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power',
            'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation']
 
 # %% ../nbs/source/foundations/checks.ipynb #49a28b4b
@@ -106,6 +106,15 @@ def listed(argument: str, values: Any) -> list[Any]:
     return items
 
 
+def one_line(argument: str, value: Any) -> str:
+    """Return a line of text as a plain string."""
+    if not isinstance(value, str) or not value.strip() or min(value) < " ":
+        raise ValueError(
+            f"{argument} must be one line of text, not empty; got {value!r}"
+        )
+    return str(value)
+
+
 def checked_names(names: Iterable[str] | None, k: int) -> Names:
     """Return `k` distinct names; H1, H2, ... if none are given."""
     if names is None:
@@ -115,13 +124,11 @@ def checked_names(names: Iterable[str] | None, k: int) -> Names:
         raise ValueError(
             f"names must have {k} entries, one per endpoint; got {len(given)}"
         )
-    for name in given:
-        if not isinstance(name, str) or not name.strip() or min(name) < " ":
-            raise ValueError(f"name must be one line of text, not empty; got {name!r}")
+    given = [one_line("name", name) for name in given]
     name, count = Counter(given).most_common(1)[0]
     if count > 1:
         raise ValueError(f"names must all differ; {name!r} is repeated")
-    return tuple(map(str, given))
+    return tuple(given)
 
 
 def _is_numbered(labels: "pd.Index[Any]") -> bool:

@@ -49,7 +49,12 @@ def _types() -> dict[str, type[Endpoint]]:
 def _column_for() -> dict[str, str]:
     columns = [
         "type",
-        *(field.name for kind in ENDPOINT_TYPES for field in fields(kind)),
+        *(
+            field.name
+            for kind in ENDPOINT_TYPES
+            for field in fields(kind)
+            if field.compare
+        ),
     ]
     return {_squashed(column): column for column in columns} | {"endpoint": "name"}
 

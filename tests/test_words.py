@@ -294,7 +294,8 @@ def test_the_paragraph(truth):
             round(float(number) / (100 if per_cent else 1), 9)
             for number, per_cent in re.findall(NUMBER + "(%| percentage)?", sentence)
         }
-        assert printed == inputs
+        in_words = {1} if "followed for one" in sentence else set()
+        assert printed | in_words == inputs
     assert text.take(f"{['one', 'two'][trial.sides - 1]}-sided #%") == [
         2.5 * trial.sides
     ]

@@ -79,6 +79,8 @@ class Binary(Endpoint):
     _proportion_arguments = ("p_control", "p_treatment", "margin")
 
     def _check_values(self) -> None:
+        if self.unit is not None:
+            raise ValueError(f"a proportion has no unit; got {self.unit!r}")
         self._accept(proportion, "p_control", "p_treatment")
         if self.margin is not None:
             self._accept(proportion, "margin")

@@ -65,6 +65,8 @@ class Continuous(Endpoint):
         For non-inferiority, the largest loss that is acceptable, as a positive difference.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
+    unit : str, optional
+        The unit of measurement, such as "mmHg", for the paragraph and the report.
     """
 
     delta: float
@@ -109,7 +111,7 @@ class Continuous(Endpoint):
         )
 
     def _assumptions(self) -> str:
-        return f"a mean difference of {self.delta:.10g} with a standard deviation of {self.sd:.10g}"
+        return f"a mean difference of {self._with_unit(self.delta)} with a standard deviation of {self._with_unit(self.sd)}"
 
     def _test_name(self) -> str:
         return f"{self.test} test"

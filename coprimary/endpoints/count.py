@@ -97,6 +97,8 @@ class Count(Endpoint):
         For non-inferiority, the worst acceptable rate ratio, such as 1.25.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
+    unit : str, optional
+        The unit of time, such as "years", for the paragraph and the report.
     """
 
     rate_control: float
@@ -142,10 +144,19 @@ class Count(Endpoint):
         return ndtr(-self._sign * z)
 
     def _assumptions(self) -> str:
+        per = self.unit.removesuffix("s") if self.unit else "unit of time"
+        if self.follow_up == 1:
+            followed = f"one {per}"
+        else:
+            followed = f"{self.follow_up:.10g} {self.unit or 'units of time'}"
+        spread = (
+            f"a dispersion of {self.dispersion:.10g}"
+            if self.dispersion
+            else "no overdispersion"
+        )
         return (
-            f"event rates of {self.rate_control:.10g} on control and {self.rate_treatment:.10g} on "
-            f"treatment with a dispersion of {self.dispersion:.10g} and follow-up of "
-            f"{self.follow_up:.10g}"
+            f"{self.rate_control:.10g} events per patient per {per} on control and "
+            f"{self.rate_treatment:.10g} on treatment, with {spread} and each patient followed for {followed}"
         )
 
     def _test_name(self) -> str:

@@ -7,12 +7,12 @@ __all__ = ['Measure', 'studentised', 'Size', 'arm_errors', 'Endpoint']
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #fac28472
 import math
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, check_choice, checked_names, positive
+from ..checks import Floats, check_choice, checked_names, one_line, positive
 from ..curves import Curves
 from ..layouts import Layout
 
@@ -58,6 +58,7 @@ class Endpoint:
     _: KW_ONLY
     margin: float | None = None
     better: Literal["higher", "lower"] | None = None
+    unit: str | None = field(default=None, compare=False)  # only ever printed
 
     # What a table may call the type, and which of its arguments are words or proportions.
     _type_names: ClassVar[tuple[str, ...]]
@@ -72,6 +73,7 @@ class Endpoint:
     def __post_init__(self) -> None:
         vars(self)["name"] = checked_names([self.name], 1)[0]
         try:
+            self._check_unit()
             self._check_values()
             self._check_hypothesis()
         except ValueError as error:
@@ -86,6 +88,16 @@ class Endpoint:
         """Check that an argument is one of some words, and store it as plain text."""
         check_choice(argument, getattr(self, argument), allowed)
         vars(self)[argument] = str(getattr(self, argument))
+
+    def _check_unit(self) -> None:
+        if self.unit is not None:
+            vars(self)["unit"] = one_line("unit", self.unit)
+
+    def _with_unit(self, amount: float) -> str:
+        """Return an amount as text, with the endpoint's unit if it has one."""
+        if self.unit is None:
+            return f"{amount:.10g}"
+        return f"{amount:.10g}%" if self.unit == "%" else f"{amount:.10g} {self.unit}"
 
     def _check_hypothesis(self) -> None:
         if self.better is not None:
@@ -139,8 +151,8 @@ class Endpoint:
 
     def _arguments(self) -> dict[str, Any]:
         """Return the arguments that apply, with the margin last."""
-        shared = [field.name for field in fields(Endpoint)]
-        own = [field.name for field in fields(self) if field.name not in shared]
+        shared = [each.name for each in fields(Endpoint)]
+        own = [each.name for each in fields(self) if each.name not in shared]
         values = {name: getattr(self, name) for name in own + shared if name != "name"}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -216,7 +228,7 @@ class Endpoint:
     def _margin_in_words(self) -> str:
         if self._on_log_scale:
             return f"{self.margin:.10g} for the ratio"
-        return f"{self.margin:.10g}"
+        return self._with_unit(abs(self._null))
 
     def _hypothesis(self) -> str:
         """Return what the test sets out to show."""

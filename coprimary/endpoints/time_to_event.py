@@ -73,6 +73,8 @@ class TimeToEvent(Endpoint):
         For non-inferiority, the worst acceptable hazard ratio, such as 1.3.
     better : {"higher", "lower"}, optional
         Whether a higher or a lower *hazard* is the benefit. Needed with a margin.
+    unit : str, optional
+        The unit of time, such as "months", for the paragraph and the report.
     """
 
     hazard_ratio: float
@@ -156,10 +158,11 @@ class TimeToEvent(Endpoint):
         start = f"a hazard ratio of {self.hazard_ratio:.10g}"
         if self.p_event is not None:
             return f"{start} with an event in {percent(self.p_event)} of patients"
+        one_unit = "" if self.unit else ", all in one unit of time"
         return (
-            f"{start} with exponential survival, a control median of {self.median_control:.10g}, "
-            f"even accrual over {self.accrual:.10g} and further follow-up of "
-            f"{self.follow_up:.10g}, all in one unit of time"
+            f"{start} with exponential survival, a control median of {self._with_unit(self.median_control or 0)}, "
+            f"even accrual over {self._with_unit(self.accrual or 0)} and further follow-up of "
+            f"{self._with_unit(self.follow_up or 0)}{one_unit}"
         )
 
     def _test_name(self) -> str:
