@@ -1,5 +1,6 @@
 """Run notebooks in fresh kernels and store their outputs, which the site shows."""
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -18,12 +19,14 @@ NOTEBOOKS = sorted(
 def run(path: Path) -> nbformat.NotebookNode:
     """Return the notebook at `path` run top to bottom; a failing cell raises."""
     notebook = nbformat.read(path, as_version=4)
+    # A progress bar would be stored as output, and differ on every run.
+    environment = os.environ | {"TQDM_DISABLE": "1"}
     NotebookClient(
         notebook,
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
-    ).execute()
+    ).execute(env=environment)
     # These differ from run to run or machine to machine, and would clutter every diff.
     notebook.metadata.language_info = {"name": "python"}
     notebook.metadata.pop("widgets", None)
