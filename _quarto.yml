@@ -1,85 +1,61 @@
 # nbs/_quarto.yml links here. Use only what both Quarto and smalldocs render.
 project:
   type: website
-  output-dir: _docs
+
+# Both name the script that runs before rendering. The first is found from nbs/ and from
+# nbdev's copy of it, and the second from the top of the repository.
+metadata-files: [build.yml, tools/top.yml]
 
 format:
   html:
     theme: cosmo
     css: styles.css
+    include-after-body: scripts.html
     toc: true
     toc-depth: 3
-    html-math-method: katex
+    html-math-method:
+      method: katex
+      # The version that smalldocs loads. Quarto would take the latest.
+      url: https://cdn.jsdelivr.net/npm/katex@0.16.11/dist/
 
 website:
   title: coprimary
   description: Size a clinical trial with several primary endpoints.
   page-navigation: true
+  # No links: on every page, Quarto highlights the first that is also in the sidebar.
   navbar:
     background: dark
     search: true
-    left:
-      - href: guide/01_choosing.ipynb
-        text: Which rule?
-      - href: source/trial/trial.ipynb
-        text: Design a trial
-      - href: reference/reference.ipynb
-        text: Reference
-      - href: reference/validation.ipynb
-        text: Validation
+    collapse: false
+  # A folder's pages are in the order of their file names.
   sidebar:
     style: floating
     collapse-level: 2
     contents:
       - href: index.ipynb
         text: Home
-      - guide/01_choosing.ipynb
+      - section: Guide
+        contents: guide/*.ipynb
       - section: The method
-        contents:
-          - method/01_graph.ipynb
-          - method/02_marginal.ipynb
-          - method/03_joint.ipynb
-          - method/04_operating.ipynb
-          - method/05_tables.ipynb
-          - method/07_figures.ipynb
+        contents: method/*.ipynb
       - section: Case studies
+        contents: cases/*.ipynb
+      - section: Reference
+        contents: reference/*.ipynb
+      # scripts.html collapses the last section.
+      - section: For maintainers
         contents:
-          - href: cases/javelin.ipynb
-            text: Kidney cancer
-          - href: cases/alzheimer.ipynb
-            text: Alzheimer's disease
-          - href: cases/mixed.ipynb
-            text: From a spreadsheet
-      - section: Real trials
-        contents:
-          - source/trial/trial.ipynb
-          - source/endpoints/endpoints.ipynb
-          - source/endpoints/layouts.ipynb
-          - source/trial/model.ipynb
-          - source/checking/comparison.ipynb
-          - source/checking/sensitivity.ipynb
-          - source/checking/simulation.ipynb
-          - source/in_and_out/files.ipynb
-          - source/in_and_out/plots.ipynb
-          - source/in_and_out/protocol.ipynb
-          - source/in_and_out/report.ipynb
-          - source/in_and_out/cli.ipynb
-      - section: Look up
-        contents:
-          - reference/reference.ipynb
-          - reference/validation.ipynb
-          - reference/accuracy.ipynb
-      - section: Inside
-        contents:
-          - source/foundations/checks.ipynb
-          - source/foundations/display.ipynb
-          - source/foundations/normal.ipynb
-          - source/foundations/curves.ipynb
-          - source/foundations/drawing.ipynb
-          - source/solvers/optimiser.ipynb
-          - source/rules/sizing.ipynb
-          - source/trial/result.ipynb
-          - source/foundations/sheets.ipynb
-          - source/foundations/about.ipynb
-          - source/checking/patients.ipynb
-          - source/checking/analysis.ipynb
+          - section: Foundations
+            contents: source/foundations/*.ipynb
+          - section: Solvers
+            contents: source/solvers/*.ipynb
+          - section: Endpoints
+            contents: source/endpoints/*.ipynb
+          - section: Rules
+            contents: source/rules/*.ipynb
+          - section: A trial
+            contents: source/trial/*.ipynb
+          - section: Checking it
+            contents: source/checking/*.ipynb
+          - section: In and out
+            contents: source/in_and_out/*.ipynb

@@ -1,0 +1,156 @@
+"""Finish the pages that nbdev has staged in _proc: fold them, and add the downloads.
+
+Quarto and smalldocs run this before they render, so `make site`, `nbdev-docs` and
+`nbdev-preview` all give the same site. Quarto may pick any Python for it, so it imports
+only the standard library. A preview runs it after each edit, so a second run changes nothing.
+"""
+
+import ast
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+STAGED = ROOT / "_proc"
+EXAMPLES = ROOT / "examples"
+REPORT = EXAMPLES / "sample_report.html"
+# The trial of the case study that starts from a spreadsheet.
+SAMPLE = (
+    "design examples/mixed_trial.xlsx --alpha 0.05 --sides 2 --dropout 0.12 "
+    "--min-alpha 0.005 --corr examples/mixed_correlation.csv"
+)
+WRONG_PLACE = """
+The notebooks must go through nbdev before they are rendered.
+Run `make site` or `nbdev-docs` to build the site, or `nbdev-preview` to preview it.
+"""
+OPTION = re.compile(r"#\| *([\w-]+): *(.*)\n?")
+MOST_NAMES = 4
+
+Cell = dict[str, Any]
+
+
+def defined_names(code: str) -> list[str]:
+    """Return the names by which a reader would know a listing."""
+    try:
+        statements = ast.parse(code).body
+    except SyntaxError:  # IPython's magics are not Python.
+        return []
+    definitions, constants = [], []
+    for node in statements:
+        if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
+            definitions.append(node.name)
+        elif isinstance(node, (ast.Assign, ast.AnnAssign)):
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            constants += [t.id for t in targets if isinstance(t, ast.Name)]
+    public = [name for name in definitions if not name.startswith("_")]
+    return list(dict.fromkeys(public or definitions or constants))
+
+
+def fold_name(code: str, outputs: list[dict[str, Any]]) -> str:
+    """Name a fold for what its code shows, or else for what it defines."""
+    data = [output.get("data", {}) for output in outputs]
+    if any(kind.startswith("image/") for kinds in data for kind in kinds):
+        return "Source of the figure"
+    if any("<table" in "".join(kinds.get("text/html", "")) for kinds in data):
+        return "Source of the table"
+    if outputs:
+        return "Source of the result"
+    names = defined_names(code)
+    if len(names) > MOST_NAMES:
+        shown = MOST_NAMES - 1
+        return f"Source: {', '.join(names[:shown])} and {len(names) - shown} more"
+    return f"Source: {', '.join(names)}" if names else "Setting up"
+
+
+def set_options(cell: Cell, for_maintainers: bool) -> None:
+    """Fold an exported listing unless it says otherwise, and give every fold a name."""
+    code, options = "".join(cell["source"]), {}
+    while option := OPTION.match(code):
+        options[option[1]] = option[2]
+        code = code[option.end() :]
+    if "exports" in options:
+        options.setdefault("code-fold", "show" if for_maintainers else "true")
+    if options.get("code-fold", "false") != "false":
+        options.setdefault("code-summary", fold_name(code, cell["outputs"]))
+    # Options are YAML, which a colon in a sentence would break.
+    for key in "code-summary", "fig-cap", "fig-alt":
+        if key in options and not options[key].startswith(('"', "'", "[")):
+            options[key] = json.dumps(options[key], ensure_ascii=False)
+    lines = [f"#| {key}: {value}\n" for key, value in options.items()]
+    cell["source"] = lines + code.splitlines(keepends=True)
+
+
+def _is_solution(cell: Cell) -> bool:
+    return "solution" in cell["metadata"].get("tags", [])
+
+
+def _html_cell(html: str) -> Cell:
+    source = ["```{=html}\n", f"{html}\n", "```"]
+    return {"cell_type": "markdown", "metadata": {}, "source": source}
+
+
+def fold_solutions(cells: list[Cell]) -> list[Cell]:
+    """Wrap each run of cells tagged "solution" in a fold.
+
+    It is a <details>, because a collapsed callout does not open from the keyboard.
+    """
+    folded = []
+    for is_solution, group in groupby(cells, key=_is_solution):
+        run = list(group)
+        if is_solution:
+            for cell in run:
+                cell["metadata"]["tags"].remove("solution")
+            opening = '<details class="solution"><summary>Solution</summary>'
+            run = [_html_cell(opening), *run, _html_cell("</details>")]
+        folded += run
+    return folded
+
+
+def finish(text: str, page: Path) -> str:
+    """Return the notebook `text` ready to render; `page` is its path within nbs/."""
+    # examples/ is beside nbs/ in the repository, but inside the site.
+    up = "../" * len(page.parent.parts)
+    notebook = json.loads(text.replace(f"]({up}../examples/", f"]({up}examples/"))
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            set_options(cell, for_maintainers=page.parts[0] == "source")
+    notebook["cells"] = fold_solutions(notebook["cells"])
+    return json.dumps(notebook)
+
+
+def add_downloads() -> None:
+    """Write the sample report afresh, and copy it and the example files to the site."""
+    python = shutil.which("python", path=ROOT / ".venv" / "bin") or sys.executable
+    command = "import sys; from coprimary.cli import main; sys.exit(main(sys.argv[1:]))"
+    subprocess.run(
+        [python, "-c", command, *SAMPLE.split(), "--report", REPORT],
+        cwd=ROOT,
+        stdout=subprocess.DEVNULL,
+        check=True,
+    )
+    shutil.rmtree(STAGED / EXAMPLES.name, ignore_errors=True)
+    shutil.copytree(EXAMPLES, STAGED / EXAMPLES.name)
+
+
+def main() -> None:
+    if Path.cwd().resolve() != STAGED:
+        sys.exit(WRONG_PLACE)
+    for path in STAGED.rglob("*.ipynb"):
+        text = path.read_text("utf-8")
+        finished = finish(text, path.relative_to(STAGED))
+        # A preview renders again whatever is written.
+        if finished != text:
+            path.write_text(finished, "utf-8")
+    whole_site = "QUARTO_PROJECT_RENDER_ALL" in os.environ
+    if whole_site or not (STAGED / EXAMPLES.name).exists():
+        add_downloads()
+
+
+if __name__ == "__main__":
+    main()
