@@ -1,33 +1,38 @@
-"""Build the site, and open every page in headless Chromium."""
+"""Open every page of the site in headless Chromium, on a phone and on a laptop.
 
+The site is built first, unless BUILT_SITE names a folder that already holds it.
+"""
+
+import os
 import re
 import shutil
 import subprocess
 import sys
 import threading
-from functools import partial
+from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from helpers import ROOT
+from nbdev.config import nbpath2html
 
+import tools.site
 from tools.notebooks import NOTEBOOKS
-from tools.site import SITE
 
-CHROMIUM = shutil.which("chromium")
+BUILT_SITE = os.environ.get("BUILT_SITE")
+SITE = Path(BUILT_SITE or tools.site.SITE).resolve()
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 # Debian's libjs-katex, so no network is needed.
 KATEX = Path("/usr/share/javascript/katex")
-PAGES = [
-    re.sub(
-        r"/\d\d_", "/", path.relative_to(ROOT / "nbs").with_suffix(".html").as_posix()
-    )
-    for path in NOTEBOOKS
-]
+PAGES = [nbpath2html(path.relative_to(ROOT / "nbs")).as_posix() for path in NOTEBOOKS]
+PHONE = {"width": 360, "height": 740}
+LAPTOP = {"width": 1280, "height": 800}
 
+# A site that is about to be published must not pass by being skipped.
 pytestmark = pytest.mark.skipif(
-    not (CHROMIUM and KATEX.exists()),
+    not (BUILT_SITE or (CHROMIUM and KATEX.exists())),
     reason="needs Chromium and KaTeX (on Debian: chromium libjs-katex fonts-katex)",
 )
 
@@ -42,9 +47,23 @@ SURVEY = """() => {
         mathsErrors: all(".katex-error, .katex [style*='color']").length,
         images: all("img").map(e => [e.alt, e.naturalWidth]),
         links: all("a[href]").map(e => e.href),
-        overflow: Math.max(...all("html, body, main").map(e => e.scrollWidth - e.clientWidth)),
+        folds: all("main summary").map(e => e.textContent.trim()),
+        highlighted: all(".navbar a.active, #quarto-sidebar a.active").map(e => e.href),
     };
 }"""
+OVERFLOW = """() => Math.max(
+    0, ...[...document.querySelectorAll("html, body, main")].map(e => e.scrollWidth - e.clientWidth)
+)"""
+# Either the block or a box around it may be the one that scrolls.
+CLIPPED = """() => [...document.querySelectorAll("main pre")]
+    .filter(pre => [pre, pre.parentElement].some(e => e.scrollWidth > e.clientWidth + 1))
+    .map(pre => pre.textContent.slice(0, 60))"""
+# Stands in for RequireJS, which Quarto loads and which can keep KaTeX from running.
+REQUIREJS = """new MutationObserver((_, observer) => {
+    if (!document.querySelector("script[src$='require.min.js']")) return;
+    window.define = Object.assign(() => {}, {amd: {}});
+    observer.disconnect();
+}).observe(document, {childList: true, subtree: true})"""
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -54,7 +73,8 @@ class QuietHandler(SimpleHTTPRequestHandler):
 
 @pytest.fixture(scope="module")
 def address():
-    subprocess.run([sys.executable, "-m", "tools.site"], cwd=ROOT, check=True)
+    if not BUILT_SITE:
+        subprocess.run([sys.executable, "-m", "tools.site"], cwd=ROOT, check=True)
     with ThreadingHTTPServer(
         ("127.0.0.1", 0), partial(QuietHandler, directory=SITE)
     ) as server:
@@ -69,9 +89,7 @@ def page(address):
 
     def stay_local(route):
         url = route.request.url
-        if url.startswith(address):
-            route.continue_()
-        elif "katex" in url:
+        if re.search(r"/katex@\d", url):  # Only a pinned version is served.
             route.fulfill(
                 path=KATEX / url.split("/dist/")[1].replace(".min", ""),
                 headers={"Access-Control-Allow-Origin": "*"},
@@ -81,26 +99,38 @@ def page(address):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        phone = browser.new_page(viewport={"width": 360, "height": 740})
-        phone.route("**/*", stay_local)
-        yield phone
+        tab = browser.new_page(viewport=LAPTOP)
+        tab.route(re.compile(f"^(?!{re.escape(address)})"), stay_local)
+        tab.add_init_script(REQUIREJS)
+        yield tab
         browser.close()
+
+
+@cache
+def anchors(path):
+    return set(re.findall(r'id="([^"]*)"', path.read_text("utf-8")))
 
 
 def is_broken(link, address):
     if not link.startswith(address):
         return False
     parts = urlsplit(link)
-    target = SITE / (parts.path.lstrip("/") or "index.html")
+    target = SITE / (unquote(parts.path).lstrip("/") or "index.html")
     if not target.is_file():
         return True
-    return bool(
-        parts.fragment
-    ) and f'id="{unquote(parts.fragment)}"' not in target.read_text("utf-8")
+    return bool(parts.fragment) and unquote(parts.fragment) not in anchors(target)
 
 
 def faults(page, address):
+    page.evaluate(
+        "document.querySelectorAll('main details').forEach(e => e.open = true)"
+    )
     seen = page.evaluate(SURVEY)
+    clipped, overflow = page.evaluate(CLIPPED), page.evaluate(OVERFLOW)
+    page.set_viewport_size(PHONE)
+    overflow = max(overflow, page.evaluate(OVERFLOW))
+    page.set_viewport_size(LAPTOP)
+    here = page.url.removesuffix("index.html")
     found = {
         "raw TeX": re.findall(r"\\[a-zA-Z(\[]+|\$|[_^]\{", seen["prose"]),
         "maths error": seen["mathsErrors"],
@@ -109,7 +139,15 @@ def faults(page, address):
         "broken link": [link for link in seen["links"] if is_broken(link, address)],
         "broken image": [alt for alt, width in seen["images"] if not width],
         "no alt text": sum(not alt.strip() for alt, _ in seen["images"]),
-        "sideways scrolling": max(seen["overflow"], 0),
+        # KaTeX lets a subscript at the end of a line overhang by up to 2 pixels.
+        "sideways scrolling": overflow if overflow > 2 else 0,
+        "clipped code": clipped,
+        "unnamed fold": [name for name in seen["folds"] if name in ("", "Code")],
+        "wrong highlight": [
+            link
+            for link in seen["highlighted"]
+            if link.removesuffix("index.html") != here
+        ],
     }
     return {fault: evidence for fault, evidence in found.items() if evidence}
 
@@ -117,28 +155,43 @@ def faults(page, address):
 @pytest.mark.parametrize("name", PAGES)
 def test_page(page, address, name):
     assert page.goto(address + name).ok
-    page.evaluate(
-        "document.querySelectorAll('main details').forEach(e => e.open = true)"
-    )
-    page.evaluate(
-        "document.querySelectorAll('main .collapse').forEach(e => e.classList.add('show'))"
-    )
     assert faults(page, address) == {}
 
 
-def test_every_page_is_in_the_sidebar(page, address):
+def test_the_sidebar_has_every_page_in_order(page, address):
     page.goto(address)
-    assert {address + name for name in PAGES if name != "index.html"} <= set(
-        page.evaluate(SURVEY)["links"]
+    links = page.locator("#quarto-sidebar a.sidebar-link[href]").evaluate_all(
+        "links => links.map(e => e.pathname.slice(1) || 'index.html')"
     )
+    assert sorted(links) == sorted(PAGES)
+    for folder in "guide/", "method/":
+        assert [link for link in links if link.startswith(folder)] == [
+            name for name in PAGES if name.startswith(folder)
+        ]
 
 
-def test_solutions_are_folded(page, address):
+def test_the_maintainers_section_is_closed_until_it_is_wanted(page, address):
+    sidebar = page.locator("#quarto-sidebar")
+    foundations = sidebar.get_by_text("Foundations", exact=True)
+    page.goto(address)
+    assert sidebar.locator("a[href*='guide/']").first.is_visible()
+    assert not foundations.is_visible()
+    sidebar.get_by_role("button", name="For maintainers").press("Enter")
+    foundations.wait_for(state="visible")
+    page.goto(address + next(name for name in PAGES if name.startswith("source/")))
+    assert sidebar.locator("a.active").is_visible()
+
+
+def test_a_solution_opens_from_the_keyboard(page, address):
     page.goto(address + "method/graph.html")
-    answer = page.get_by_text("Alpha reaches H3 only through H2")
+    solution = page.locator("details.solution").first
+    answer = solution.locator("p, pre").first
     assert not answer.is_visible()
-    page.locator(".callout-header").first.click()
-    answer.wait_for(state="visible")
+    # Away and back, to show that the Tab key stops here.
+    solution.locator("summary").first.focus()
+    for key in "Shift+Tab", "Tab", "Enter":
+        page.keyboard.press(key)
+    assert answer.is_visible()
 
 
 @pytest.mark.parametrize(
@@ -151,6 +204,9 @@ def test_solutions_are_folded(page, address):
         ("broken image", "<img alt='x' src='missing.png'>"),
         ("no alt text", "<img src='missing.png'>"),
         ("sideways scrolling", "<div style='width: 900px'>wide</div>"),
+        ("clipped code", "<pre><div style='width: 900px'>wide</div></pre>"),
+        ("unnamed fold", "<details><summary>Code</summary></details>"),
+        ("wrong highlight", "<p class='navbar'><a class='active' href='../'>x</a></p>"),
     ],
 )
 def test_each_fault_would_be_caught(page, address, fault, markup):
