@@ -14,7 +14,7 @@ jobs:
     # Debian, as root, so that .ci/run can install Chromium for the browser test.
     container: python:3.11-bookworm
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: bash .ci/run
 
   publish:
@@ -31,14 +31,22 @@ jobs:
       name: github-pages
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - uses: quarto-dev/quarto-actions/setup@v2
+        with:
+          version: 1.7.34
+      # The runner has a browser already.
+      - run: sudo apt-get update && sudo apt-get install -y libjs-katex fonts-katex
       - run: make site
-      - uses: actions/upload-pages-artifact@v3
+      - name: Test the build that is about to be published
+        run: .venv/bin/pytest tests/test_site.py tests/test_site_tools.py
+        env:
+          BUILT_SITE: _docs
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _docs
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
