@@ -59,3 +59,5 @@ website:
             contents: source/checking/*.ipynb
           - section: In and out
             contents: source/in_and_out/*.ipynb
+          - section: The command
+            contents: source/command/*.ipynb
