@@ -49,6 +49,8 @@ website:
             contents: source/foundations/*.ipynb
           - section: Solvers
             contents: source/solvers/*.ipynb
+          - section: Interim looks
+            contents: source/interim/*.ipynb
           - section: Endpoints
             contents: source/endpoints/*.ipynb
           - section: Rules

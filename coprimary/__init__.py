@@ -14,8 +14,10 @@ from coprimary.figures import (
 )
 from coprimary.files import read_correlation, read_endpoints
 from coprimary.graph import Graph, GraphTest
+from coprimary.interim_testing import InterimTest, interim_test
 from coprimary.joint import all_must_win, conjunctive, disjunctive
 from coprimary.layouts import Crossover, Parallel
+from coprimary.looks import Looks
 from coprimary.marginal import Split, equal_alpha, equal_power
 from coprimary.operating import Outcomes, outcomes
 from coprimary.plots import plot_power, plot_sensitivity
@@ -37,6 +39,8 @@ __all__ = [
     "Design",
     "Graph",
     "GraphTest",
+    "InterimTest",
+    "Looks",
     "Outcomes",
     "Parallel",
     "Simulation",
@@ -51,6 +55,7 @@ __all__ = [
     "effect_sensitivity",
     "equal_alpha",
     "equal_power",
+    "interim_test",
     "load_design",
     "lookup_table",
     "outcome_curves",

@@ -18,6 +18,7 @@ from .endpoints import Endpoint
 from .frozen import ReadOnly
 from .graph import Graph
 from .layouts import Layout, group_sizes, round_up
+from .looks import Looks
 from .operating import TOLERANCE, Outcomes
 from .question import Question
 from .sizing import Sizing
@@ -106,6 +107,16 @@ class Answer(ReadOnly):
         """Whether power counts the whole procedure."""
         return self.question.recycle
 
+    @property
+    def looks(self) -> tuple[Looks | None, ...] | None:
+        """Each endpoint's looks, if the trial has any."""
+        return self.question.looks
+
+    @property
+    def look_back(self) -> bool:
+        """Whether an earlier look counts once alpha has been passed on."""
+        return self.question.look_back
+
 # %% ../nbs/source/trial/answer.ipynb #71f2cc51
 # Sizing through the whole procedure asks for more precision than a table does.
 SIZING_TOLERANCE = 2e-4
@@ -159,7 +170,7 @@ def forecast_for(
 def expected_events(trial: Answer) -> dict[str, int]:
     """Return the events that the design's patients are expected to have, on which its powers rest."""
     ratio = trial.n_treatment / trial.n_control
-    shares = {e.name: e._events_per_patient(ratio) for e in trial.endpoints}
+    shares = {e.name: e._events_per_patient(ratio) for e in trial.question.settled}
     return {
         name: round_up(trial.n_total * share)
         for name, share in shares.items()

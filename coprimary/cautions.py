@@ -6,15 +6,21 @@
 __all__ = ['notes_on']
 
 # %% ../nbs/source/trial/cautions.ipynb #0fcfcef8
-import numpy as np
+import math
+from functools import partial
 
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .analyses import look_times, schedules
 from .answer import Answer, expected_events, forecast_for
 from .checks import Floats
 from .display import joined, percent_down
+from .endpoints import Endpoint
 from .endpoints.endpoint import Size
 from .graph import Graph
 from .marginal import no_level_notes, small_level_notes
-from .model import benefit_signs, implausible_correlations
+from .model import benefit_signs, curves_of, implausible_correlations
 from .progress import waiting
 from .solving import solve
 
@@ -50,16 +56,63 @@ def _level_notes(trial: Answer) -> list[str]:
     return notes
 
 
+def _power_in_place_of(
+    trial: Answer, i: int, share: float, endpoint: Endpoint
+) -> float:
+    """Return the first-step power of an endpoint in place i, with a share of the patients."""
+    ratio = trial.n_treatment / trial.n_control
+    own = [schedules(trial)[i]] if trial.looks else None
+    curves = curves_of([endpoint], trial.layout, ratio, schedules=own)
+    level = (trial.alphas[i] or trial.alpha) / trial.sides
+    return float(
+        ndtr(curves.probit(math.sqrt(share * trial.n_control), ndtri([level]))[0])
+    )
+
+
 def _formula_notes(trial: Answer) -> list[str]:
     notes = []
     expected = expected_events(trial)
-    for endpoint in trial.endpoints:
+    for i, endpoint in enumerate(trial.question.settled):
         name = endpoint.name
         events = min(trial.events[name], expected[name]) if name in expected else None
-        caution = endpoint._caution(Size(trial.n_control, trial.n_treatment, events))
-        if caution:
-            notes.append(f"Note: check {name} by simulation: {caution}.")
+        size = Size(
+            trial.n_control,
+            trial.n_treatment,
+            events,
+            partial(_power_in_place_of, trial, i, 1),
+        )
+        cautions = endpoint._cautions(size)
+        if not cautions and events and events < 0.98 * expected[name]:
+            at_events = partial(_power_in_place_of, trial, i, events / expected[name])
+            cautions = [
+                f"with {events} events, {caution}"
+                for caution in endpoint._cautions(size._replace(power_of=at_events))
+            ]
+        if cautions:
+            notes.append(
+                f"Note: check {name} by simulation: {'; and '.join(cautions)}."
+            )
+        if trial.dropout and endpoint._dropout_note():
+            notes.append(f"Note: {endpoint._dropout_note()}.")
     return notes
+
+
+def _calendar_notes(trial: Answer) -> list[str]:
+    """Warn if looks that count as one analysis are expected at quite different times."""
+    if not trial.question.has_interims:
+        return []
+    times: dict[int, dict[str, float]] = {}
+    for i, schedule in enumerate(schedules(trial)):
+        for analysis, time in zip(schedule.analyses, look_times(trial, i) or ()):
+            times.setdefault(analysis, {})[trial.names[i]] = time
+    for analysis, each in sorted(times.items()):
+        if min(each.values()) < 0.9 * max(each.values()):
+            when = joined([f"{time:.4g} for {name}" for name, time in each.items()])
+            return [
+                f"Note: analysis {analysis + 1} is expected at the time {when}. To hold the "
+                "endpoints' looks together, give them as calendar times."
+            ]
+    return []
 
 # %% ../nbs/source/trial/cautions.ipynb #1e0665a5
 def _other_sign(trial: Answer, benefits: Floats) -> str:
@@ -105,4 +158,9 @@ def _correlation_notes(trial: Answer) -> list[str]:
 @waiting("Checking the design")
 def notes_on(trial: Answer) -> tuple[str, ...]:
     """Return the warnings about a design."""
-    return (*_level_notes(trial), *_formula_notes(trial), *_correlation_notes(trial))
+    return (
+        *_level_notes(trial),
+        *_formula_notes(trial),
+        *_calendar_notes(trial),
+        *_correlation_notes(trial),
+    )

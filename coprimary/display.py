@@ -8,6 +8,7 @@ __all__ = ['format_levels', 'percent', 'percent_down', 'joined', 'benefits_in_wo
 # %% ../nbs/source/foundations/display.ipynb #bd18d5a1
 import html
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_DOWN, Context, Decimal
@@ -79,34 +80,50 @@ def benefits_in_words(names: Names, corr: Floats) -> list[str]:
     return sentences
 
 # %% ../nbs/source/foundations/display.ipynb #a60d9940
+def _width(text: str) -> int:
+    """Return the columns that text takes in a terminal, where a Chinese character takes two."""
+    visible = [
+        letter
+        for letter in text
+        if unicodedata.category(letter) not in ("Mn", "Me", "Cf")
+    ]
+    return len(visible) + sum(
+        unicodedata.east_asian_width(letter) in "WF" for letter in visible
+    )
+
+
 def _wrapped(text: str) -> str:
     return textwrap.fill(text, 88, subsequent_indent="  ", break_on_hyphens=False)
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Lines of text, a table given column by column, and notes."""
+    """Lines of text, a table given column by column, any further tables, and notes."""
 
     lines: Sequence[str]
     columns: Mapping[str, Sequence[str]]
     notes: Sequence[str] = ()
+    further: Sequence["Summary"] = ()
 
     def as_text(self) -> str:
         """Return the summary for a terminal."""
         padded = []
         for i, (heading, cells) in enumerate(self.columns.items()):
-            width = max(map(len, [heading, *cells]))
+            texts = [heading, *cells]
+            width = max(map(_width, texts))
+            gaps = [" " * (width - _width(text)) for text in texts]
             padded.append(
-                [c.rjust(width) if i else c.ljust(width) for c in [heading, *cells]]
+                [gap + text if i else text + gap for text, gap in zip(texts, gaps)]
             )
         table = ["  ".join(row).rstrip() for row in zip(*padded)]
         lines = [_wrapped(line) for line in self.lines]
         notes = [_wrapped(note) for note in self.notes]
-        return "\n\n".join("\n".join(part) for part in (lines, table, notes) if part)
+        further = [[summary.as_text()] for summary in self.further]
+        return "\n\n".join(
+            "\n".join(part) for part in (lines, table, *further, notes) if part
+        )
 
-    def as_html(self) -> str:
-        """Return the summary as a fragment of HTML."""
-
+    def _inner_html(self) -> str:
         def row(tag: str, cells: Iterable[str]) -> str:
             inner = "".join(
                 f'<{tag} style="text-align:{"right" if i else "left"}">{html.escape(cell)}</{tag}>'
@@ -114,18 +131,23 @@ class Summary:
             )
             return f"<tr>{inner}</tr>"
 
-        def paragraph(texts: Sequence[str]) -> str:
-            return f"<p>{'<br>'.join(map(html.escape, texts))}</p>" if texts else ""
-
+        parts = (
+            [f"<p>{'<br>'.join(map(html.escape, self.lines))}</p>"]
+            if self.lines
+            else []
+        )
         body = "".join(row("td", cells) for cells in zip(*self.columns.values()))
-        table = (
-            '<table class="dataframe" data-quarto-disable-processing="true">'
-            f"<thead>{row('th', self.columns)}</thead><tbody>{body}</tbody></table>"
-        )
-        return (
-            '<div class="coprimary tex2jax_ignore mathjax_ignore">'
-            f"{paragraph(self.lines)}{table if body else ''}{paragraph(self.notes)}</div>"
-        )
+        if body:
+            parts.append(
+                '<table class="dataframe" data-quarto-disable-processing="true">'
+                f"<thead>{row('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+            )
+        parts += [summary._inner_html() for summary in self.further]
+        return "".join(parts + [f"<p>{html.escape(note)}</p>" for note in self.notes])
+
+    def as_html(self) -> str:
+        """Return the summary as a fragment of HTML."""
+        return f'<div class="coprimary tex2jax_ignore mathjax_ignore">{self._inner_html()}</div>'
 
 
 class Result(ReadOnly):

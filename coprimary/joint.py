@@ -21,6 +21,9 @@ from coprimary.checks import (
     checked_power,
 )
 from .curves import LOWEST_Z, Curves
+from .interim_joint import JointWithLooks
+from .look_curves import with_looks
+from .looks import LooksGiven, checked_interim
 from .marginal import Solution, Split, make_split, newton_iterates, spend
 from .normal import MOST_ENDPOINTS, POINTS, Orthant
 from .optimiser import JointPower, Problem, optimise
@@ -44,9 +47,13 @@ def _root_n_for(power: JointPower, z: Floats, target: float, guess: float = 0) -
     alone = curves.root_n_for(z, np.full(k, target))
     if power.sign > 0:  # by Bonferroni, it is enough that each misses a kth as often
         ample = curves.root_n_for(z, np.full(k, -ndtri(ndtr(-target) / k)))
-        return newton_iterates(equation, float(alone.max()), float(ample.max()))[-1]
+        return newton_iterates(
+            equation, float(alone.max()), float(ample.max()), curves.precision
+        )[-1]
     needed = curves.root_n_for(z, np.full(k, ndtri(ndtr(target) / k)))
-    return newton_iterates(equation, float(needed.min()), float(alone.min()))[-1]
+    return newton_iterates(
+        equation, float(needed.min()), float(alone.min()), curves.precision
+    )[-1]
 
 # %% ../nbs/method/03_joint.ipynb #3ffe3d8d
 def _in_standard_order(
@@ -127,21 +134,30 @@ def _joint_split(
     corr: Correlation | None,
     alpha: float,
     power: float,
+    looks: LooksGiven | None,
 ) -> Split:
     names, sizes = checked_effects(effects)
     check_count(rule, len(names), MOST_ENDPOINTS)
     alpha = checked_alpha(alpha)
     target = float(ndtri(checked_power(power, alpha)))
     matrix = checked_correlation(corr, names, needed_by=rule)
-    curves = Curves.standardised(sizes)
+    interim = checked_interim(looks, names)
+    curves = with_looks(Curves.standardised(sizes), interim)
     if procedure.shares_alpha:
         found = solve_joint(curves, matrix, sign, Problem(alpha, 0, target))
     else:
         levels = np.full(len(names), alpha)
         root_n = size_joint(curves, matrix, sign, ndtri(levels), target)
         found = Solution(root_n, levels, ndtri(levels))
+    if interim is not None and interim.count > 1:
+        exact = JointWithLooks(
+            interim, curves, matrix, sign, not procedure.shares_alpha
+        )
+        found = found._replace(
+            root_n=exact.root_n_for(found.levels, power, found.root_n)
+        )
     return make_split(
-        rule, names, sizes, alpha, found, _procedure=procedure, _corr=matrix
+        rule, names, sizes, alpha, found, interim, _procedure=procedure, _corr=matrix
     )
 
 
@@ -151,6 +167,7 @@ def conjunctive(
     corr: Correlation | None = None,
     alpha: float = 0.025,
     power: float = 0.9,
+    looks: LooksGiven | None = None,
 ) -> Split:
     """Find the split that needs the fewest patients for all endpoints to win at step one.
 
@@ -165,12 +182,16 @@ def conjunctive(
         The one-sided family-wise level.
     power : float
         The chance that every endpoint is rejected at its first level.
+    looks : Looks, or a sequence or mapping of them, optional
+        Interim analyses, as for `design`. Power then counts a crossing at any look.
 
     Returns
     -------
     Split
     """
-    return _joint_split("conjunctive", ALL, Procedure(), effects, corr, alpha, power)
+    return _joint_split(
+        "conjunctive", ALL, Procedure(), effects, corr, alpha, power, looks
+    )
 
 
 def disjunctive(
@@ -179,12 +200,13 @@ def disjunctive(
     corr: Correlation | None = None,
     alpha: float = 0.025,
     power: float = 0.9,
+    looks: LooksGiven | None = None,
 ) -> Split:
     """Find the split that needs the fewest patients for at least one endpoint to win.
 
     Parameters
     ----------
-    effects, corr, alpha
+    effects, corr, alpha, looks
         As for `conjunctive`.
     power : float
         The chance that at least one endpoint is rejected.
@@ -194,7 +216,9 @@ def disjunctive(
     Split
         An endpoint that is best given no alpha has the level 0 and a z of minus infinity.
     """
-    return _joint_split("disjunctive", ANY, Procedure(), effects, corr, alpha, power)
+    return _joint_split(
+        "disjunctive", ANY, Procedure(), effects, corr, alpha, power, looks
+    )
 
 
 def all_must_win(
@@ -203,15 +227,17 @@ def all_must_win(
     corr: Correlation | None = None,
     alpha: float = 0.025,
     power: float = 0.9,
+    looks: LooksGiven | None = None,
 ) -> Split:
     """Size a trial that succeeds only if every endpoint wins, each at the full alpha.
 
     Parameters
     ----------
-    effects, corr, alpha
+    effects, corr, alpha, looks
         As for `conjunctive`.
     power : float
-        The chance that every endpoint is significant at `alpha`.
+        The chance that every endpoint is significant at `alpha`. With `looks`, all their
+        latest looks must cross at one and the same analysis.
 
     Returns
     -------
@@ -219,5 +245,5 @@ def all_must_win(
         Every level is `alpha`.
     """
     return _joint_split(
-        "all_must_win", ALL, IntersectionUnion(), effects, corr, alpha, power
+        "all_must_win", ALL, IntersectionUnion(), effects, corr, alpha, power, looks
     )

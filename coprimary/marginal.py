@@ -30,12 +30,17 @@ from coprimary.checks import (
 from .curves import Curves, levels_of
 from .display import Result, Summary, benefits_in_words, joined
 from .graph import Graph
+from .look_curves import with_looks
+from .looks import Interim, LooksGiven, checked_interim
 from .normal import density
 from .procedures import Procedure
 
 # %% ../nbs/method/02_marginal.ipynb #e331b8ad
 def newton_iterates(
-    equation: Callable[[float], tuple[float, float]], low: float, high: float
+    equation: Callable[[float], tuple[float, float]],
+    low: float,
+    high: float,
+    precision: float = 1e-13,
 ) -> list[float]:
     """Return iterates from `low` to the root of a falling function, given value and slope."""
     iterates = [low]
@@ -43,7 +48,7 @@ def newton_iterates(
         x = iterates[-1]
         value, slope = equation(x)
         low, high = (x, high) if value > 0 else (low, x)
-        if abs(value) < 1e-13 or high - low <= 1e-15 * abs(x):
+        if abs(value) < precision or high - low <= 1e-15 * abs(x):
             return iterates
         step = -value / slope if slope < 0 else math.inf
         stalled = len(iterates) > 8 and abs(step) > abs(iterates[-2] - iterates[-3]) / 2
@@ -101,7 +106,7 @@ def equal_power_iterates(
         float(curves.root_n_for(ndtri(np.full(len(curves), level)), probits).max())
         for level in (alpha, alpha / len(curves))
     )
-    return newton_iterates(equation, low, high)
+    return newton_iterates(equation, low, high, curves.precision)
 
 # %% ../nbs/method/02_marginal.ipynb #b3dc4ff8
 def equal_power_at(
@@ -120,7 +125,7 @@ def equal_power_at(
         )
         for level in (alpha, alpha / len(curves))
     )
-    shortfall = newton_iterates(equation, low, high)[-1]
+    shortfall = newton_iterates(equation, low, high, curves.precision)[-1]
     return _solution(root_n, curves.z_for(root_n, probits - shortfall), alpha, floor)
 
 
@@ -128,6 +133,9 @@ def solve_equal_power(
     curves: Curves, alpha: float, probits: Floats, floor: float
 ) -> Solution:
     """Return the smallest size, with its split, at which every endpoint meets its target."""
+    if len(curves) == 1:  # there is nothing to split
+        z = ndtri([alpha])
+        return Solution(float(curves.root_n_for(z, probits)[0]), np.array([alpha]), z)
     root_n = equal_power_iterates(curves, alpha, probits, floor)[-1]
     if root_n <= curves.least_root_n:  # even the smallest trial has power to spare
         return equal_power_at(curves, root_n, alpha, probits, floor)
@@ -177,9 +185,11 @@ class Split(Result):
     alphas : ndarray
         Each endpoint's level. A positive level below 1e-300 is given as 1e-300.
     z : ndarray
-        The levels' lower normal quantiles, exact even where a level underflows.
+        The levels' lower normal quantiles, exact even where a level underflows, if there are
+        no looks.
     n_scaled : float
         The sample size divided by the layout's factor d, which is 2 for one of two equal arms.
+        With looks it is the maximum size.
     powers : ndarray
         Each endpoint's power at the first step.
     graph : Graph
@@ -199,12 +209,18 @@ class Split(Result):
     _procedure: Procedure = Procedure()
     _corr: Floats | None = None
     _takes_floor: bool = False
+    _interim: Interim | None = None
 
     @cached_property
     def graph(self) -> Graph:
         """The testing procedure."""
         graph = self._procedure.graph(self.names, self.alphas / self.alpha)
-        return self._procedure.adopt(graph, self.alpha, sides=1)
+        return self._procedure.adopt(
+            graph,
+            self.alpha,
+            sides=1,
+            has_looks=self._interim is not None and self._interim.count > 1,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its effect, level, z and first-step power."""
@@ -233,7 +249,14 @@ class Split(Result):
         notes += no_level_notes(
             [name for name, level in zip(self.names, self.alphas) if level == 0]
         )
-        return Summary([f"{title}: scaled n = {self.n_scaled:.6g}"], columns, notes)
+        size = "scaled n"
+        if self._interim is not None:
+            size = "maximum scaled n"
+            columns["looks"] = [
+                ", ".join(f"{t:.4g}" for t in schedule.fractions)
+                for schedule in self._interim.schedules
+            ]
+        return Summary([f"{title}: {size} = {self.n_scaled:.6g}"], columns, notes)
 
 
 def make_split(
@@ -242,10 +265,13 @@ def make_split(
     effects: Floats,
     alpha: float,
     found: Solution,
+    interim: Interim | None,
     **extras: Any,
 ) -> Split:
     """Return a solution on the paper's curves as a `Split`."""
-    powers = ndtr(Curves.standardised(effects).probit(found.root_n, found.z))
+    powers = ndtr(
+        with_looks(Curves.standardised(effects), interim).probit(found.root_n, found.z)
+    )
     return Split(
         rule,
         names,
@@ -255,6 +281,7 @@ def make_split(
         found.z,
         found.root_n**2,
         powers,
+        _interim=interim,
         **extras,
     )
 
@@ -265,6 +292,7 @@ def equal_power(
     alpha: float = 0.025,
     power: PerEndpoint = 0.9,
     min_alpha: float = 0,
+    looks: LooksGiven | None = None,
 ) -> Split:
     """Split alpha so that every endpoint reaches its power at the same sample size.
 
@@ -278,6 +306,8 @@ def equal_power(
         The chance of rejecting at the first step of the graph.
     min_alpha : float
         A floor on every level. An endpoint held at the floor has more than its target power.
+    looks : Looks, or a sequence or mapping of them, optional
+        Interim analyses, as for `design`. Power then counts a crossing at any look.
 
     Returns
     -------
@@ -292,9 +322,12 @@ def equal_power(
     alpha = checked_alpha(alpha)
     probits = ndtri(checked_powers(power, alpha, names))
     floor = checked_floor(min_alpha, alpha, len(names))
-    found = solve_equal_power(Curves.standardised(sizes), alpha, probits, floor)
+    interim = checked_interim(looks, names)
+    found = solve_equal_power(
+        with_looks(Curves.standardised(sizes), interim), alpha, probits, floor
+    )
     return make_split(
-        "equal_power", names, sizes, alpha, found, _takes_floor=len(names) > 1
+        "equal_power", names, sizes, alpha, found, interim, _takes_floor=len(names) > 1
     )
 
 
@@ -304,6 +337,7 @@ def equal_alpha(
     alpha: float = 0.025,
     power: PerEndpoint = 0.9,
     size_for: Literal["weakest", "strongest"] = "weakest",
+    looks: LooksGiven | None = None,
 ) -> Split:
     """Split alpha equally, and size the trial for one endpoint.
 
@@ -318,6 +352,8 @@ def equal_alpha(
     size_for : {"weakest", "strongest"}
         The endpoint that needs the most patients, which over-powers the rest; or the one
         that needs the fewest, which under-powers them.
+    looks : Looks, or a sequence or mapping of them, optional
+        Interim analyses, as for `design`. Power then counts a crossing at any look.
 
     Returns
     -------
@@ -328,8 +364,16 @@ def equal_alpha(
     probits = ndtri(checked_powers(power, alpha, names))
     check_choice("size_for", size_for, ["weakest", "strongest"])
     levels = np.full(len(names), alpha / len(names))
-    each = Curves.standardised(sizes).root_n_for(ndtri(levels), probits)
+    interim = checked_interim(looks, names)
+    each = with_looks(Curves.standardised(sizes), interim).root_n_for(
+        ndtri(levels), probits
+    )
     root_n = float(each.max() if size_for == "weakest" else each.min())
     return make_split(
-        "equal_alpha", names, sizes, alpha, Solution(root_n, levels, ndtri(levels))
+        "equal_alpha",
+        names,
+        sizes,
+        alpha,
+        Solution(root_n, levels, ndtri(levels)),
+        interim,
     )

@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
 from .checks import Floats
-from .endpoints.endpoint import Endpoint, Measure
+from .endpoints.endpoint import Arm, Endpoint, Measure
 from .model import benefit_signs
 from .normal import density
 
@@ -74,11 +74,25 @@ class Group:
         self._mixing = axes * np.sqrt(np.abs(variances)) @ axes.T
 
     def draw(
-        self, rng: np.random.Generator, trials: int, patients: int
-    ) -> list[Floats]:
-        """Return each endpoint's outcomes, with a row per trial and a column per patient."""
+        self,
+        rng: np.random.Generator,
+        trials: int,
+        patients: int,
+        in_order: bool = False,
+    ) -> list[Arm]:
+        """Return each endpoint's outcomes, with a row per trial and a column per patient.
+
+        Looks need the patients `in_order` of entry, on one calendar for all endpoints.
+        """
         noise = rng.standard_normal((len(self._outcomes), trials, patients))
         hidden = np.tensordot(self._mixing, noise, 1)
+        if in_order:
+            entries = np.broadcast_to(
+                -np.sort(-rng.random((trials, patients))), hidden.shape
+            )
+        else:
+            entries = rng.random(hidden.shape)
         return [
-            o.observe(h, rng.random(h.shape)) for o, h in zip(self._outcomes, hidden)
+            Arm(measure.draw(own, entry, rng), entry)
+            for measure, own, entry in zip(self._outcomes, hidden, entries)
         ]

@@ -7,7 +7,7 @@ __all__ = ['graph_is_holm', 'Procedure', 'IntersectionUnion']
 
 # %% ../nbs/source/solvers/procedures.ipynb #d67c8695
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,8 +15,15 @@ from numpy.typing import NDArray
 
 from .checks import Floats, Names
 from .display import format_levels, joined, percent
-from .graph import Graph, GraphTest, Origin, weight_table, with_origin
-from .operating import Outcomes, membership, outcomes_from_limits
+from coprimary.graph import (
+    Graph,
+    GraphTest,
+    Origin,
+    membership,
+    weight_table,
+    with_origin,
+)
+from .operating import Outcomes, outcomes_from_limits
 
 # %% ../nbs/source/solvers/procedures.ipynb #0821e058
 def _passing_on(graph: Graph) -> str:
@@ -53,9 +60,11 @@ class Procedure:
         """Return the graph that goes with a split."""
         return Graph.holm(weights, names)
 
-    def adopt(self, graph: Graph, alpha: float, sides: int) -> Graph:
+    def adopt(self, graph: Graph, alpha: float, sides: int, has_looks: bool) -> Graph:
         """Return a graph that remembers the design's one-sided `alpha`."""
-        return with_origin(graph, Origin(alpha, sides, not self.shares_alpha))
+        return with_origin(
+            graph, Origin(alpha, sides, not self.shares_alpha, has_looks)
+        )
 
     def printed_levels(self, levels: Floats, alpha: float) -> list[str]:
         """Return the levels as text that is safe to copy into a protocol."""
@@ -89,8 +98,7 @@ class Procedure:
     ) -> Outcomes:
         """Return the chance of each outcome; `limits_at` turns levels into limits."""
         limits = limits_at(self.level_table(graph, alpha))
-        result = outcomes_from_limits(graph.names, limits, corr, null, tolerance)
-        return replace(result, notes=(*result.notes, *self.caveats))
+        return outcomes_from_limits(graph.names, limits, corr, null, tolerance)
 
     def sentences(
         self, graph: Graph, levels: Floats, alpha: float, sided: str

@@ -11,10 +11,12 @@ from dataclasses import is_dataclass
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
+from .analyses import first_bounds, look_times, planned_information
 from .answer import expected_events
 from .checks import Floats
-from .display import joined, percent
+from .display import format_levels, joined, percent
 from .graph import Graph
 from .result import Design, check_design
 from .trial import design
@@ -111,6 +113,65 @@ def _testing_sentences(trial: Design) -> list[str]:
     return sentences
 
 
+def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
+    """Return what sets off an endpoint's looks."""
+    looks, endpoint = trial.looks[i] if trial.looks else None, trial.endpoints[i]
+    amounts = f"{joined([str(amount) for amount in rows['information']])} {rows['unit'].iloc[0]}"
+    if look_times(trial, i) is None:
+        return f"after {amounts}"
+    times = f"{joined([f'{time:.4g}' for time in rows['time']])} {endpoint.unit or 'units of time'} from the start"
+    if looks and looks.times:
+        return f"at {times}, with an expected {amounts}"
+    return f"after {amounts}, expected at {times}"
+
+
+def _look_sentence(trial: Design, i: int, rows: pd.DataFrame) -> str:
+    name, looks = trial.names[i], trial.looks[i] if trial.looks else None
+    analyses = joined([str(analysis) for analysis in rows["analysis"]])
+    if looks is None or len(rows) == 1:
+        return (
+            f"{name} is tested once, at analysis {analyses}, {_when(trial, i, rows)}."
+        )
+    shares = joined([f"{100 * fraction:.4g}%" for fraction in rows["fraction"]])
+    sentence = f"{name} is tested at analyses {analyses}, {_when(trial, i, rows)} ({shares} of its information), with {looks._spending_in_words()}"
+    if looks.spending_times:
+        sentence += f" at the fixed spending times {joined([f'{time:.10g}' for time in looks.spending_times])}"
+    if trial.alphas[i] > 0:
+        sentence += f"; its nominal {sidedness(trial)} p-value bounds start at {joined(format_levels(rows['p']))}"
+    return sentence + "."
+
+
+def _interim_sentences(trial: Design) -> list[str]:
+    table = first_bounds(trial)
+    sentences = [
+        f"The trial has up to {table['analysis'].max()} analyses, with bounds for efficacy only."
+    ]
+    sentences += [
+        _look_sentence(trial, i, table[table["endpoint"] == name])
+        for i, name in enumerate(trial.names)
+    ]
+    sentences.append(
+        "The bounds will be computed from the information observed, and an endpoint's last look spends all that is left of its level."
+    )
+    if len(trial.names) == 1:
+        return sentences
+    if not trial.question.procedure.shares_alpha:
+        if trial.look_back:
+            return [
+                *sentences,
+                "The trial succeeds once every endpoint has crossed a bound, at the same analysis or not.",
+            ]
+        return [
+            *sentences,
+            "The trial succeeds only if every endpoint's latest look crosses its bound at one and the same analysis.",
+        ]
+    judged = "any of its looks so far" if trial.look_back else "its latest look"
+    return [
+        *sentences,
+        f"When an endpoint's level rises, all of its bounds are computed afresh, and it is judged on {judged} (Maurer and Bretz, 2013).",
+    ]
+
+
 def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
     """Name each endpoint's power, unless the main sentence has done so."""
     question = trial.question
@@ -133,24 +194,28 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
 
 def _size_sentences(trial: Design) -> list[str]:
     meant = powers_meant(trial)
+    at_most = "at most " if trial.question.has_interims else ""
     sentences = correlation_sentences(trial) if trial.question.needs_corr else []
     sentences.append(
-        f"With evaluable patients numbering {patients(trial)}, the power is {power_stated(trial, meant)}."
+        f"With evaluable patients numbering {at_most}{patients(trial)}, the power is {power_stated(trial, meant)}."
     )
     if len(trial.names) > 1:
         sentences += _own_power_sentences(trial, meant)
     expected = expected_events(trial)
-    for formula in dict.fromkeys(
-        e._formula_name() for e in trial.endpoints if e.name in expected
-    ):
-        each = [
-            f"{expected[e.name]} events for {e.name}"
-            for e in trial.endpoints
-            if e._formula_name() == formula
-        ]
-        sentences.append(
-            f"The power rests on an expected {joined(each)}, by {formula}."
-        )
+    if trial.question.has_interims:  # the same events as the last looks above
+        expected = {
+            name: planned_information(trial, trial.names.index(name))[-1]
+            for name in expected
+        }
+    by_formula: dict[str, list[str]] = {}
+    for e in trial.endpoints:
+        if e.name in expected:
+            by_formula.setdefault(e._formula_name(), []).append(
+                f"{expected[e.name]} events for {e.name}"
+            )
+    if by_formula:
+        each = [f"{joined(own)}, by {formula}" for formula, own in by_formula.items()]
+        sentences.append(f"The power rests on an expected {', and '.join(each)}.")
     sentences += events_needed(trial)
     if trial.dropout:
         sentences.append(
@@ -164,7 +229,9 @@ def _size_sentences(trial: Design) -> list[str]:
 
 def protocol_parts(trial: Design) -> list[str]:
     """Return the protocol's text as short paragraphs: the trial, its test and its size."""
-    parts = _trial_sentences(trial), _testing_sentences(trial), _size_sentences(trial)
+    parts = [_trial_sentences(trial), _testing_sentences(trial), _size_sentences(trial)]
+    if trial.question.has_interims:
+        parts.insert(2, _interim_sentences(trial))
     return [" ".join(sentences) for sentences in parts]
 
 
@@ -187,6 +254,12 @@ def protocol_paragraph(trial: Design) -> str:
 def _source(value: object) -> str:
     if isinstance(value, Graph):
         return f"cp.Graph({value.weights.tolist()}, {value.transitions.tolist()})"
+    if isinstance(value, tuple):
+        return (
+            _source(value[0])
+            if len(set(value)) == 1
+            else f"[{', '.join(map(_source, value))}]"
+        )
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
     return f"cp.{value!r}" if is_dataclass(value) else repr(value)

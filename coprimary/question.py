@@ -8,6 +8,7 @@ __all__ = ['Question', 'ask']
 # %% ../nbs/source/trial/question.ipynb #8f8e915c
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,25 @@ from coprimary.checks import (
     proportion,
     whole,
 )
+from .curves import Curves
 from .endpoints import Endpoint, checked_endpoints
+from .endpoints.endpoint import Size
 from .frozen import ReadOnly
 from .graph import Graph
-from .layouts import Crossover, Layout, Parallel, group_sizes
-from .model import benefit_signs, curves_of, statistic_correlation
+from coprimary.layouts import (
+    Crossover,
+    Layout,
+    Parallel,
+    affordable_controls,
+    group_sizes,
+)
+from .looks import Interim, Looks, looks_of_each
+from coprimary.model import (
+    as_fractions,
+    benefit_signs,
+    curves_of,
+    statistic_correlation,
+)
 from .normal import MOST_ENDPOINTS
 from .procedures import Procedure
 from .rules import Rule, rule_named
@@ -60,6 +75,8 @@ class Question(ReadOnly):
     n_enrolled: int | None
     alphas: Floats | None
     graph: Graph | None
+    looks: tuple[Looks | None, ...] | None
+    look_back: bool
 
     @property
     def names(self) -> Names:
@@ -105,6 +122,44 @@ class Question(ReadOnly):
         """The correlation, signed to be positive where benefits go together."""
         return None if self.corr is None else self.corr * benefit_signs(self.endpoints)
 
+    @property
+    def given_size(self) -> Size | None:
+        """The evaluable patients that `n_enrolled` provides."""
+        if self.n_enrolled is None:
+            return None
+        affordable = affordable_controls(self.n_enrolled, self.layout, self.dropout)
+        return Size(*group_sizes(affordable, self.layout))
+
+    @cached_property
+    def settled(self) -> tuple[Endpoint, ...]:
+        """The endpoints, with whatever depends on a given size filled in."""
+        size = self.given_size
+        return tuple(endpoint._settled(size) for endpoint in self.endpoints)
+
+    @cached_property
+    def interim(self) -> Interim | None:
+        """Every endpoint's schedule, if there are looks."""
+        if self.looks is None:
+            return None
+        return Interim.of(
+            as_fractions(self.settled, self.looks, self.layout.ratio), self.look_back
+        )
+
+    @property
+    def has_interims(self) -> bool:
+        return self.interim is not None and self.interim.count > 1
+
+    def adopt(self, graph: Graph) -> Graph:
+        """Return a graph that remembers how this trial is tested."""
+        return self.procedure.adopt(
+            graph, self.alpha / self.sides, self.sides, self.has_interims
+        )
+
+    def curves(self, ratio: float, scales: Mapping[str, float] | None = None) -> Curves:
+        """Return the power curves at an allocation, with some effects perhaps scaled."""
+        schedules = self.interim.schedules if self.interim else None
+        return curves_of(self.settled, self.layout, ratio, scales, schedules)
+
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `design` that ask this question."""
         return {
@@ -121,6 +176,8 @@ class Question(ReadOnly):
             "n_enrolled": self.n_enrolled,
             "alphas": self.alphas,
             "graph": self.graph,
+            "looks": self.looks,
+            "look_back": self.look_back,
         }
 
     def but(self, **changes: Any) -> "Question":
@@ -136,29 +193,36 @@ class Question(ReadOnly):
         )
 
     def sizing(self, ratio: float, scales: Mapping[str, float] | None = None) -> Sizing:
-        """Return the power curves at an allocation, with some effects perhaps scaled."""
+        """Return those curves with all else that a rule needs."""
         if self.corr is None:  # then nothing that is asked depends on it
             corr = np.eye(len(self.endpoints))
         else:
-            corr = statistic_correlation(self.endpoints, self.corr, ratio)
+            corr = statistic_correlation(self.settled, self.corr, ratio)
         return Sizing(
             self.names,
-            curves_of(self.endpoints, self.layout, ratio, scales),
+            self.curves(ratio, scales),
             corr,
             self.alpha / self.sides,
             self.targets,
             self.min_alpha / self.sides,
             self.procedure,
+            self.interim,
         )
 
 # %% ../nbs/source/trial/question.ipynb #a9e18671
 _MOST_PATIENTS = 10**10
 
 
-def _check_layout(layout: Layout, endpoints: Sequence[Endpoint]) -> None:
+def _check_layout(
+    layout: Layout, endpoints: Sequence[Endpoint], looks: Sequence[Looks | None]
+) -> None:
     check_type(
         "layout", layout, (Parallel, Crossover), "Parallel(ratio) or Crossover()"
     )
+    if layout._needs_normal_outcomes and any(each and each.times for each in looks):
+        raise ValueError(
+            f"layout={layout} has no calendar, so a crossover cannot take Looks(times=...); give fractions"
+        )
     for endpoint in endpoints:
         if layout._needs_normal_outcomes and not endpoint._is_normal:
             raise ValueError(
@@ -216,6 +280,8 @@ def _check_combination(question: Question) -> None:
         raise ValueError(
             f"rule={rule.name!r} has no split, so it takes neither alphas nor graph"
         )
+    if question.look_back and question.looks is None:
+        raise ValueError("look_back=True needs looks")
     if question.split_is_given and question.min_alpha:
         raise ValueError(
             f"min_alpha={question.min_alpha:g} has no use when alphas or graph gives the split"
@@ -227,9 +293,11 @@ def ask(endpoints: Any, **given: Any) -> Question:
     endpoints = checked_endpoints(endpoints)
     names = checked_names([endpoint.name for endpoint in endpoints], len(endpoints))
     layout = given["layout"]
-    _check_layout(layout, endpoints)
+    looks = None if given["looks"] is None else looks_of_each(given["looks"], names)
+    _check_layout(layout, endpoints, looks or ())
     rule = rule_named(given["rule"])
     check_choice("sides", given["sides"], [1, 2])
+    check_choice("look_back", given["look_back"], [False, True])
     check_choice("recycle", given["recycle"], [False, True])
     alpha = checked_alpha(given["alpha"], sides=given["sides"])
     dropout = proportion("dropout", given["dropout"], zero_ok=True)
@@ -251,6 +319,8 @@ def ask(endpoints: Any, **given: Any) -> Question:
         else _checked_size(n_enrolled, layout, dropout),
         alphas=None if alphas is None else _checked_levels(alphas, names, alpha),
         graph=None if graph is None else _matched_graph(graph, names),
+        looks=looks,
+        look_back=bool(given["look_back"]),
     )
     _check_combination(question)
     if question.needs_corr:

@@ -12,11 +12,13 @@ from typing import Any
 
 import pandas as pd
 
+from .analyses import all_bounds
 from .answer import Answer, forecast_for
 from .cautions import notes_on
 from .checks import Correlation, check_type
 from .display import Result, Summary
 from .graph import GraphTest
+from .interim_testing import InterimTest
 from .operating import TOLERANCE, Outcomes
 from .saving import as_dict, as_json
 from .storage import FilePath, write_file
@@ -31,7 +33,7 @@ class Design(Answer, Result):
     Attributes
     ----------
     n_control, n_treatment, n_total : int
-        Evaluable patients. In a crossover the first two count the two sequences.
+        Evaluable patients, at most if there are looks. In a crossover the first two count the two sequences.
     n_enrolled : int
         Patients to recruit in all, with dropout allowed for arm by arm.
     n_unrounded : float
@@ -48,7 +50,8 @@ class Design(Answer, Result):
         or the chance that all win, or that any does.
     events : mapping
         The events needed by each time-to-event endpoint: those that give it its own target
-        power or, under a joint rule, recycling or a given size, those expected.
+        power or, under a joint rule, recycling, a given size or a varying hazard ratio, those
+        expected.
     graph : Graph
         The testing graph, which uses the design's one-sided alpha unless it is given another.
         To test the trial, use `Design.test`.
@@ -56,8 +59,8 @@ class Design(Answer, Result):
         The endpoints' names.
     notes : tuple of str
         Warnings, such as a tiny level, a doubtful sign, or a formula outside its good range.
-    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle
-        The inputs, with `corr` as a full matrix.
+    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back
+        The inputs, with `corr` as a full matrix and `looks` as one for each endpoint.
     question
         What was asked. Its `n_enrolled`, `alphas` and `graph` are None unless they were given.
     software : mapping
@@ -73,7 +76,7 @@ class Design(Answer, Result):
 
     def test(
         self, p: Any, favourable: Any = None, information: Any = None
-    ) -> GraphTest:
+    ) -> GraphTest | InterimTest:
         """Test the trial's results with the design's own alpha, sides and procedure.
 
         Under "all_must_win", all endpoints are rejected or none is.
@@ -82,17 +85,20 @@ class Design(Answer, Result):
         ----------
         p : sequence of float, or mapping from names
             The unadjusted p-values, two-sided if the design is. For non-inferiority in a
-            two-sided design, that is twice the one-sided p-value against the margin.
+            two-sided design, that is twice the one-sided p-value against the margin. With
+            looks, each endpoint has a list, with a p-value for each of its looks so far.
         favourable : sequence of bool, or mapping from names, optional
             Shaped like `p`: whether each estimate is on the good side of its null hypothesis.
             One that is not can never win. If this is left out of a two-sided test, the result
             says that all were assumed to be.
-        information : optional
-            For a design with interim looks only.
+        information : sequence of lists, or mapping from names, optional
+            With looks, and shaped like `p`: the events of a time-to-event endpoint, or the
+            evaluable patients in all of any other. The default is those planned. A look that
+            reaches the planned maximum is the endpoint's last.
 
         Returns
         -------
-        GraphTest
+        GraphTest, or InterimTest if the design has looks
         """
         return verdict(self, p, favourable, information)
 
@@ -117,6 +123,22 @@ class Design(Answer, Result):
         """
         question = self.question.with_corr(corr, "outcomes")
         return forecast_for(self, question).outcomes(tolerance)
+
+    def boundaries(self) -> pd.DataFrame:
+        """Tabulate the bounds of every endpoint, at every look and every level that it can reach.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `endpoint`, `level`, `analysis` (from 1) and `fraction`; the planned
+            `information` and its `unit`, events or patients; the expected `time`, for endpoints
+            with a timeline; the bound `z`, its nominal `p`, and the alpha `spent` by then; the
+            observed `effect` that would just cross; and the `power` by then at that level.
+            Levels and p-values have the design's sides. The effect is a difference or a ratio,
+            with the control arm as assumed. If no result could cross, it is infinite or, for a
+            ratio that should fall, 0.
+        """
+        return all_bounds(self)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its type, direction of benefit, level and first-step power."""

@@ -28,6 +28,7 @@ from .endpoints import ENDPOINT_TYPES, Endpoint
 from .frozen import FrozenDict
 from .graph import Graph
 from .layouts import Crossover, Layout, Parallel, group_sizes
+from .looks import Looks
 from .procedures import graph_is_holm
 from .question import Question, ask
 from .storage import FilePath, decoded, read_bytes
@@ -35,7 +36,7 @@ from .storage import FilePath, decoded, read_bytes
 # %% ../nbs/source/trial/saving.ipynb #36ce710b
 _PLAIN_KEYS = (
     "format_version names n_control n_treatment n_total n_enrolled n_unrounded n_equal_alpha "
-    "alphas powers achieved_power rule alpha sides power corr dropout min_alpha recycle"
+    "alphas powers achieved_power rule alpha sides power corr dropout min_alpha recycle look_back"
 )
 
 
@@ -43,6 +44,13 @@ def _split_given(question: Question) -> str | None:
     if question.graph is not None:
         return "graph"
     return None if question.alphas is None else "alphas"
+
+
+def _with_text_keys(values: Any) -> Any:
+    """Return a value with the keys of any mapping as text, which is how JSON will hold them."""
+    if not isinstance(values, Mapping):
+        return values
+    return {str(key): _with_text_keys(value) for key, value in values.items()}
 
 
 def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
@@ -55,6 +63,9 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
             "n_enrolled": trial.question.n_enrolled,
             "split": _split_given(trial.question),
         },
+        "looks": None
+        if trial.looks is None
+        else [each and each._arguments() for each in trial.looks],
         "notes": list(notes),
         "events": dict(trial.events),
         "layout": {"type": type(trial.layout).__name__, "ratio": trial.layout.ratio},
@@ -62,7 +73,7 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
             {
                 "name": e.name,
                 "type": type(e).__name__,
-                **e._arguments(),
+                **_with_text_keys(e._arguments()),
                 "direction": e.direction,
             }
             for e in trial.endpoints
@@ -123,6 +134,14 @@ def _endpoint(stored: Any) -> Endpoint:
     return endpoint
 
 
+def _looks(stored: Any) -> Looks | None:
+    check_type("each of looks", stored, (Mapping, type(None)), "a JSON object")
+    try:
+        return None if stored is None else Looks(**stored)
+    except TypeError as error:
+        raise ValueError(f"looks: {error}") from None
+
+
 def _layout(stored: Mapping[str, Any]) -> Layout:
     check_choice("the layout's type", stored["type"], ["Parallel", "Crossover"])
     return Parallel(stored["ratio"]) if stored["type"] == "Parallel" else Crossover()
@@ -139,11 +158,15 @@ def _question(data: Mapping[str, Any]) -> Question:
         "dropout",
         "min_alpha",
         "recycle",
+        "look_back",
     ]
     return ask(
         [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])],
         **{key: data[key] for key in keys},
         layout=_layout(_part(data, "layout")),
+        looks=None
+        if data["looks"] is None
+        else list(map(_looks, listed("looks", data["looks"]))),
         n_enrolled=data["n_enrolled"],
         alphas=None,
         graph=None,
@@ -169,9 +192,7 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
                 for name, count in _part(data, "events").items()
             }
         ),
-        graph=question.procedure.adopt(
-            graph_as_stored, question.alpha / question.sides, question.sides
-        ),
+        graph=question.adopt(graph_as_stored),
         software=FrozenDict(
             {
                 str(name): str(version)
@@ -225,7 +246,12 @@ def _as_given(trial: Answer) -> Answer:
 
 def _restored(data: Mapping[str, Any], version: int) -> Answer:
     if version == 1:
-        data = {**data, "software": {"coprimary": "0.1.0"}}
+        data = {
+            **data,
+            "software": {"coprimary": "0.1.0"},
+            "looks": None,
+            "look_back": False,
+        }
     trial = _stored_answer(data)
     _check_agreement(trial, data)
     forecast = forecast_for(trial)

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
-from .analysis import p_values
+from .analyses import schedules, triggers
+from .analysis import p_values, significant_with_looks
 from .answer import forecast_for
 from .checks import Correlation, Floats, Names, check_choice, listed, whole
 from .display import Result, Summary, joined
@@ -33,9 +35,9 @@ def _trial_p_values(
     null: Names,
     trials: int,
     rng: np.random.Generator,
-) -> Iterator[Floats]:
-    """Yield one-sided p-values in batches, a row per trial."""
-    endpoints, layout, corr = trial.endpoints, trial.layout, question.corr
+) -> Iterator[list[Floats]]:
+    """Yield each endpoint's one-sided p-values in batches: a row per trial, a column per look."""
+    endpoints, layout, corr = question.settled, trial.layout, question.corr
     assert corr is not None
     controls = Group(endpoints, [e._measure(None, layout) for e in endpoints], corr)
     try:
@@ -45,43 +47,71 @@ def _trial_p_values(
         raise ValueError(
             f"with null={list(null)}, {error}" if null else str(error)
         ) from None
+    looks = [triggers(trial, i) for i in range(len(endpoints))]
     batch = max(1, 2**19 // trial.n_total)
     for start in range(0, trials, batch):
         size = min(batch, trials - start)
-        data = (
-            controls.draw(rng, size, trial.n_control),
-            treated.draw(rng, size, trial.n_treatment),
+        arms = (
+            controls.draw(rng, size, trial.n_control, question.has_interims),
+            treated.draw(rng, size, trial.n_treatment, question.has_interims),
         )
-        yield np.column_stack(
-            [
-                p_values(e, trial.layout, *arms)
-                for e, *arms in zip(trial.endpoints, *data)
+        yield [
+            np.column_stack(
+                [
+                    p_values(e, layout, *e._seen(control, treatment, look, layout))
+                    for look in own
+                ]
+            )
+            for e, own, control, treatment in zip(endpoints, looks, *arms)
+        ]
+
+
+class _Referee:
+    """The design's procedure, for many trials at once."""
+
+    def __init__(self, trial: Design) -> None:
+        self._procedure, self._interim = (
+            trial.question.procedure,
+            trial.question.interim,
+        )
+        self._levels = self._procedure.level_table(
+            trial.graph, trial.alpha / trial.sides
+        )
+        self._nominal = [
+            ndtr(-schedule.bounds(ndtri(levels)))
+            for schedule, levels in zip(schedules(trial), self._levels.T)
+        ]
+        self._both_tails = [
+            trial.sides == 2 and e._has_two_tails for e in trial.endpoints
+        ]
+        self._names = trial.names
+
+    def _wins(self, p: list[Floats]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        if self._interim is not None:
+            return significant_with_looks(
+                self._interim, p, self._nominal, not self._procedure.shares_alpha
+            )
+        won = self._procedure.significant(np.hstack(p), self._levels)
+        return won, np.asarray(won.all(axis=1))
+
+    def tally(self, p: list[Floats], null: Names) -> NDArray[np.int_]:
+        """Count first-step wins, wins, trials where all and any win, and false claims."""
+        first = [
+            ((own <= table[0]) & (table[0] > 0)).any(axis=1)
+            for own, table in zip(p, self._nominal)
+        ]
+        won, every = self._wins(p)
+        false = every
+        if self._procedure.shares_alpha:
+            # Two-sided p-values, halved as the levels are.
+            tested = [
+                np.minimum(own, 1 - own) if both else own
+                for own, both in zip(p, self._both_tails)
             ]
+            false = self._wins(tested)[0] @ np.isin(self._names, null)
+        return np.asarray(
+            np.column_stack([*first, won, every, won.any(axis=1), false]).sum(axis=0)
         )
-
-
-def _tally(
-    trial: Design, p: Floats, level_table: Floats, null: Names
-) -> NDArray[np.int_]:
-    """Count first-step wins, wins, trials where all and any win, and false claims."""
-    procedure = trial.question.procedure
-    first = (p <= level_table[0]) & (level_table[0] > 0)
-    won = procedure.significant(p, level_table)
-    both_tails = [trial.sides == 2 and e.margin is None for e in trial.endpoints]
-    # Two-sided p-values, halved as the levels are.
-    found = procedure.significant(
-        np.where(both_tails, np.minimum(p, 1 - p), p), level_table
-    )
-    false = (
-        found @ np.isin(trial.names, null)
-        if procedure.shares_alpha
-        else won.all(axis=1)
-    )
-    return np.asarray(
-        np.column_stack([first, won, won.all(axis=1), won.any(axis=1), false]).sum(
-            axis=0
-        )
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,6 +204,8 @@ def simulate(
     ----------
     trial : Design
         With up to 12 endpoints and a million patients. Its evaluable patients are simulated.
+        With looks, a time-to-event endpoint is analysed on its given dates or else when it has
+        its planned events, and any other on its first patients.
     trials : int
         How many trials to run for power, and as many again for the error.
     seed : int
@@ -205,13 +237,13 @@ def simulate(
         check_choice("null", name, trial.names)
 
     k = len(trial.names)
-    level_table = question.procedure.level_table(trial.graph, forecast.sizing.alpha)
+    referee = _Referee(trial)
     rng, counts = np.random.default_rng(seed), np.zeros((2, 2 * k + 3))
     with waiting("Simulating", 2 * trials, show=progress) as advance:
         for run, without_effect in enumerate([(), nulls]):
             for p in _trial_p_values(trial, question, without_effect, trials, rng):
-                counts[run] += _tally(trial, p, level_table, without_effect)
-                advance(len(p))
+                counts[run] += referee.tally(p, without_effect)
+                advance(len(p[0]))
         exact = forecast.outcomes()
 
     # The powers come from the first run, and the error from the second.

@@ -6,7 +6,7 @@
 __all__ = ['Sizing']
 
 # %% ../nbs/source/rules/sizing.ipynb #3981df13
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,10 +14,13 @@ from scipy.special import ndtr, ndtri
 from .checks import Floats, Names
 from .curves import Curves
 from .graph import Graph
+from .interim_joint import JointWithLooks
 from .joint import joint_power, size_joint, solve_joint
+from .look_curves import limits_at
+from .looks import Interim
 from .marginal import Solution
 from .normal import POINTS
-from .operating import Outcomes
+from .operating import Outcomes, outcomes_with_looks
 from .optimiser import Problem
 from .procedures import Procedure
 
@@ -33,6 +36,7 @@ class Sizing:
     targets: Floats  # a power for each endpoint; all the same under a joint rule
     floor: float = 0
     procedure: Procedure = Procedure()
+    interim: Interim | None = None
 
     def powers(self, root_n: float, levels: Floats) -> Floats:
         """Return each endpoint's power at the first step."""
@@ -46,33 +50,73 @@ class Sizing:
         self, sign: int, root_n: float, levels: Floats, tolerance: float
     ) -> float:
         """Return the first-step chance that all endpoints win, or that any does."""
+        if self._has_interims:
+            return self._joint_with_looks(
+                sign, 2**18 if tolerance < 1e-3 else 2**14
+            ).chance(root_n, levels)
         points = POINTS if tolerance < 1e-3 else 2**12
         return joint_power(self.curves, self.corr, sign, root_n, ndtri(levels), points)
 
     def joint_root_n(self, sign: int, levels: Floats) -> float:
         """Return the size at which that chance meets the target."""
-        return size_joint(
+        root_n = size_joint(
             self.curves, self.corr, sign, ndtri(levels), ndtri(self.targets[0])
         )
+        return self._resized(sign, levels, root_n)
 
     def joint_split(self, sign: int, root_n: float | None) -> Solution:
         """Return the best split for that chance, at `root_n` or else at the size it needs."""
         target = ndtri(self.targets[0]) if root_n is None else None
-        return solve_joint(
+        found = solve_joint(
             self.curves,
             self.corr,
             sign,
             Problem(self.alpha, self.floor, target),
             root_n,
         )
+        return found._replace(
+            root_n=root_n or self._resized(sign, found.levels, found.root_n)
+        )
+
+    @property
+    def _has_interims(self) -> bool:
+        return self.interim is not None and self.interim.count > 1
+
+    def _joint_with_looks(self, sign: int, points: int = 2**18) -> JointWithLooks:
+        assert self.interim is not None
+        return JointWithLooks(
+            self.interim,
+            self.curves,
+            self.corr,
+            sign,
+            not self.procedure.shares_alpha,
+            points,
+        )
+
+    def _resized(self, sign: int, levels: Floats, root_n: float) -> float:
+        """Correct a size that was found as if there were one analysis."""
+        if not self._has_interims:
+            return root_n
+        return self._joint_with_looks(sign).root_n_for(levels, self.targets[0], root_n)
 
     def outcomes(self, root_n: float, graph: Graph, tolerance: float) -> Outcomes:
         """Return the outcomes of the whole procedure."""
 
-        def limits_at(levels: Floats) -> Floats:
-            return -self.curves.probit(root_n, ndtri(levels))
-
         null = self.curves.effect <= 0
-        return self.procedure.outcomes(
-            graph, self.alpha, limits_at, self.corr, null, tolerance
-        )
+        if self.interim is None:
+
+            def limits_for(levels: Floats) -> Floats:
+                return -self.curves.probit(root_n, ndtri(levels))
+
+            result = self.procedure.outcomes(
+                graph, self.alpha, limits_for, self.corr, null, tolerance
+            )
+        else:
+            limits = limits_at(
+                self.curves, root_n, self.procedure.level_table(graph, self.alpha)
+            )
+            together = not self.procedure.shares_alpha
+            result = outcomes_with_looks(
+                self.names, self.interim, limits, self.corr, null, tolerance, together
+            )
+        return replace(result, notes=(*result.notes, *self.procedure.caveats))

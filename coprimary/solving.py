@@ -16,7 +16,7 @@ from .about import software
 from .answer import SIZING_TOLERANCE, Answer, Forecast
 from .frozen import FrozenDict
 from .graph import Graph, weight_table
-from .layouts import affordable_controls, group_sizes, round_up
+from .layouts import group_sizes, round_up
 from .marginal import Solution
 from .progress import waiting
 from .question import Question
@@ -92,10 +92,11 @@ def _whole_patients(question: Question, root_n: float) -> tuple[int, int]:
 def _events(
     question: Question, sizing: Sizing, found: Solution, ratio: float
 ) -> FrozenDict[str, int]:
-    shares = [endpoint._events_per_patient(ratio) for endpoint in question.endpoints]
+    shares = [endpoint._events_per_patient(ratio) for endpoint in question.settled]
     root_n = np.full(len(shares), found.root_n)
     if any(shares) and not (question.needs_corr or question.size_is_given):
-        root_n = sizing.root_n_each(found.levels)
+        own_target = [endpoint._events_fix_power for endpoint in question.endpoints]
+        root_n = np.where(own_target, sizing.root_n_each(found.levels), root_n)
     return FrozenDict(
         {
             name: round_up(own**2 * (1 + ratio) * share)
@@ -108,14 +109,15 @@ def _events(
 @waiting("Designing")
 def solve(question: Question) -> Answer:
     """Find whatever the question leaves open."""
-    layout = question.layout
-    ratio, root_n = layout.ratio, None
-    if question.n_enrolled is not None:
-        affordable = affordable_controls(question.n_enrolled, layout, question.dropout)
-        n_control, n_treatment = group_sizes(affordable, layout)
-        ratio, root_n = n_treatment / n_control, math.sqrt(n_control)
+    ratio, root_n, size = question.layout.ratio, None, question.given_size
+    if size is not None:
+        ratio, root_n = size.n_treatment / size.n_control, math.sqrt(size.n_control)
     sizing = question.sizing(ratio)
     _check_detectable(sizing)
+    if root_n and question.has_interims and root_n < sizing.curves.least_root_n:
+        raise ValueError(
+            f"n_enrolled={question.n_enrolled} leaves too few patients for a test at the first look"
+        )
     found, graph = _split_and_size(question, sizing, root_n)
 
     n_control, n_treatment = _whole_patients(question, found.root_n)
@@ -138,6 +140,6 @@ def solve(question: Question) -> Answer:
         powers=forecast.powers(),
         achieved_power=float(forecast.powers_meant().min()),
         events=_events(question, sizing, found, ratio),
-        graph=question.procedure.adopt(graph, sizing.alpha, question.sides),
+        graph=question.adopt(graph),
         software=software(),
     )

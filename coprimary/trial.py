@@ -13,6 +13,7 @@ from .checks import Correlation, PerEndpoint
 from .endpoints import Endpoint
 from .graph import Graph
 from .layouts import Layout, Parallel
+from .looks import LooksGiven
 from .question import ask
 from .result import Design, as_design
 from .saving import answer_from
@@ -35,6 +36,8 @@ def design(
     n_enrolled: int | None = None,
     alphas: PerEndpoint | None = None,
     graph: Graph | None = None,
+    looks: LooksGiven | None = None,
+    look_back: bool = False,
 ) -> Design:
     """Find the sample size and alpha split of a trial, or the power of a given one.
 
@@ -75,6 +78,15 @@ def design(
         Your own levels, to use with the paper's graph in place of the rule's split.
     graph : Graph, optional
         Your own procedure. Its nodes are matched by name, or by position if they have none.
+    looks : Looks, or a sequence or mapping of them, optional
+        Interim analyses: one `Looks` for all, one per endpoint, or a mapping from names. An
+        endpoint left out of a mapping is tested once, at the last analysis. Fractions line up
+        with the trial's analyses by position, and times by time. The size is then the maximum,
+        and power counts a crossing at any look.
+    look_back : bool
+        Whether an endpoint's earlier looks count once alpha has been passed to it. By default
+        only its latest does. Under "all_must_win", whether the endpoints may cross at
+        different analyses.
 
     Returns
     -------
@@ -94,6 +106,8 @@ def design(
         n_enrolled=n_enrolled,
         alphas=alphas,
         graph=graph,
+        looks=looks,
+        look_back=look_back,
     )
     return as_design(solve(question))
 

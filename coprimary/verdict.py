@@ -11,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from .analyses import planned_information
 from .answer import Answer
 from .checks import PerEndpoint, in_order
+from .display import joined
 from .graph import Graph, GraphTest, checked_p
+from .interim_testing import Evidence, InterimTest, observed_looks, run_test
+from .looks import Interim
+from .observed import checked_look_p, per_look
 from .procedures import Procedure
 from .wording import sidedness
 
@@ -52,14 +57,52 @@ def directed_test(
     return replace(result, p=given, steps=(*against, *result.steps))
 
 
-def verdict(trial: Answer, p: Any, favourable: Any, information: Any) -> GraphTest:
-    """Test a design's p-values."""
-    if information is not None:
-        raise ValueError("information is for a design with interim looks; leave it out")
-    result = directed_test(
-        trial.question.procedure, trial.graph, p, favourable, trial.alpha
+def _test_looks(
+    trial: Answer, planned: Interim, p: Any, favourable: Any, information: Any
+) -> InterimTest:
+    names = trial.names
+    given = checked_look_p(p, names, planned)
+    flags = [[True] * len(own) for own in given]
+    if favourable is not None:
+        flags = [
+            list(map(checked_flag, own))
+            for own in per_look("favourable", favourable, names, planned, like=given)
+        ]
+        if list(map(len, flags)) != list(map(len, given)):
+            raise ValueError("favourable must hold True or False for each p-value")
+    maxima = [planned_information(trial, i)[-1] for i in range(len(names))]
+    interim, notes = observed_looks(names, planned, given, information, maxima)
+    for name, schedule, own in zip(names, interim.schedules, flags):
+        against = [str(at + 1) for at, flag in zip(schedule.analyses, own) if not flag]
+        if against:
+            notes.append(
+                f"{name} cannot win on its result at analysis {joined(against, 'or')}, which does not favour treatment."
+            )
+    evidence = Evidence(names, interim, given, flags, trial.sides)
+    return run_test(
+        trial.graph,
+        evidence,
+        trial.alpha,
+        not trial.question.procedure.shares_alpha,
+        planned,
+        notes,
     )
-    notes = [f"The p-values and levels are {sidedness(trial)}."]
+
+
+def verdict(
+    trial: Answer, p: Any, favourable: Any, information: Any
+) -> GraphTest | InterimTest:
+    """Test a design's p-values."""
+    result: GraphTest | InterimTest
+    if trial.question.interim is not None:
+        result = _test_looks(trial, trial.question.interim, p, favourable, information)
+    elif information is not None:
+        raise ValueError("information is for a design with interim looks; leave it out")
+    else:
+        result = directed_test(
+            trial.question.procedure, trial.graph, p, favourable, trial.alpha
+        )
+    notes = [f"The p-values and levels are {sidedness(trial)}.", *result.notes]
     if trial.sides == 2 and favourable is None:
         notes.append(ASSUMED_FAVOURABLE)
     return replace(result, notes=tuple(notes))

@@ -4,16 +4,26 @@
 
 # %% auto #0
 __all__ = ['MOST_NAMED', 'sidedness', 'patients', 'printed_levels', 'each_power', 'powers_meant', 'power_stated', 'benefits',
-           'events_needed', 'saving', 'summarise']
+           'events_needed', 'saving', 'effect_text', 'bounds_columns', 'effect_scales', 'cost_of_looks', 'summarise']
 
 # %% ../nbs/source/trial/wording.ipynb #c7fc60fd
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from .analyses import first_bounds
 from .answer import Answer, expected_events, forecast_for
 from .checks import Floats
-from .display import Summary, benefits_in_words, joined, percent, percent_down
+from coprimary.display import (
+    Summary,
+    benefits_in_words,
+    format_levels,
+    joined,
+    percent,
+    percent_down,
+)
 from .layouts import group_sizes
 from .procedures import graph_is_holm
 from .progress import waiting
@@ -75,6 +85,13 @@ def power_stated(trial: Answer, powers: Floats) -> str:
         if len(trial.names) > 1
         else "to reject the null hypothesis"
     )
+    if question.has_interims:
+        at_once = not (
+            question.procedure.shares_alpha or trial.look_back or len(trial.names) == 1
+        )
+        promise += (
+            ", at one and the same analysis" if at_once else ", counting every analysis"
+        )
     if question.size_is_given:
         if len(set(map(percent_down, powers))) == 1:
             return f"{percent_down(powers[0])} {promise}"
@@ -98,10 +115,15 @@ def benefits(trial: Answer) -> list[str]:
 
 def events_needed(trial: Answer) -> list[str]:
     """Return a sentence on the design's `events`, unless they are simply those expected."""
-    each = joined(
-        [f"{count} events for {name}" for name, count in trial.events.items()] or [""]
-    )
-    if trial.events and not trial.question.size_is_given:
+    counts = {
+        e.name: trial.events[e.name]
+        for e in trial.endpoints
+        if e.name in trial.events and e._events_fix_power
+    }
+    if not counts:
+        return []
+    each = joined([f"{count} events for {name}" for name, count in counts.items()])
+    if not trial.question.size_is_given:
         return [f"The target power requires {each}."]
     if trial.events != expected_events(trial):
         return [f"The design as saved calls for {each}."]
@@ -134,6 +156,69 @@ def saving(trial: Answer) -> list[str]:
         f"{subject} needs {rival} evaluable patients: this design {change} ({abs(saved) / rival:.1%})."
     ]
 
+# %% ../nbs/source/trial/wording.ipynb #b6848921
+def effect_text(effect: float) -> str:
+    """Return an effect for a table. Infinity, or a ratio of 0, means that none would do."""
+    return f"{effect:.4g}" if effect and math.isfinite(effect) else "-"
+
+
+def bounds_columns(
+    table: pd.DataFrame, with_levels: bool = False
+) -> dict[str, list[str]]:
+    """Return a table of bounds, laid out for reading."""
+    columns = {"endpoint": list(table["endpoint"])}
+    if with_levels:
+        columns["level"] = format_levels(table["level"])
+    columns["analysis"] = [str(analysis) for analysis in table["analysis"]]
+    for unit in table["unit"].unique():
+        columns[unit] = [
+            str(row.information) if row.unit == unit else "-"
+            for row in table.itertuples()
+        ]
+    if "time" in table:
+        columns["time"] = [
+            "-" if pd.isna(time) else f"{time:.4g}" for time in table["time"]
+        ]
+    columns["nominal p"] = format_levels(table["p"])
+    columns["effect at bound"] = [effect_text(effect) for effect in table["effect"]]
+    columns["power by then"] = [f"{power:.3f}" for power in table["power"]]
+    return columns
+
+
+def effect_scales(trial: Answer) -> str:
+    """Return what each endpoint's effect is measured as."""
+    names: dict[str, list[str]] = {}
+    for endpoint in trial.endpoints:
+        names.setdefault(endpoint._scale_name(), []).append(endpoint.name)
+    if len(names) == 1:
+        return f"a {next(iter(names))}"
+    return "; ".join(f"a {scale} for {joined(own)}" for scale, own in names.items())
+
+
+def cost_of_looks(trial: Answer) -> list[str]:
+    """Return a comparison with the same question, asked of a trial with one analysis."""
+    if not trial.question.has_interims:
+        return []
+    fixed = solve(trial.question.but(looks=None, look_back=False))
+    if trial.question.size_is_given:
+        lowest = (
+            "power"
+            if trial.question.rule.is_joint or len(trial.names) == 1
+            else "lowest power"
+        )
+        return [
+            f"With one analysis the {lowest} would be {percent_down(fixed.achieved_power)}, against {percent_down(trial.achieved_power)} with these looks."
+        ]
+    extra = trial.n_total - fixed.n_total
+    change = (
+        f"add {extra} to the maximum"
+        if extra >= 0
+        else f"take {-extra} off the maximum"
+    )
+    return [
+        f"With one analysis the trial would need {fixed.n_total} evaluable patients: the looks {change} ({abs(extra) / fixed.n_total:.1%})."
+    ]
+
 # %% ../nbs/source/trial/wording.ipynb #e764bf09
 def _title(trial: Answer) -> str:
     if len(trial.names) == 1:
@@ -162,7 +247,7 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
         )
         columns["whole procedure"] = [f"{power:.4f}" for power in whole]
     expected = expected_events(trial)
-    if expected:
+    if expected and not question.has_interims:
         columns["events expected"] = [
             str(expected.get(name, "-")) for name in trial.names
         ]
@@ -176,16 +261,25 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     lines = [
         f"{_title(trial)}, {sidedness(trial)} alpha {trial.alpha:g}",
         f"Power: {power_stated(trial, meant)}",
-        f"Evaluable patients: {patients(trial)}",
+        f"Evaluable patients{', at most' if trial.question.has_interims else ''}: {patients(trial)}",
     ]
     if trial.dropout:
         lines.append(
             f"To enrol, with {percent(trial.dropout)} dropout: {patients(trial, enrolled=True)}"
         )
-    remarks = [*events_needed(trial), *benefits(trial), *saving(trial)]
+    remarks = [
+        *events_needed(trial),
+        *benefits(trial),
+        *saving(trial),
+        *cost_of_looks(trial),
+    ]
     if len(trial.names) > 1 and not trial.question.procedure.shares_alpha:
         remarks += trial.question.procedure.caveats
         remarks.append(
             "These levels are not a split: test the trial with Design.test or coprimary test --design."
         )
-    return Summary(lines, _columns(trial, meant), [*remarks, *notes])
+    further = []
+    if trial.question.has_interims:
+        title = f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
+        further.append(Summary([title], bounds_columns(first_bounds(trial))))
+    return Summary(lines, _columns(trial, meant), [*remarks, *notes], further)

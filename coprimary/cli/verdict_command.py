@@ -9,13 +9,16 @@ __all__ = ['TEST']
 import argparse
 import math
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..checks import Floats, checked_names, per_endpoint
-from .flags import Command
+from .flags import Command, numbers
 from ..graph import Graph, GraphTest
 from ..procedures import Procedure
+from ..result import Design
 from ..trial import load_design
 from ..verdict import directed_test
 
@@ -39,7 +42,9 @@ def _might_be_unsplit(levels: Floats) -> bool:
     return levels[0] >= 0.025 or not is_usual_total
 
 
-def _test_levels(args: argparse.Namespace, favourable: list[bool] | None) -> GraphTest:
+def _test_levels(
+    args: argparse.Namespace, p: list[float], favourable: list[bool] | None
+) -> GraphTest:
     names = checked_names(args.names, len(args.alphas))
     levels = per_endpoint("--alphas", args.alphas, names)
     alpha = math.fsum(levels)
@@ -56,21 +61,63 @@ def _test_levels(args: argparse.Namespace, favourable: list[bool] | None) -> Gra
             stacklevel=1,
         )
     return directed_test(
-        Procedure(), Graph.holm(levels / alpha, names), args.p, favourable, alpha
+        Procedure(), Graph.holm(levels / alpha, names), p, favourable, alpha
     )
+
+
+def _by_endpoint(
+    flag: str, groups: list[list[str]] | None, read: Callable[[str], Any], trial: Design
+) -> Any:
+    """Return a flag's values: one per endpoint or, with looks, a list per endpoint."""
+    if groups is None:
+        return None
+    if trial.looks is None:
+        return [read(text) for group in groups for text in group]
+    k = len(trial.names)
+    if len(groups) == 1 and k > 1 and len(groups[0]) == k:
+        groups = [text.split(",") for text in groups[0]]
+    elif k == 1 and len(groups) == 1:
+        groups = [[part for text in groups[0] for part in text.split(",")]]
+    if len(groups) != k:
+        raise ValueError(
+            f"this design has looks, so give {flag} once for each of its {k} endpoints, with a "
+            f"value for each look so far, or - for none: {flag} A1 A2 {flag} B1 B2"
+        )
+    # No value starts with a bare 0, so this is 0,05 and not two looks.
+    if (
+        any(len(group) > 1 and "0" in group[:-1] for group in groups)
+        and flag != "--favourable"
+    ):
+        raise ValueError(
+            f"{flag} has a 0 before another value; write decimals with a point"
+        )
+    return [[None if text == "-" else read(text) for text in group] for group in groups]
+
+
+def _number(flag: str) -> Callable[[str], float]:
+    return lambda text: numbers(flag, [text])[0]
 
 
 def _run(args: argparse.Namespace) -> str:
-    favourable = (
-        None
-        if args.favourable is None
-        else [_yes_or_no(text) for text in args.favourable]
-    )
     if args.design is None:
-        return str(_test_levels(args, favourable))
+        if args.information is not None:
+            raise ValueError("--information goes with --design")
+        p = [_number("--p")(text) for group in args.p for text in group]
+        flags = args.favourable and [
+            _yes_or_no(text) for group in args.favourable for text in group
+        ]
+        return str(_test_levels(args, p, flags))
     if args.names is not None:
         raise ValueError("--names goes with --alphas; a design has its own names")
-    return str(load_design(args.design).test(args.p, favourable))
+    trial = load_design(args.design)
+    result = trial.test(
+        _by_endpoint("--p", args.p, _number("--p"), trial),
+        _by_endpoint("--favourable", args.favourable, _yes_or_no, trial),
+        _by_endpoint(
+            "--information", args.information, _number("--information"), trial
+        ),
+    )
+    return str(result)
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -90,16 +137,24 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--p",
-        type=float,
+        action="append",
         nargs="+",
         required=True,
         help="the p-values, in the endpoints' order and with the same sides as the levels",
     )
     add(
         "--favourable",
+        action="append",
         nargs="+",
         metavar="YES_OR_NO",
         help="whether each result favours treatment, which a two-sided p-value cannot show",
+    )
+    add(
+        "--information",
+        action="append",
+        nargs="+",
+        metavar="COUNT",
+        help="with looks, the events or patients behind each p-value (default: as planned)",
     )
     add(
         "--names",
@@ -114,7 +169,10 @@ TEST = Command(
     "Test a trial's p-values against its design.",
     "With --alphas, a rejected endpoint shares its level equally. That is wrong for an\n"
     "all_must_win design, so use --design for one.\n\n"
+    "If the design has looks, give --p once for each endpoint, with a value for each of its\n"
+    "looks so far, or - if it has had none. The same goes for --favourable and --information.\n\n"
     "examples: coprimary test --design design.json --p 0.01 0.018\n"
+    "          coprimary test --design looks.json --p 0.004 0.0003 --p 0.09 0.011\n"
     "          coprimary test --alphas 0.02 0.005 --p 0.01 0.018",
     _add_flags,
     _run,

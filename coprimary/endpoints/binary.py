@@ -148,6 +148,11 @@ class Binary(Endpoint):
             )
         return None
 
+    @property
+    def _largest_scale(self) -> float:
+        edge = 1 - self.p_control if self._sign > 0 else -self.p_control
+        return (1 - 1e-9) * abs(edge - self._null) / self._distance
+
     def _margin_in_words(self) -> str:
         return f"{100 * abs(self._null):.10g} percentage points"
 
@@ -162,9 +167,11 @@ class Binary(Endpoint):
             return "chi-squared test without continuity correction"
         return "Farrington-Manning test"
 
-    def _caution(self, size: Size) -> str | None:
+    def _cautions(self, size: Size) -> list[str]:
         rarer = np.minimum(self._proportions, 1 - self._proportions)
         fewest = (rarer * [size.n_control, size.n_treatment]).min()
         if fewest < 10:
-            return f"one arm expects only {fewest:.1f} patients with its rarer outcome, fewer than 10"
-        return None
+            return [
+                f"one arm expects only {fewest:.1f} patients with its rarer outcome, fewer than 10"
+            ]
+        return []

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from ..checks import Floats, number, positive
-from ..curves import Curves
+from ..curves import Curves, t_critical
 from .endpoint import Endpoint, Measure, Size, studentised
 from ..layouts import Layout
 
@@ -97,6 +97,11 @@ class Continuous(Endpoint):
         plane = super()._curve(layout, ratio, scale)
         return replace(plane, t_test=np.array([self.test == "t"]))
 
+    def _critical_statistic(self, z: float, ratio: float, n_control: float) -> float:
+        if self.test == "z":
+            return z
+        return float(t_critical((1 + ratio) * n_control - 2, z))
+
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         mean = 0 if scale is None else self._scaled_effect(scale)
         return NormalMeasure(mean, self.sd * math.sqrt(layout._variance_share))
@@ -116,7 +121,9 @@ class Continuous(Endpoint):
     def _test_name(self) -> str:
         return f"{self.test} test"
 
-    def _caution(self, size: Size) -> str | None:
+    def _cautions(self, size: Size) -> list[str]:
         if self.test == "z" and size.n_control + size.n_treatment < 100:
-            return "the z test takes the SD as known, and with under 100 patients a t test has less power"
-        return None
+            return [
+                "the z test takes the SD as known, and with under 100 patients a t test has less power"
+            ]
+        return []

@@ -144,7 +144,7 @@ class Count(Endpoint):
         return ndtr(-self._sign * z)
 
     def _assumptions(self) -> str:
-        per = self.unit.removesuffix("s") if self.unit else "unit of time"
+        per = self._period
         if self.follow_up == 1:
             followed = f"one {per}"
         else:
@@ -159,14 +159,17 @@ class Count(Endpoint):
             f"{self.rate_treatment:.10g} on treatment, with {spread} and each patient followed for {followed}"
         )
 
+    def _scale_name(self) -> str:
+        return "rate ratio"
+
     def _test_name(self) -> str:
         return f"{'negative binomial' if self.dispersion else 'Poisson'} Wald test"
 
-    def _caution(self, size: Size) -> str | None:
+    def _cautions(self, size: Size) -> list[str]:
         control, treatment = self._means(self._effect)
         fewest = min(size.n_control * control, size.n_treatment * treatment)
         if fewest < 30:
-            return f"one arm expects only {fewest:.0f} events, fewer than 30"
+            return [f"one arm expects only {fewest:.0f} events, fewer than 30"]
         if self.dispersion and min(size.n_control, size.n_treatment) < 50:
-            return "with under 50 patients in an arm the Wald test rejects too often"
-        return None
+            return ["with under 50 patients in an arm the Wald test rejects too often"]
+        return []
