@@ -5,7 +5,8 @@ The names in `__all__` are the public interface. Other names in the modules may 
 
 from coprimary.about import installed_version as _installed_version
 from coprimary.comparison import compare_rules
-from coprimary.endpoints import Binary, Continuous, Count, TimeToEvent
+from coprimary.detectable import detectable_effects
+from coprimary.endpoints import Binary, Continuous, Count, LogNormal, TimeToEvent
 from coprimary.figures import (
     outcome_curves,
     plot_outcome_curves,
@@ -40,6 +41,7 @@ __all__ = [
     "Graph",
     "GraphTest",
     "InterimTest",
+    "LogNormal",
     "Looks",
     "Outcomes",
     "Parallel",
@@ -51,6 +53,7 @@ __all__ = [
     "conjunctive",
     "correlation_sensitivity",
     "design",
+    "detectable_effects",
     "disjunctive",
     "effect_sensitivity",
     "equal_alpha",

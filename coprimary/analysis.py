@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from .checks import Floats
 from .endpoints import Endpoint
-from .graph import membership
 from .layouts import Layout
 from .looks import Interim
+from .sets import membership
 
 # %% ../nbs/source/checking/analysis.ipynb #9cb47924
 def p_values(

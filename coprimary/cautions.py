@@ -48,7 +48,7 @@ def _level_notes(trial: Answer) -> list[str]:
         notes.append(
             f"Note: {joined(stranded)} can never win, because no alpha can reach there."
         )
-    elif waiting and question.rule.can_recycle and not question.recycle:
+    elif waiting and question.can_recycle and not question.recycle:
         notes.append(
             "Note: the powers count only the first step. Recycling (recycle=True, with a "
             "correlation) gives those of the whole procedure."
@@ -69,8 +69,25 @@ def _power_in_place_of(
     )
 
 
+def _condensed(notes: list[str], doubted: dict[str, str]) -> list[str]:
+    """Return a note for each doubted endpoint, or one for them all if there are many."""
+    if len(doubted) <= 6:
+        return [
+            *(
+                f"Note: check {name} by simulation: {why}."
+                for name, why in doubted.items()
+            ),
+            *notes,
+        ]
+    name, why = next(iter(doubted.items()))
+    return [
+        f"Note: check {joined(list(doubted))} by simulation. For {name}, for instance, {why}.",
+        *notes[:1],
+    ]
+
+
 def _formula_notes(trial: Answer) -> list[str]:
-    notes = []
+    notes, doubted = [], {}
     expected = expected_events(trial)
     for i, endpoint in enumerate(trial.question.settled):
         name = endpoint.name
@@ -89,12 +106,10 @@ def _formula_notes(trial: Answer) -> list[str]:
                 for caution in endpoint._cautions(size._replace(power_of=at_events))
             ]
         if cautions:
-            notes.append(
-                f"Note: check {name} by simulation: {'; and '.join(cautions)}."
-            )
+            doubted[name] = "; and ".join(cautions)
         if trial.dropout and endpoint._dropout_note():
             notes.append(f"Note: {endpoint._dropout_note()}.")
-    return notes
+    return _condensed(notes, doubted)
 
 
 def _calendar_notes(trial: Answer) -> list[str]:
@@ -120,7 +135,10 @@ def _other_sign(trial: Answer, benefits: Floats) -> str:
     if not question.needs_corr:
         return f"the trial would still have {trial.n_total} evaluable patients and the same first-step powers"
     try:
-        turned = question.but(corr=np.abs(benefits) * benefit_signs(trial.endpoints))
+        pairs = np.ix_(question.directed, question.directed)
+        together = benefits.copy()
+        together[pairs] = np.abs(together[pairs])
+        turned = question.but(corr=together * benefit_signs(trial.endpoints))
         power = percent_down(forecast_for(trial, turned).powers_meant().min())
         size = None if question.size_is_given else solve(turned).n_total
     except ValueError:
@@ -138,16 +156,20 @@ def _correlation_notes(trial: Answer) -> list[str]:
     if corr is None or benefits is None or len(corr) == 1:
         return []
     notes = implausible_correlations(trial.endpoints, corr)
+    if len(notes) > 6:
+        notes = [f"{notes[0]} The like holds for {len(notes) - 1} more pairs."]
     if trial.n_total < 30 and forecast_for(trial).sizing.curves.t_test.any():
         notes.append(
             "Note: the joint power of t tests is approximate with under 30 patients."
         )
-    if (corr != benefits).any():
+    notes += trial.question.procedure.cautions(benefits)
+    pairs = np.ix_(trial.question.directed, trial.question.directed)
+    if (corr != benefits)[pairs].any():
         notes.append(
             "Note: correlations are between the outcomes as measured. Where one is better higher "
             "and another lower, a negative correlation means that their benefits go together."
         )
-    if (benefits < 0).any():
+    if (benefits[pairs] < 0).any():
         notes.append(
             "Note: check the sign of the correlation, which makes some benefits opposed. "
             f"If they go together instead, {_other_sign(trial, benefits)}."

@@ -101,7 +101,8 @@ def listed(argument: str, values: Any) -> list[Any]:
     )
     if unordered or not np.iterable(values):
         raise ValueError(f"{argument} must be a sequence; got {values!r}")
-    if not (items := list(values)):
+    items = list(values)
+    if not items:
         raise ValueError(f"{argument} is empty; give at least one value")
     return items
 
@@ -260,7 +261,8 @@ def square_matrix(argument: str, values: Any, names: Names) -> Floats:
 
 def check_semidefinite(what: str, matrix: Floats) -> None:
     """Refuse a symmetric matrix that is not positive semi-definite."""
-    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    if lowest < -1e-10:
         raise ValueError(
             f"{what} is not positive semi-definite (its smallest eigenvalue is {lowest:.3g}): "
             "no endpoints can have all of these correlations at once"
@@ -273,14 +275,18 @@ def _check_strength(rho: float, where: str = "") -> None:
     if abs(rho) > STRONGEST_CORRELATION:
         raise ValueError(
             f"corr can be at most {STRONGEST_CORRELATION} in size; got {rho:g}{where}. "
-            "Perfectly correlated endpoints are one measurement: drop one, or come just short"
+            "Perfectly correlated endpoints are one measurement. If they are the two sides of an "
+            "equivalence test, give one endpoint a lower_limit and an upper_limit; otherwise come just short"
         )
 
 
 def checked_correlation(
-    corr: Correlation | None, names: Names, *, needed_by: str
+    corr: Correlation | None, names: Names, *, needed_by: str, signs: Floats | float = 1
 ) -> Floats:
-    """Return the correlation matrix of `names`, from one number or a matrix."""
+    """Return the correlation matrix of `names`, from one number or a matrix.
+
+    Where the entries are signed in different ways, `signs` puts them all in one.
+    """
     k = len(names)
     if corr is None:
         if k == 1:
@@ -313,5 +319,5 @@ def checked_correlation(
             _check_strength(matrix[i, j], where)
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1)
-    check_semidefinite("corr", matrix)
+    check_semidefinite("corr", matrix * signs)
     return matrix

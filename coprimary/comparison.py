@@ -22,16 +22,46 @@ from .rules import RULES
 from .solving import solve
 
 # %% ../nbs/source/checking/comparison.ipynb #8fa0ae52
-def _row(trial: Answer, question: Question, tolerance: float) -> dict[str, float]:
+def _row(
+    trial: Answer, question: Question | None, tolerance: float
+) -> dict[str, float]:
     sizes = "n_control", "n_treatment", "n_total", "n_enrolled"
     row = {size: getattr(trial, size) for size in sizes}
     row["lowest_power"] = trial.powers.min()
-    if question.has_outcomes:
+    if question is not None:
         result = forecast_for(trial, question).outcomes(tolerance)
         row |= {"all": result.all, "any": result.any}
     return row | {
         f"alpha {name}": level for name, level in zip(trial.names, trial.alphas)
     }
+
+
+def _questions(question: Question) -> tuple[list[Question], list[str]]:
+    """Return the question under each rule that can take it, and why any is left out."""
+    questions, reasons = [], {}
+    for rule in RULES:
+        most = MOST_ENDPOINTS if question.looks else rule.most_endpoints
+        if rule.is_joint and question.corr is None:
+            reasons[rule.title] = "they need corr, the correlation between endpoints"
+        elif rule.is_joint and len(question.names) > most:
+            reasons[rule.title] = f"they take at most {most} endpoints"
+        elif rule.is_joint and np.ndim(question.power):
+            reasons[rule.title] = "they need a single power target"
+        elif (
+            len(question.directed) < len(question.names) and not rule.takes_equivalence
+        ):
+            reasons[rule.title] = "they do not take equivalence"
+        elif rule.procedure.shares_alpha:
+            questions.append(question.but(rule=rule.name))
+        else:
+            questions.append(
+                question.but(rule=rule.name, procedure=rule.procedure.name)
+            )
+    notes = []
+    for reason in dict.fromkeys(reasons.values()):
+        titles = [title.lower() for title, why in reasons.items() if why == reason]
+        notes.append(f"Some rules are left out ({', '.join(titles)}): {reason}.")
+    return questions, notes
 
 
 def rule_table(
@@ -46,24 +76,18 @@ def rule_table(
         min_alpha=min(trial.min_alpha, trial.alpha / len(trial.names)),
         corr=trial.corr if corr is None else corr,
     )
-    notes = []
-    if not question.has_outcomes:
-        notes.append(
-            f"The joint rules are left out: they need corr, and at most {MOST_ENDPOINTS} endpoints."
-        )
-    elif np.ndim(trial.power):
-        notes.append("The joint rules are left out: they need a single power target.")
-    rules = [rule for rule in RULES if not (notes and rule.is_joint)]
+    has_outcomes = question.corr is not None and len(trial.names) <= MOST_ENDPOINTS
+    questions, notes = _questions(question)
     rows = {}
-    with waiting("Comparing rules", len(rules)) as advance:
+    with waiting("Comparing rules", len(questions)) as advance:
         if trial.recycle or trial.question.split_is_given:
-            rows["as_designed"] = _row(
-                trial, replace(trial.question, corr=question.corr), tolerance
+            own = replace(trial.question, corr=question.corr)
+            rows["as_designed"] = _row(trial, own if has_outcomes else None, tolerance)
+        for other in questions:
+            rows[other.rule.name] = _row(
+                solve(other), other if has_outcomes else None, tolerance
             )
-        for rule in rules:
-            other = solve(question.but(rule=rule.name))
-            rows[rule.name] = _row(other, other.question, tolerance)
-            notes += rule.procedure.caveats
+            notes += other.procedure.caveats if has_outcomes else ()
             advance(1)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rule")
     table.attrs["note"] = " ".join(notes)

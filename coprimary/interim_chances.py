@@ -16,9 +16,9 @@ from scipy.special import ndtr
 
 from .bounds import first_crossings
 from .checks import Floats
-from .graph import membership
 from .lines import Lines, average_over
 from .looks import Interim
+from .sets import membership
 from .two_paths import ERROR, TwoPaths
 
 # %% ../nbs/source/interim/04_interim_chances.ipynb #e07dc320
@@ -166,7 +166,8 @@ def _by_lines(
     waiting = [np.where(holds[:, [i]], np.inf, own) for i, own in enumerate(limits)]
     times = np.hstack(waiting) / lines.direction
 
-    def total_of(head_starts: Floats) -> Floats:
+    def total_of(normals: Floats) -> Floats:
+        head_starts = lines.head_starts(normals)
         by_set = _sum_over_lines(interim, times, head_starts)
         every = by_set[:, -1]
         if at_once:
@@ -176,7 +177,7 @@ def _by_lines(
     def reported(estimates: Floats) -> Floats:
         return np.concatenate([estimates, estimates[..., :-1] @ events], axis=-1)
 
-    mean, error = average_over(lines, total_of, reported, tolerance)
+    mean, error = average_over(lines.dimension, total_of, reported, tolerance)
     return Chances(mean[:, :-1], mean[:, -1], error, "sobol")
 
 

@@ -25,7 +25,15 @@ from .interim_joint import JointWithLooks
 from .look_curves import with_looks
 from .looks import LooksGiven, checked_interim
 from .marginal import Solution, Split, make_split, newton_iterates, spend
-from .normal import MOST_ENDPOINTS, POINTS, Orthant
+from coprimary.normal import (
+    EXACT_ERROR,
+    MOST_ENDPOINTS,
+    MOST_EXACT,
+    MOST_IN_ONE_ORTHANT,
+    POINTS,
+    Estimate,
+    Orthant,
+)
 from .optimiser import JointPower, Problem, optimise
 from .procedures import IntersectionUnion, Procedure
 from .progress import waiting
@@ -85,10 +93,12 @@ def joint_power(
     root_n: float,
     z: Floats,
     points: int = POINTS,
-) -> float:
+) -> Estimate:
     """Return the first-step chance that all endpoints win (sign 1) or any does (sign -1)."""
     power, _, order = _in_standard_order(curves, corr, sign, points)
-    return float(ndtr(power.probit(root_n, z[None, order])[0][0]))
+    chance, error = power.orthant.estimate(sign * power.curves.probit(root_n, z[order]))
+    chance = min(max(chance, 1e-14), 1 - 1e-14)
+    return Estimate(chance if sign == ALL else 1 - chance, error)
 
 
 def size_joint(
@@ -137,7 +147,10 @@ def _joint_split(
     looks: LooksGiven | None,
 ) -> Split:
     names, sizes = checked_effects(effects)
-    check_count(rule, len(names), MOST_ENDPOINTS)
+    is_one_orthant = not procedure.shares_alpha and looks is None
+    check_count(
+        rule, len(names), MOST_IN_ONE_ORTHANT if is_one_orthant else MOST_ENDPOINTS
+    )
     alpha = checked_alpha(alpha)
     target = float(ndtri(checked_power(power, alpha)))
     matrix = checked_correlation(corr, names, needed_by=rule)
@@ -156,8 +169,21 @@ def _joint_split(
         found = found._replace(
             root_n=exact.root_n_for(found.levels, power, found.root_n)
         )
+        error = exact.chance(found.root_n, found.levels).error
+    elif len(names) > MOST_EXACT:
+        error = joint_power(curves, matrix, sign, found.root_n, found.z).error
+    else:
+        error = EXACT_ERROR
     return make_split(
-        rule, names, sizes, alpha, found, interim, _procedure=procedure, _corr=matrix
+        rule,
+        names,
+        sizes,
+        alpha,
+        found,
+        interim,
+        error=error,
+        _procedure=procedure,
+        _corr=matrix,
     )
 
 
@@ -234,7 +260,7 @@ def all_must_win(
     Parameters
     ----------
     effects, corr, alpha, looks
-        As for `conjunctive`.
+        As for `conjunctive`, but there may be up to 100 endpoints if there are no looks.
     power : float
         The chance that every endpoint is significant at `alpha`. With `looks`, all their
         latest looks must cross at one and the same analysis.

@@ -44,7 +44,7 @@ class LookCurve(BentCurve):
 
     def limits(self, root_n: float, z: Floats) -> Floats:
         """Return what a standard normal must pass at each look, a row for each level z."""
-        return np.negative(self._each_look.probit(root_n, -self.bounds(z)))
+        return np.asarray(-self._each_look.probit(root_n, -self.bounds(z)))
 
     def cumulative_power(self, root_n: float, z: Floats) -> Floats:
         """Return the chance of having crossed by each look, a row for each level z."""

@@ -28,11 +28,11 @@ from coprimary.checks import (
     checked_powers,
 )
 from .curves import Curves, levels_of
-from .display import Result, Summary, benefits_in_words, joined
+from .display import Result, Summary, benefits_in_words, error_in_words, joined
 from .graph import Graph
 from .look_curves import with_looks
 from .looks import Interim, LooksGiven, checked_interim
-from .normal import density
+from .normal import EXACT_ERROR, density
 from .procedures import Procedure
 
 # %% ../nbs/method/02_marginal.ipynb #e331b8ad
@@ -192,6 +192,8 @@ class Split(Result):
         With looks it is the maximum size.
     powers : ndarray
         Each endpoint's power at the first step.
+    error : float
+        A bound on the numerical error of the power that the rule means.
     graph : Graph
         The testing procedure, which uses `alpha` unless it is given another. For
         `all_must_win` it is a fixed sequence, which rejects every hypothesis exactly when each
@@ -206,6 +208,7 @@ class Split(Result):
     z: Floats
     n_scaled: float
     powers: Floats
+    error: float = EXACT_ERROR
     _procedure: Procedure = Procedure()
     _corr: Floats | None = None
     _takes_floor: bool = False
@@ -242,6 +245,7 @@ class Split(Result):
             "power": [f"{power:.4f}" for power in self.powers],
         }
         notes = [] if self._corr is None else benefits_in_words(self.names, self._corr)
+        notes += error_in_words(self.error, len(self.names))
         notes += self._procedure.caveats
         notes += small_level_notes(
             self.names, self.alphas, advise_floor=self._takes_floor

@@ -77,7 +77,7 @@ def _of_statistics(endpoints: Sequence[Endpoint]) -> NDArray[np.bool_]:
 
 def benefit_signs(endpoints: Sequence[Endpoint]) -> Floats:
     """Return -1 for each pair whose `corr` is positive when their benefits are opposed, else 1."""
-    signs = np.array([endpoint._sign for endpoint in endpoints], dtype=float)
+    signs = np.array([endpoint._corr_sign for endpoint in endpoints], dtype=float)
     return np.where(_of_statistics(endpoints), 1.0, np.outer(signs, signs))
 
 

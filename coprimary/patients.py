@@ -41,7 +41,7 @@ def _hermite_coefficients(outcome: Measure) -> Floats:
 def _hidden_correlation(
     endpoints: Sequence[Endpoint], outcomes: Sequence[Measure], corr: Floats
 ) -> Floats:
-    signs = np.array([endpoint._sign for endpoint in endpoints])
+    signs = np.array([endpoint._corr_sign for endpoint in endpoints])
     # Turns a correlation of statistics, as given for a time to event, into one of outcomes.
     turn = benefit_signs(endpoints) * np.outer(signs, signs)
     series = [_hermite_coefficients(outcome) for outcome in outcomes]

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from .answer import forecast_for
-from .normal import MOST_ENDPOINTS
 from .progress import waiting
 from .result import Design, check_design
 from coprimary.sensitivity import (
@@ -87,7 +86,7 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
 # %% ../nbs/source/in_and_out/plots.ipynb #7b77709b
 def sensitivity_tables(trial: Design) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the effect table, and the correlation table where there can be one."""
-    has_pairs = 1 < len(trial.names) <= MOST_ENDPOINTS
+    has_pairs = 1 < len(trial.names) <= trial.question.most_endpoints
     return effect_table(trial), correlation_table(
         trial, None, FOR_SHOW
     ) if has_pairs else None

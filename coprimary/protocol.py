@@ -21,6 +21,7 @@ from .graph import Graph
 from .result import Design, check_design
 from .trial import design
 from coprimary.wording import (
+    MOST_NAMED,
     benefits,
     each_power,
     events_needed,
@@ -56,12 +57,36 @@ def correlation_sentences(trial: Design) -> list[str]:
     subject = trial.layout._correlated
     if censored >= len(trial.names) - 1:
         subject = "the test statistics"
-    elif censored:
+    elif any(
+        endpoint._is_normal and endpoint._on_log_scale for endpoint in trial.endpoints
+    ):
+        subject += ", on the scale of their analysis,"
+    if 0 < censored < len(trial.names) - 1:
         subject += " (or between the test statistics, where one is a time to event)"
     return [
         f"The correlation between {subject} is assumed to be {stated}.",
-        *benefits(trial),
+        *benefits(trial.question),
     ]
+
+
+def _endpoint_sentences(trial: Design) -> list[str]:
+    """Return each endpoint's test and assumptions. A long list shares its sentences."""
+    is_long = len(trial.names) > MOST_NAMED
+    is_varied = (
+        len({endpoint._assumptions() for endpoint in trial.endpoints}) > MOST_NAMED
+    )
+    groups: dict[tuple[str, str], list[str]] = {}
+    for e in trial.endpoints:
+        assuming = (
+            "with the assumptions in the accompanying table"
+            if is_varied
+            else f"assuming {e._assumptions()}"
+        )
+        text = f"the {e._test_name()} is used to show {e._hypothesis()}, {assuming}"
+        groups.setdefault((text, "" if is_long else e.name), []).append(e.name)
+    if is_long and len(groups) == 1:
+        return [f"For each, {text}."]
+    return [f"For {joined(names)}, {text}." for (text, _), names in groups.items()]
 
 
 def _trial_sentences(trial: Design) -> list[str]:
@@ -73,11 +98,39 @@ def _trial_sentences(trial: Design) -> list[str]:
     return [
         f"{opening} {joined(trial.names)}.",
         trial.layout._sentence(),
-        *(
-            f"For {e.name}, the {e._test_name()} is used to show {e._hypothesis()}, assuming {e._assumptions()}."
-            for e in trial.endpoints
-        ),
+        *_endpoint_sentences(trial),
     ]
+
+
+def _direction_sentences(trial: Design) -> list[str]:
+    """Say what counts as significant, for each kind of hypothesis that the trial has."""
+    question, sentences = trial.question, []
+    has_margins = any(endpoint.margin for endpoint in trial.endpoints)
+    has_limits = len(question.directed) < len(trial.names)
+    if question.directed:
+        sentence = "Apart from equivalence, a result" if has_limits else "A result"
+        sentence += " counts as significant only if it is in favour of treatment"
+        if has_margins:
+            sentence += (
+                ", which for non-inferiority means on the good side of the margin"
+            )
+        sentences.append(f"{sentence}.")
+    if has_margins and trial.sides == 2:
+        sentences.append(
+            "Non-inferiority is tested one-sided at half of the two-sided level: the two-sided "
+            "confidence interval at that level must exclude the margin."
+        )
+    if has_limits:
+        level = (
+            "the endpoint's one-sided level"
+            if trial.sides == 1
+            else "half of the endpoint's two-sided level"
+        )
+        sentence = f"For equivalence, each of the two tests is one-sided at {level}"
+        if len(trial.names) == 1 or not question.procedure.shares_alpha:
+            sentence += f", so the {percent(1 - 2 * trial.alphas[0] / trial.sides)} confidence interval must lie within the limits"
+        sentences.append(f"{sentence}.")
+    return sentences
 
 
 def _testing_sentences(trial: Design) -> list[str]:
@@ -97,20 +150,7 @@ def _testing_sentences(trial: Design) -> list[str]:
         sentences.append(
             f'The levels were chosen {aim} (Bond, "Equal Marginal Power for Co-Primary Endpoints").'
         )
-    if any(endpoint.margin for endpoint in trial.endpoints):
-        sentences.append(
-            "A result counts as significant only if it is in favour of treatment, which for non-inferiority means on the good side of the margin."
-        )
-        if trial.sides == 2:
-            sentences.append(
-                "Non-inferiority is tested one-sided at half of the two-sided level: the two-sided "
-                "confidence interval at that level must exclude the margin."
-            )
-    else:
-        sentences.append(
-            "A result counts as significant only if it is in favour of treatment."
-        )
-    return sentences
+    return sentences + _direction_sentences(trial)
 
 
 def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:

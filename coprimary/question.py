@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from . import simes
 from coprimary.checks import (
     ROUNDING,
     Correlation,
@@ -33,6 +34,7 @@ from coprimary.checks import (
     whole,
 )
 from .curves import Curves
+from .display import joined
 from .endpoints import Endpoint, checked_endpoints
 from .endpoints.endpoint import Size
 from .frozen import ReadOnly
@@ -52,8 +54,9 @@ from coprimary.model import (
     statistic_correlation,
 )
 from .normal import MOST_ENDPOINTS
-from .procedures import Procedure
-from .rules import Rule, rule_named
+from .operating import check_procedure
+from .procedures import PROCEDURES, Procedure
+from .rules import RULES, Rule, rule_named
 from .sizing import Sizing
 
 # %% ../nbs/source/trial/question.ipynb #4a1b1cea
@@ -77,6 +80,7 @@ class Question(ReadOnly):
     graph: Graph | None
     looks: tuple[Looks | None, ...] | None
     look_back: bool
+    procedure_name: str
 
     @property
     def names(self) -> Names:
@@ -89,7 +93,14 @@ class Question(ReadOnly):
 
     @property
     def procedure(self) -> Procedure:
-        return self.rule.procedure
+        """How the trial is tested: by the procedure asked for, if the rule shares alpha."""
+        own = self.rule.procedure
+        return PROCEDURES[self.procedure_name] if own.shares_alpha else own
+
+    @property
+    def can_recycle(self) -> bool:
+        """Whether the whole procedure has more of the rule's power than its first step."""
+        return self.rule.gains_from_passing_on or self.procedure.steps_up
 
     @property
     def size_is_given(self) -> bool:
@@ -114,13 +125,27 @@ class Question(ReadOnly):
 
     @property
     def has_outcomes(self) -> bool:
-        """Whether the chance of every outcome can be computed."""
-        return self.corr is not None and len(self.endpoints) <= MOST_ENDPOINTS
+        """Whether the chances that all win, and that any does, can be computed."""
+        return self.corr is not None and len(self.endpoints) <= self.most_endpoints
 
     @property
     def benefit_corr(self) -> Floats | None:
         """The correlation, signed to be positive where benefits go together."""
         return None if self.corr is None else self.corr * benefit_signs(self.endpoints)
+
+    @property
+    def directed(self) -> list[int]:
+        """The endpoints that have a direction of benefit, which equivalence has not."""
+        return [
+            i for i, endpoint in enumerate(self.endpoints) if not endpoint._has_limits
+        ]
+
+    @property
+    def most_endpoints(self) -> int:
+        """How many endpoints the rule's own power can take."""
+        return (
+            MOST_ENDPOINTS if self.looks or self.recycle else self.rule.most_endpoints
+        )
 
     @property
     def given_size(self) -> Size | None:
@@ -178,6 +203,7 @@ class Question(ReadOnly):
             "graph": self.graph,
             "looks": self.looks,
             "look_back": self.look_back,
+            "procedure": self.procedure_name,
         }
 
     def but(self, **changes: Any) -> "Question":
@@ -186,13 +212,19 @@ class Question(ReadOnly):
 
     def with_corr(self, corr: Correlation | None, needed_by: str) -> "Question":
         """Return the question with `corr`, or else its own, for a task that needs one."""
-        check_count(needed_by, len(self.endpoints), MOST_ENDPOINTS)
-        given = self.corr if corr is None else corr
+        check_count(needed_by, len(self.endpoints), self.most_endpoints)
+        return self._correlated(self.corr if corr is None else corr, needed_by)
+
+    def _correlated(self, corr: Correlation | None, needed_by: str) -> "Question":
+        signs = benefit_signs(self.endpoints)
         return replace(
-            self, corr=checked_correlation(given, self.names, needed_by=needed_by)
+            self,
+            corr=checked_correlation(
+                corr, self.names, needed_by=needed_by, signs=signs
+            ),
         )
 
-    def sizing(self, ratio: float, scales: Mapping[str, float] | None = None) -> Sizing:
+    def sizing(self, ratio: float) -> Sizing:
         """Return those curves with all else that a rule needs."""
         if self.corr is None:  # then nothing that is asked depends on it
             corr = np.eye(len(self.endpoints))
@@ -200,7 +232,7 @@ class Question(ReadOnly):
             corr = statistic_correlation(self.settled, self.corr, ratio)
         return Sizing(
             self.names,
-            self.curves(ratio, scales),
+            self.curves(ratio),
             corr,
             self.alpha / self.sides,
             self.targets,
@@ -224,10 +256,7 @@ def _check_layout(
             f"layout={layout} has no calendar, so a crossover cannot take Looks(times=...); give fractions"
         )
     for endpoint in endpoints:
-        if layout._needs_normal_outcomes and not endpoint._is_normal:
-            raise ValueError(
-                f"layout={layout} takes only continuous endpoints; {endpoint.name!r} is not one"
-            )
+        endpoint._check_layout(layout)
 
 
 def _checked_levels(alphas: PerEndpoint, names: Names, alpha: float) -> Floats:
@@ -272,7 +301,7 @@ def _check_combination(question: Question) -> None:
         raise ValueError(
             f"power must be one number under rule={rule.name!r}; got {question.targets.tolist()}"
         )
-    if question.recycle and not rule.can_recycle:
+    if question.recycle and not question.can_recycle:
         raise ValueError(
             f"recycle=True changes nothing under rule={rule.name!r}; leave it out"
         )
@@ -280,12 +309,34 @@ def _check_combination(question: Question) -> None:
         raise ValueError(
             f"rule={rule.name!r} has no split, so it takes neither alphas nor graph"
         )
+    if question.procedure.name != question.procedure_name:
+        raise ValueError(
+            f"rule={rule.name!r} has its own test, so it does not take procedure={question.procedure_name!r}"
+        )
+    if question.procedure.steps_up:
+        simes.check_size(len(question.names))
     if question.look_back and question.looks is None:
         raise ValueError("look_back=True needs looks")
     if question.split_is_given and question.min_alpha:
         raise ValueError(
             f"min_alpha={question.min_alpha:g} has no use when alphas or graph gives the split"
         )
+
+
+def _check_equivalence(question: Question) -> None:
+    tested = [endpoint.name for endpoint in question.endpoints if endpoint._has_limits]
+    rules = joined([repr(rule.name) for rule in RULES if rule.takes_equivalence], "or")
+    unsupported = {
+        f"rule={question.rule.name!r}; use {rules}": not question.rule.takes_equivalence,
+        "looks; design it with one analysis": question.looks is not None,
+        "recycle=True; size it at the first step": question.recycle,
+        f"procedure={question.procedure_name!r}; use 'bonferroni'": question.procedure.steps_up,
+    }
+    for what, is_asked in unsupported.items():
+        if tested and is_asked:
+            raise ValueError(
+                f"equivalence, as for {tested[0]!r} with its lower_limit and upper_limit, is not supported with {what}"
+            )
 
 
 def ask(endpoints: Any, **given: Any) -> Question:
@@ -298,6 +349,7 @@ def ask(endpoints: Any, **given: Any) -> Question:
     rule = rule_named(given["rule"])
     check_choice("sides", given["sides"], [1, 2])
     check_choice("look_back", given["look_back"], [False, True])
+    check_procedure(given["procedure"], looks is not None)
     check_choice("recycle", given["recycle"], [False, True])
     alpha = checked_alpha(given["alpha"], sides=given["sides"])
     dropout = proportion("dropout", given["dropout"], zero_ok=True)
@@ -321,14 +373,16 @@ def ask(endpoints: Any, **given: Any) -> Question:
         graph=None if graph is None else _matched_graph(graph, names),
         looks=looks,
         look_back=bool(given["look_back"]),
+        procedure_name=str(given["procedure"]),
     )
     _check_combination(question)
+    _check_equivalence(question)
     if question.needs_corr:
         return question.with_corr(
             given["corr"], "recycle=True" if question.recycle else f"rule={rule.name!r}"
         )
-    if given["corr"] is None:
-        return question
-    return replace(
-        question, corr=checked_correlation(given["corr"], names, needed_by="design")
+    return (
+        question
+        if given["corr"] is None
+        else question._correlated(given["corr"], "design")
     )

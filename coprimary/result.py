@@ -6,7 +6,7 @@
 __all__ = ['Design', 'as_design', 'check_design']
 
 # %% ../nbs/source/trial/result.ipynb #ea63c33d
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,8 @@ class Design(Answer, Result):
     achieved_power : float
         The power that the rule means, at the rounded size: the lowest of the endpoints' own,
         or the chance that all win, or that any does.
+    error : float
+        A bound on the numerical error of `achieved_power`.
     events : mapping
         The events needed by each time-to-event endpoint: those that give it its own target
         power or, under a joint rule, recycling, a given size or a varying hazard ratio, those
@@ -59,7 +61,7 @@ class Design(Answer, Result):
         The endpoints' names.
     notes : tuple of str
         Warnings, such as a tiny level, a doubtful sign, or a formula outside its good range.
-    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back
+    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back, procedure
         The inputs, with `corr` as a full matrix and `looks` as one for each endpoint.
     question
         What was asked. Its `n_enrolled`, `alphas` and `graph` are None unless they were given.
@@ -170,7 +172,9 @@ class Design(Answer, Result):
 
 def as_design(answer: Answer) -> Design:
     """Return an answer as the result that users get."""
-    return Design(**vars(answer))
+    return Design(
+        **{field.name: getattr(answer, field.name) for field in fields(answer)}
+    )
 
 
 def check_design(trial: object) -> None:

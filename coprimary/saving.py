@@ -36,7 +36,7 @@ from .storage import FilePath, decoded, read_bytes
 # %% ../nbs/source/trial/saving.ipynb #36ce710b
 _PLAIN_KEYS = (
     "format_version names n_control n_treatment n_total n_enrolled n_unrounded n_equal_alpha "
-    "alphas powers achieved_power rule alpha sides power corr dropout min_alpha recycle look_back"
+    "alphas powers achieved_power rule alpha sides power corr dropout min_alpha recycle look_back procedure"
 )
 
 
@@ -159,6 +159,7 @@ def _question(data: Mapping[str, Any]) -> Question:
         "min_alpha",
         "recycle",
         "look_back",
+        "procedure",
     ]
     return ask(
         [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])],
@@ -251,6 +252,7 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
             "software": {"coprimary": "0.1.0"},
             "looks": None,
             "look_back": False,
+            "procedure": "bonferroni",
         }
     trial = _stored_answer(data)
     _check_agreement(trial, data)

@@ -8,6 +8,7 @@ __all__ = ['SCALES', 'effect_table', 'effect_sensitivity', 'correlation_table', 
 # %% ../nbs/source/checking/sensitivity.ipynb #d0a793f7
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,6 @@ from numpy.typing import ArrayLike
 from .answer import Forecast, forecast_for
 from .checks import check_count, checked_correlation, listed, number, positive
 from .model import benefit_signs
-from .normal import MOST_ENDPOINTS
 from .operating import TOLERANCE
 from .progress import waiting
 from .result import Design, check_design
@@ -54,10 +54,13 @@ def effect_table(
 ) -> pd.DataFrame:
     """Return first-step powers, with any `further` columns, as each effect is scaled in turn."""
 
+    as_designed = forecast_for(trial)
+
     def row_for(i: int, scale: float) -> dict[str, Any]:
         name = trial.names[i]
-        forecast = forecast_for(
-            trial, scales={name: positive("scales", scale, zero_ok=True)}
+        forecast = as_designed.with_scales(
+            trial.n_treatment / trial.n_control,
+            {name: positive("scales", scale, zero_ok=True)},
         )
         row = {"endpoint": name, "scale": scale, "first_step": forecast.powers()[i]}
         return row | further(forecast, i) if further else row
@@ -71,7 +74,7 @@ def effect_table(
 
 
 def _whole_procedure(forecast: Forecast, i: int) -> dict[str, float]:
-    result = forecast.outcomes()
+    result = forecast.headline()
     return {"marginal": result.marginal[i], "all": result.all, "any": result.any}
 
 
@@ -104,15 +107,16 @@ def correlation_table(
     trial: Design, correlations: ArrayLike | None, tolerance: float
 ) -> pd.DataFrame:
     """Return the table of `correlation_sensitivity`, with its chances good to `tolerance`."""
-    check_count("correlation_sensitivity", len(trial.names), MOST_ENDPOINTS)
+    check_count(
+        "correlation_sensitivity", len(trial.names), trial.question.most_endpoints
+    )
 
     def row_for(rho: float) -> dict[str, float]:
         common = checked_correlation(
             rho, trial.names, needed_by="correlation_sensitivity"
         )
-        result = trial.outcomes(
-            corr=common * benefit_signs(trial.endpoints), tolerance=tolerance
-        )
+        question = replace(trial.question, corr=common * benefit_signs(trial.endpoints))
+        result = forecast_for(trial, question).headline(tolerance)
         return {
             "corr": rho,
             "lowest_marginal": np.min(result.marginal),
@@ -135,7 +139,7 @@ def correlation_sensitivity(
     Parameters
     ----------
     trial : Design
-        With up to 12 endpoints. It need not have a correlation of its own.
+        With up to 12 endpoints, or more if all must win. It need not have a correlation of its own.
     correlations : sequence of float, optional
         Correlations of the outcomes, common to all pairs, and positive where benefits go
         together. The default runs from -0.2 to 0.8.

@@ -24,6 +24,7 @@ from .patients import Group
 from .progress import waiting
 from .question import Question
 from .result import Design, check_design
+from .wording import benefits
 
 # %% ../nbs/source/checking/simulation.ipynb #43fe5ae4
 _QUANTITIES = ("first_step", "marginal", "all", "any", "fwer")
@@ -203,7 +204,8 @@ def simulate(
     Parameters
     ----------
     trial : Design
-        With up to 12 endpoints and a million patients. Its evaluable patients are simulated.
+        With up to 12 endpoints, or more if all must win, and up to a million patients.
+        Its evaluable patients are simulated.
         With looks, a time-to-event endpoint is analysed on its given dates or else when it has
         its planned events, and any other on its first patients.
     trials : int
@@ -244,7 +246,7 @@ def simulate(
             for p in _trial_p_values(trial, question, without_effect, trials, rng):
                 counts[run] += referee.tally(p, without_effect)
                 advance(len(p[0]))
-        exact = forecast.outcomes()
+        exact = forecast.headline()
 
     # The powers come from the first run, and the error from the second.
     shares = np.append(counts[0, :-1], counts[1, -1]) / trials
@@ -260,5 +262,5 @@ def simulate(
         **_by_quantity(shares, k, suffix=""),
         **_by_quantity(errors, k, suffix="_se"),
         _formula=formula,
-        notes=exact.notes,
+        notes=(*benefits(question), *question.procedure.caveats),
     )

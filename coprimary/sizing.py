@@ -14,15 +14,22 @@ from scipy.special import ndtr, ndtri
 from .checks import Floats, Names
 from .curves import Curves
 from .graph import Graph
-from .interim_joint import JointWithLooks
-from .joint import joint_power, size_joint, solve_joint
+from .interim_joint import JointWithLooks, TrueJoint
+from .joint import ALL, joint_power, size_joint, solve_joint
 from .look_curves import limits_at
 from .looks import Interim
 from .marginal import Solution
-from .normal import POINTS
-from .operating import Outcomes, outcomes_with_looks
+from .normal import POINTS, Estimate
+from coprimary.operating import (
+    Outcomes,
+    checked_tolerance,
+    event_table,
+    outcomes_from_sets,
+    outcomes_with_looks,
+)
 from .optimiser import Problem
 from .procedures import Procedure
+from .two_tests import AllInWindows, chances_by_counting, has_two_tests
 
 # %% ../nbs/source/rules/sizing.ipynb #57b99afb
 @dataclass(frozen=True, eq=False)
@@ -48,14 +55,20 @@ class Sizing:
 
     def joint_power(
         self, sign: int, root_n: float, levels: Floats, tolerance: float
-    ) -> float:
+    ) -> Estimate:
         """Return the first-step chance that all endpoints win, or that any does."""
-        if self._has_interims:
-            return self._joint_with_looks(
-                sign, 2**18 if tolerance < 1e-3 else 2**14
-            ).chance(root_n, levels)
-        points = POINTS if tolerance < 1e-3 else 2**12
-        return joint_power(self.curves, self.corr, sign, root_n, ndtri(levels), points)
+        is_rough = tolerance >= 1e-3
+        true_joint = self._true_joint(sign, is_rough)
+        if true_joint is not None:
+            return true_joint.chance(root_n, levels)
+        return joint_power(
+            self.curves,
+            self.corr,
+            sign,
+            root_n,
+            ndtri(levels),
+            2**12 if is_rough else POINTS,
+        )
 
     def joint_root_n(self, sign: int, levels: Floats) -> float:
         """Return the size at which that chance meets the target."""
@@ -78,32 +91,55 @@ class Sizing:
             root_n=root_n or self._resized(sign, found.levels, found.root_n)
         )
 
-    @property
-    def _has_interims(self) -> bool:
-        return self.interim is not None and self.interim.count > 1
-
-    def _joint_with_looks(self, sign: int, points: int = 2**18) -> JointWithLooks:
-        assert self.interim is not None
-        return JointWithLooks(
-            self.interim,
-            self.curves,
-            self.corr,
-            sign,
-            not self.procedure.shares_alpha,
-            points,
-        )
+    def _true_joint(self, sign: int, is_rough: bool = False) -> TrueJoint | None:
+        """Return the joint chance, where it is not one orthant of the endpoints' own powers."""
+        if self.interim is not None and self.interim.count > 1:
+            together = not self.procedure.shares_alpha
+            return JointWithLooks(
+                self.interim,
+                self.curves,
+                self.corr,
+                sign,
+                together,
+                2**14 if is_rough else 2**18,
+            )
+        if has_two_tests(self.curves):
+            assert sign == ALL
+            return AllInWindows(self.curves, self.corr, 2**13 if is_rough else 2**16)
+        return None
 
     def _resized(self, sign: int, levels: Floats, root_n: float) -> float:
-        """Correct a size that was found as if there were one analysis."""
-        if not self._has_interims:
-            return root_n
-        return self._joint_with_looks(sign).root_n_for(levels, self.targets[0], root_n)
+        """Correct a size that was found from that one orthant."""
+        true_joint = self._true_joint(sign)
+        return (
+            root_n
+            if true_joint is None
+            else true_joint.root_n_for(levels, self.targets[0], root_n)
+        )
 
     def outcomes(self, root_n: float, graph: Graph, tolerance: float) -> Outcomes:
         """Return the outcomes of the whole procedure."""
 
         null = self.curves.effect <= 0
-        if self.interim is None:
+        if has_two_tests(self.curves):
+            table, events = (
+                self.procedure.level_table(graph, self.alpha),
+                event_table(len(graph), null),
+            )
+            by_set, error = chances_by_counting(
+                self.curves,
+                self.corr,
+                root_n,
+                table,
+                events,
+                checked_tolerance(tolerance),
+            )
+            # Equivalence has no direction, so there are no benefits to go together.
+            result = replace(
+                outcomes_from_sets(self.names, by_set, self.corr, null, error, "sobol"),
+                notes=(),
+            )
+        elif self.interim is None:
 
             def limits_for(levels: Floats) -> Floats:
                 return -self.curves.probit(root_n, ndtri(levels))

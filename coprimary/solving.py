@@ -27,7 +27,7 @@ from .sizing import Sizing
 def recycled_root_n(rule: Rule, sizing: Sizing, graph: Graph) -> float:
     """Return the least size at which the whole procedure meets the rule's targets."""
     reach = weight_table(graph).max(axis=0)
-    if not reach.all():
+    if rule.gains_from_passing_on and not reach.all():
         raise ValueError(
             f"graph never passes any alpha to {sizing.names[reach.argmin()]!r}"
         )
@@ -40,18 +40,23 @@ def recycled_root_n(rule: Rule, sizing: Sizing, graph: Graph) -> float:
         return 0 if 0 < spare < result.error / 2 else spare
 
     # No endpoint can do better than it would alone, with the full alpha.
-    low = float(sizing.root_n_each(np.full(len(graph), sizing.alpha)).max())
+    alone = sizing.root_n_each(np.full(len(graph), sizing.alpha))
+    low = float(alone.max())
+    if not rule.gains_from_passing_on:  # then one win is enough, and far fewer may do
+        low = max(float(alone.min()) / len(graph), sizing.curves.least_root_n)
     if excess(low) >= 0:
         return low
     # The first step alone suffices at its own size, so that is a ceiling.
     levels = sizing.alpha * graph.weights
-    ceiling = rule.root_n(sizing, levels) if levels.all() else 1e3 * low
+    ceiling = (
+        rule.root_n(sizing, levels) if rule.can_reach_target(levels) else 1e3 * low
+    )
     while low < ceiling:
         high = min(1.15 * low, ceiling)
         if excess(high) >= 0:
             return float(brentq(excess, low, high, rtol=1e-9))
         low = high
-    if levels.all():
+    if rule.can_reach_target(levels):
         return ceiling
     raise ValueError("power is too close to 1 to be reached with this graph")
 
@@ -114,9 +119,9 @@ def solve(question: Question) -> Answer:
         ratio, root_n = size.n_treatment / size.n_control, math.sqrt(size.n_control)
     sizing = question.sizing(ratio)
     _check_detectable(sizing)
-    if root_n and question.has_interims and root_n < sizing.curves.least_root_n:
+    if root_n and root_n < sizing.curves.least_root_n * (1 - 1e-12):
         raise ValueError(
-            f"n_enrolled={question.n_enrolled} leaves too few patients for a test at the first look"
+            f"n_enrolled={question.n_enrolled} leaves too few patients for an endpoint's test, or for its first look"
         )
     found, graph = _split_and_size(question, sizing, root_n)
 

@@ -38,13 +38,15 @@ def design(
     graph: Graph | None = None,
     looks: LooksGiven | None = None,
     look_back: bool = False,
+    procedure: str = "bonferroni",
 ) -> Design:
     """Find the sample size and alpha split of a trial, or the power of a given one.
 
     Parameters
     ----------
-    endpoints : sequence of Continuous, Binary, TimeToEvent or Count
-        The primary endpoints, mixed freely. At most 12 under a joint rule or `recycle`.
+    endpoints : sequence of Continuous, LogNormal, Binary, TimeToEvent or Count
+        The primary endpoints, mixed freely. At most 12 under a joint rule or `recycle`, but up
+        to 100 under "all_must_win" with no looks.
     rule : str
         "equal_power", "equal_alpha", "conjunctive", "disjunctive" or "all_must_win". It says
         which power is meant, and how alpha is split.
@@ -69,8 +71,8 @@ def design(
         A floor on every level.
     recycle : bool
         Keep the split, and lower n until the power through the whole procedure, counting the
-        alpha that is passed on, just meets its target. Not for "disjunctive" or
-        "all_must_win".
+        alpha that is passed on, just meets its target. Not for "all_must_win", nor for
+        "disjunctive" unless the procedure is "simes".
     n_enrolled : int, optional
         The most patients that can be recruited, in all. The design then reports the power that
         they give, and `power` only ranks the endpoints if it differs between them.
@@ -87,6 +89,9 @@ def design(
         Whether an endpoint's earlier looks count once alpha has been passed to it. By default
         only its latest does. Under "all_must_win", whether the endpoints may cross at
         different analyses.
+    procedure : {"bonferroni", "simes"}
+        The test that is run on the graph, as for `Graph.test`. The first step is the same under
+        both, so "simes" lowers the size only with `recycle`. It takes no looks.
 
     Returns
     -------
@@ -108,6 +113,7 @@ def design(
         graph=graph,
         looks=looks,
         look_back=look_back,
+        procedure=procedure,
     )
     return as_design(solve(question))
 

@@ -19,6 +19,7 @@ from .checks import Floats
 from coprimary.display import (
     Summary,
     benefits_in_words,
+    error_in_words,
     format_levels,
     joined,
     percent,
@@ -27,6 +28,7 @@ from coprimary.display import (
 from .layouts import group_sizes
 from .procedures import graph_is_holm
 from .progress import waiting
+from .question import Question
 from .solving import solve
 
 # %% ../nbs/source/trial/wording.ipynb #dbe322d9
@@ -79,7 +81,9 @@ def powers_meant(trial: Answer) -> Floats:
 def power_stated(trial: Answer, powers: Floats) -> str:
     """Return the power that the design can claim, and what it is the power to do."""
     question = trial.question
-    when = "through the whole procedure" if trial.recycle else "at the first step"
+    when = " at the first step" if question.can_recycle else ""
+    if trial.recycle:
+        when = " through the whole procedure"
     promise = (
         question.rule.promise(when)
         if len(trial.names) > 1
@@ -107,10 +111,14 @@ def power_stated(trial: Answer, powers: Floats) -> str:
     )
 
 
-def benefits(trial: Answer) -> list[str]:
+def benefits(question: Question) -> list[str]:
     """Return whether the benefits are taken to go together, if there is a correlation."""
-    corr = trial.question.benefit_corr
-    return [] if corr is None else benefits_in_words(trial.names, corr)
+    corr, directed = question.benefit_corr, question.directed
+    if corr is None:
+        return []
+    return benefits_in_words(
+        tuple(question.names[i] for i in directed), corr[np.ix_(directed, directed)]
+    )
 
 
 def events_needed(trial: Answer) -> list[str]:
@@ -232,10 +240,12 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
         "endpoint": list(trial.names),
         "better": [e._benefit() for e in trial.endpoints],
     }
-    if any(e.margin for e in trial.endpoints):
-        columns["margin"] = [
-            f"{e.margin:g}" if e.margin else "-" for e in trial.endpoints
-        ]
+    bounds = [endpoint._bound_for_table() for endpoint in trial.endpoints]
+    if any(bounds):
+        heading = "margin" if len(question.directed) == len(bounds) else "limits"
+        columns[heading] = [bound or "-" for bound in bounds]
+    if not question.directed:
+        del columns["better"]
     columns["level"] = printed_levels(trial)
     has_steps = len(trial.names) > 1 and question.procedure.shares_alpha
     columns["first-step power" if has_steps else "power"] = [
@@ -269,10 +279,17 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         )
     remarks = [
         *events_needed(trial),
-        *benefits(trial),
+        *benefits(trial.question),
         *saving(trial),
         *cost_of_looks(trial),
     ]
+    remarks += trial.question.procedure.assumptions
+    if trial.question.procedure.steps_up and not trial.recycle and len(trial.names) > 1:
+        remarks.append(
+            "The first step does not count what the Simes test adds; recycling (recycle=True) does."
+        )
+    if trial.question.rule.is_joint and not trial.recycle:
+        remarks += error_in_words(trial.error, len(trial.names))
     if len(trial.names) > 1 and not trial.question.procedure.shares_alpha:
         remarks += trial.question.procedure.caveats
         remarks.append(

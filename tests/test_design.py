@@ -313,3 +313,12 @@ def test_a_correlation_beyond_normal_data_is_flagged():
     endpoints = [*z_endpoints([0.3]), cp.Binary("b", p_control=0.05, p_treatment=0.12)]
     assert "cannot exceed 0.47" in cp.design(endpoints, corr=0.9).notes[0]
     assert cp.design(endpoints, corr=0.45).notes == ()
+
+
+def test_strong_benefits_that_go_together_are_possible_whatever_their_signs():
+    endpoints = [*z_endpoints([0.3, -0.3]), cp.TimeToEvent("death", hazard_ratio=0.7, p_event=0.7)]
+    as_given = [[1, -0.7, 0.7], [-0.7, 1, 0.7], [0.7, 0.7, 1]]
+    trial = cp.design(endpoints, rule="all_must_win", corr=as_given)
+    upright = [*z_endpoints([0.3, 0.3]), endpoints[2]]
+    assert trial.n_total == cp.design(upright, rule="all_must_win", corr=0.7).n_total
+    assert cp.correlation_sensitivity(trial)["corr"].max() == 0.8

@@ -17,7 +17,7 @@ import numpy as np
 from ..checks import Floats, checked_names, per_endpoint
 from .flags import Command, numbers
 from ..graph import Graph, GraphTest
-from ..procedures import Procedure
+from ..procedures import PROCEDURES
 from ..result import Design
 from ..trial import load_design
 from ..verdict import directed_test
@@ -61,7 +61,11 @@ def _test_levels(
             stacklevel=1,
         )
     return directed_test(
-        Procedure(), Graph.holm(levels / alpha, names), p, favourable, alpha
+        PROCEDURES[args.procedure or "bonferroni"],
+        Graph.holm(levels / alpha, names),
+        p,
+        favourable,
+        alpha,
     )
 
 
@@ -107,8 +111,10 @@ def _run(args: argparse.Namespace) -> str:
             _yes_or_no(text) for group in args.favourable for text in group
         ]
         return str(_test_levels(args, p, flags))
-    if args.names is not None:
-        raise ValueError("--names goes with --alphas; a design has its own names")
+    if args.names is not None or args.procedure is not None:
+        raise ValueError(
+            "--names and --procedure go with --alphas; a design has its own"
+        )
     trial = load_design(args.design)
     result = trial.test(
         _by_endpoint("--p", args.p, _number("--p"), trial),
@@ -155,6 +161,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="COUNT",
         help="with looks, the events or patients behind each p-value (default: as planned)",
+    )
+    add(
+        "--procedure",
+        choices=list(PROCEDURES),
+        help="with --alphas, simes gives the closed Simes (Hochberg) test (default: bonferroni)",
     )
     add(
         "--names",

@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 from ..checks import Floats, proportion
 from ..display import percent
 from .endpoint import Endpoint, Measure, Size, studentised
+from .equivalence import MayHaveLimits
 from ..layouts import Layout
 from ..normal import density
 
@@ -57,7 +58,7 @@ def _null_control_rate(
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Binary(Endpoint):
+class Binary(MayHaveLimits):
     """An endpoint compared by its proportions.
 
     Parameters
@@ -70,13 +71,22 @@ class Binary(Endpoint):
         For non-inferiority, the largest acceptable loss, as a positive difference in proportions.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
+    lower_limit, upper_limit : float, optional
+        For equivalence, the range that the difference in proportions must be shown to lie in,
+        such as -0.1 and 0.1.
     """
 
     p_control: float
     p_treatment: float
 
     _type_names = ("binary",)
-    _proportion_arguments = ("p_control", "p_treatment", "margin")
+    _proportion_arguments = (
+        "p_control",
+        "p_treatment",
+        "margin",
+        "lower_limit",
+        "upper_limit",
+    )
 
     def _check_values(self) -> None:
         if self.unit is not None:
@@ -89,6 +99,16 @@ class Binary(Endpoint):
                     f"margin={self.margin:g} from p_control={self.p_control:g} leaves the range "
                     "0 to 1, so no treatment could be inferior"
                 )
+
+    def _check_hypothesis(self) -> None:
+        super()._check_hypothesis()
+        if self._has_limits and not all(
+            0 < self.p_control + limit < 1 for limit in self._limits
+        ):
+            raise ValueError(
+                f"lower_limit and upper_limit are differences from p_control={self.p_control:g}, and must "
+                f"stay within the range 0 to 1; got {self.lower_limit:g} and {self.upper_limit:g}"
+            )
 
     @property
     def _effect(self) -> float:
@@ -108,18 +128,22 @@ class Binary(Endpoint):
     def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
         return self._sds(self.p_control, effect)
 
-    def _null_arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
-        p = _null_control_rate(
-            self.p_control, self.p_control + effect, ratio, self._null
+    def _null_arm_sds(
+        self, effect: float, ratio: float, null: float
+    ) -> tuple[float, float]:
+        return self._sds(
+            _null_control_rate(self.p_control, self.p_control + effect, ratio, null),
+            null,
         )
-        return self._sds(p, self._null)
 
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         effect = 0 if scale is None else self._scaled_effect(scale)
         return _Response(self.p_control + effect)
 
-    def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
-        return ndtr(-self._sign * _proportion_statistic(control, treated, self._null))
+    def _one_test(
+        self, control: Floats, treated: Floats, layout: Layout, null: float, sign: int
+    ) -> Floats:
+        return ndtr(-sign * _proportion_statistic(control, treated, null))
 
     @property
     def _proportions(self) -> Floats:
@@ -151,10 +175,12 @@ class Binary(Endpoint):
     @property
     def _largest_scale(self) -> float:
         edge = 1 - self.p_control if self._sign > 0 else -self.p_control
-        return (1 - 1e-9) * abs(edge - self._null) / self._distance
+        return min(
+            (1 - 1e-9) * abs(edge - self._null) / self._distance, super()._largest_scale
+        )
 
-    def _margin_in_words(self) -> str:
-        return f"{100 * abs(self._null):.10g} percentage points"
+    def _amount_in_words(self, amount: float) -> str:
+        return f"{100 * amount:.10g} percentage points"
 
     def _assumptions(self) -> str:
         return (
@@ -163,7 +189,7 @@ class Binary(Endpoint):
         )
 
     def _test_name(self) -> str:
-        if self.margin is None:
+        if self.margin is None and not self._has_limits:
             return "chi-squared test without continuity correction"
         return "Farrington-Manning test"
 

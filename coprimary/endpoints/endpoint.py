@@ -194,6 +194,7 @@ class Endpoint:
         """Return the arguments that apply, with the margin last."""
         shared = [each.name for each in fields(Endpoint)]
         own = [each.name for each in fields(self) if each.name not in shared]
+        own.sort(key=lambda name: name.endswith("_limit"))
         values = {name: getattr(self, name) for name in own + shared if name != "name"}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -232,17 +233,28 @@ class Endpoint:
 
     # A type overrides the rest only where it differs.
 
-    def _null_arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
-        """Return the a that the test will use in its standard error."""
+    def _null_arm_sds(
+        self, effect: float, ratio: float, null: float
+    ) -> tuple[float, float]:
+        """Return the a that a test of `null` will use in its standard error."""
         return self._arm_sds(effect, ratio)
 
-    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
-        """Return the power curve in the number of control patients."""
-        effect = self._scaled_effect(scale)
+    def _plane(
+        self, layout: Layout, ratio: float, effect: float, null: float, sign: int
+    ) -> Curves:
+        """Return the large-sample power of one test, in the number of control patients."""
         error = math.hypot(*arm_errors(self._arm_sds(effect, ratio), ratio))
-        null_error = math.hypot(*arm_errors(self._null_arm_sds(effect, ratio), ratio))
-        slope = scale * self._distance / error / math.sqrt(layout._variance_share)
+        null_error = math.hypot(
+            *arm_errors(self._null_arm_sds(effect, ratio, null), ratio)
+        )
+        slope = sign * (effect - null) / error / math.sqrt(layout._variance_share)
         return Curves.single(slope, null_error / error, patients_per_n=1 + ratio)
+
+    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
+        """Return the power curve, with the effect's distance from the null scaled."""
+        return self._plane(
+            layout, ratio, self._scaled_effect(scale), self._null, self._sign
+        )
 
     def _look_curves(
         self, layout: Layout, ratio: float, scale: float, fractions: Sequence[float]
@@ -281,7 +293,9 @@ class Endpoint:
         self, effect: float, layout: Layout, ratio: float, n_control: float
     ) -> float:
         """Return the z statistic of an observed effect, with the control arm as assumed."""
-        error = math.hypot(*arm_errors(self._null_arm_sds(effect, ratio), ratio))
+        error = math.hypot(
+            *arm_errors(self._null_arm_sds(effect, ratio, self._null), ratio)
+        )
         return (
             self._sign
             * (effect - self._null)
@@ -314,6 +328,22 @@ class Endpoint:
 
     def _on_own_scale(self, effect: float) -> float:
         return math.exp(effect) if self._on_log_scale else effect
+
+    @property
+    def _has_limits(self) -> bool:
+        """Whether it is tested for equivalence, and so has no direction of benefit."""
+        return False
+
+    @property
+    def _corr_sign(self) -> int:
+        """The sign that turns its outcome into its test statistic."""
+        return self._sign
+
+    def _check_layout(self, layout: Layout) -> None:
+        if layout._needs_normal_outcomes and not self._is_normal:
+            raise ValueError(
+                f"layout={layout} takes only continuous endpoints; {self.name!r} is not one"
+            )
 
     @property
     def _events_fix_power(self) -> bool:
@@ -354,17 +384,23 @@ class Endpoint:
         """Return what is better, for a table."""
         return self.direction
 
-    def _margin_in_words(self) -> str:
-        if self._on_log_scale:
-            return f"{self.margin:.10g} for the ratio"
-        return self._with_unit(abs(self._null))
+    def _amount_in_words(self, amount: float) -> str:
+        """Return a difference or a ratio, as a margin or a limit is stated."""
+        return f"{amount:.10g}" if self._on_log_scale else self._with_unit(amount)
+
+    def _bound_for_table(self) -> str:
+        """Return the margin or the limits, if there are any."""
+        return f"{self.margin:g}" if self.margin else ""
 
     def _hypothesis(self) -> str:
         """Return what the test sets out to show."""
         side = f"({self._benefit()} is better)"
         if self.margin is None:
             return f"superiority {side}"
-        return f"non-inferiority with a margin of {self._margin_in_words()} {side}"
+        margin = self._amount_in_words(self.margin)
+        if self._on_log_scale:
+            margin += " for the ratio"
+        return f"non-inferiority with a margin of {margin} {side}"
 
     def _formula_name(self) -> str:
         """Return the formula that turns events into power, if events drive the analysis."""

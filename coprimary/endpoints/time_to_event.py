@@ -394,7 +394,7 @@ class TimeToEvent(Endpoint):
         return f"{self.direction} hazard"
 
     def _scale_name(self) -> str:
-        return "hazard ratio"
+        return "weighted mean of the hazard ratio" if self._varies else "hazard ratio"
 
     def _formula_name(self) -> str:
         return (

@@ -21,6 +21,7 @@ class JointRule(Rule):
     """A rule whose power is the chance that all endpoints win, or that any does."""
 
     sign: ClassVar[int]
+    takes_equivalence = False  # the search for a split needs power to be one orthant
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
         return sizing.joint_split(self.sign, root_n)
@@ -31,7 +32,12 @@ class JointRule(Rule):
     def powers(
         self, sizing: Sizing, root_n: float, levels: Floats, tolerance: float
     ) -> Floats:
-        return np.array([sizing.joint_power(self.sign, root_n, levels, tolerance)])
+        return np.array(
+            [sizing.joint_power(self.sign, root_n, levels, tolerance).value]
+        )
+
+    def error(self, sizing: Sizing, root_n: float, levels: Floats) -> float:
+        return sizing.joint_power(self.sign, root_n, levels, tolerance=0).error
 
     def aim(self, targets: Floats, size_is_given: bool) -> str:
         if size_is_given:
@@ -47,7 +53,7 @@ class Conjunctive(JointRule):
     sign = ALL
 
     def promise(self, when: str) -> str:
-        return f"for all endpoints to be significant {when} (conjunctive power)"
+        return f"for all endpoints to be significant{when} (conjunctive power)"
 
 
 class Disjunctive(JointRule):
@@ -56,10 +62,12 @@ class Disjunctive(JointRule):
     name = "disjunctive"
     event = "any"
     sign = ANY
-    can_recycle = False  # alpha is passed on only after the trial has succeeded
+    gains_from_passing_on = (
+        False  # alpha is passed on only after the trial has succeeded
+    )
 
     def can_reach_target(self, levels: Floats) -> bool:
         return bool(levels.any())
 
     def promise(self, when: str) -> str:
-        return "for at least one endpoint to be significant (disjunctive power)"
+        return f"for at least one endpoint to be significant{when} (disjunctive power)"

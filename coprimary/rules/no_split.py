@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from ..joint import ALL
 from ..marginal import Solution
+from ..normal import MOST_IN_ONE_ORTHANT
 from ..procedures import IntersectionUnion
 from .joint_wins import JointRule
 from ..sizing import Sizing
@@ -23,7 +24,9 @@ class AllMustWin(JointRule):
     procedure = IntersectionUnion()
     event = "all"
     sign = ALL
-    can_recycle = False
+    gains_from_passing_on = False
+    takes_equivalence = True
+    most_endpoints = MOST_IN_ONE_ORTHANT
     chooses_split = False
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from ..checks import Floats
 from ..marginal import Solution, title_of
+from ..normal import EXACT_ERROR, MOST_ENDPOINTS
 from ..operating import Outcomes
 from ..procedures import Procedure
 from ..sizing import Sizing
@@ -25,7 +26,9 @@ class Rule:
     procedure: ClassVar[Procedure] = Procedure()
     # The one event that a joint rule is about, by its name in `Outcomes`: "all" or "any".
     event: ClassVar[str | None] = None
-    can_recycle: ClassVar[bool] = True
+    gains_from_passing_on: ClassVar[bool] = True
+    takes_equivalence: ClassVar[bool] = True
+    most_endpoints: ClassVar[int] = MOST_ENDPOINTS  # if it needs a correlation
     chooses_split: ClassVar[bool] = True
 
     @property
@@ -67,6 +70,10 @@ class Rule:
         """Return the power or powers that the rule means, at the first step."""
         return sizing.powers(root_n, levels)
 
+    def error(self, sizing: Sizing, root_n: float, levels: Floats) -> float:
+        """Return a bound on the numerical error of those powers."""
+        return EXACT_ERROR
+
     def whole_powers(self, outcomes: Outcomes) -> Floats:
         """Return the same through the whole procedure."""
         if self.event is None:
@@ -74,8 +81,8 @@ class Rule:
         return np.array([getattr(outcomes, self.event)])
 
     def promise(self, when: str) -> str:
-        """Return what its power is the power to do."""
-        return f"for each endpoint to be significant {when} (marginal power)"
+        """Return what its power is the power to do; `when` is empty or starts with a space."""
+        return f"for each endpoint to be significant{when} (marginal power)"
 
     def aim(self, targets: Floats, size_is_given: bool) -> str:
         """Return what the levels were chosen for, if the rule chooses them."""
