@@ -158,7 +158,7 @@ def _correlation_notes(trial: Answer) -> list[str]:
     notes = implausible_correlations(trial.endpoints, corr)
     if len(notes) > 6:
         notes = [f"{notes[0]} The like holds for {len(notes) - 1} more pairs."]
-    if trial.n_total < 30 and forecast_for(trial).sizing.curves.t_test.any():
+    if trial.n_total < 30 and any(endpoint._has_t_test for endpoint in trial.endpoints):
         notes.append(
             "Note: the joint power of t tests is approximate with under 30 patients."
         )

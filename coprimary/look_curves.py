@@ -51,7 +51,7 @@ class LookCurve(BentCurve):
         crossings = first_crossings(
             self.limits(root_n, z), np.array(self.schedule.fractions)
         )
-        return np.minimum(crossings.cumsum(axis=1), 1)
+        return np.asarray(np.minimum(crossings.cumsum(axis=1), 1))
 
     def probit(self, root_n: float, z: Floats) -> Floats:
         limits = self.limits(root_n, z)

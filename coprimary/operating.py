@@ -365,28 +365,28 @@ def simes_outcomes(
     tolerance: float,
 ) -> Outcomes:
     """Return the outcomes of the closed Simes test; `limits_for` turns levels into limits."""
-    k, half = len(names), max(checked_tolerance(tolerance) / 2, EXACT_ERROR)
-    result = outcomes_from_limits(names, limits_for(level_table), corr, null, half)
+    k, tolerance = len(names), checked_tolerance(tolerance)
+    if k == 1:
+        return outcomes_from_limits(
+            names, limits_for(level_table), corr, null, tolerance
+        )
     if k == 2:
-        result = outcomes_from_sets(
-            names,
-            simes.chances_of_two(level_table, limits_for, corr),
-            corr,
-            null,
-            EXACT_ERROR,
-            "orthants",
+        by_set, error = simes.chances_of_two(level_table, limits_for, corr), EXACT_ERROR
+    elif k <= simes.MOST_ALONG_LINES:
+        by_set, error = simes.chances_along_lines(
+            level_table, limits_for, corr, event_table(k, null), tolerance
         )
-    elif k > 2:
+    else:
+        graph = outcomes_from_limits(
+            names, limits_for(level_table), corr, null, tolerance / 3
+        )
         gains, error = simes.gains_over_graph(
-            level_table,
-            limits_for,
-            corr,
-            event_table(k, null),
-            tolerance - result.error,
+            level_table, limits_for, corr, event_table(k, null), tolerance - graph.error
         )
-        result = outcomes_from_sets(
-            names, result._by_set + gains, corr, null, result.error + error, "sobol"
-        )
+        by_set, error = graph._by_set + gains, graph.error + error
+    result = outcomes_from_sets(
+        names, by_set, corr, null, error, "orthants" if k == 2 else "sobol"
+    )
     return replace(result, notes=(*result.notes, *simes.cautions(corr)))
 
 

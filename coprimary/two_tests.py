@@ -14,7 +14,7 @@ from scipy.special import chdtri, ndtr, ndtri, stdtr, xlogy
 from .checks import Floats
 from .curves import BentCurve, Curves, t_critical
 from .interim_joint import TrueJoint
-from .lines import TABLE_Z, average_over, p_values_of
+from .lines import TABLE_Z, average_over
 from coprimary.normal import (
     EXACT_ERROR,
     Estimate,
@@ -168,7 +168,7 @@ def chances_by_counting(
         p = [
             curve.p_values(root_n, x, own_scores)
             if isinstance(curve, TwoTests)
-            else p_values_of(x, own_limits)
+            else ndtr(np.interp(x, own_limits, TABLE_Z))
             for curve, x, own_scores, own_limits in zip(
                 curves.bent, estimates, scores, limits.T
             )

@@ -24,6 +24,22 @@ def endpoints_from(specs):
     ]
 
 
+def looks_from(specs):
+    return [cp.Looks(**spec) for spec in specs]
+
+
+def graph_from(case):
+    return cp.Graph(case["weights"], case["transitions"])
+
+
+def headline(result):
+    return np.array([*result.marginal, result.all, result.any])
+
+
+def expected_headline(case):
+    return np.array([*case["marginal"], case["all"], case["any"]])
+
+
 def z_endpoints(effects):
     return [
         cp.Continuous(f"E{i}", delta=e, sd=1, test="z") for i, e in enumerate(effects)

@@ -127,6 +127,10 @@ class Continuous(Means):
             )
 
     @property
+    def _has_t_test(self) -> bool:
+        return self.test == "t"
+
+    @property
     def _is_welch(self) -> bool:
         return self.test == "t" and self.sd_treatment is not None
 

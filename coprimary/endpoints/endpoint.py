@@ -330,6 +330,10 @@ class Endpoint:
         return math.exp(effect) if self._on_log_scale else effect
 
     @property
+    def _has_t_test(self) -> bool:
+        return self._is_normal
+
+    @property
     def _has_limits(self) -> bool:
         """Whether it is tested for equivalence, and so has no direction of benefit."""
         return False
