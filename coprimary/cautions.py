@@ -50,8 +50,8 @@ def _level_notes(trial: Answer) -> list[str]:
         )
     elif waiting and question.can_recycle and not question.recycle:
         notes.append(
-            "Note: the powers count only the first step. Recycling (recycle=True, with a "
-            "correlation) gives those of the whole procedure."
+            "Note: the powers count only the first step. Counting the alpha that is passed on (recycle=True), with a "
+            "correlation, gives those of the whole procedure."
         )
     return notes
 

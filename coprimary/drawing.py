@@ -51,7 +51,9 @@ def plain_legend(
 ) -> None:
     """Add a legend whose labels are shown as typed."""
     # Labels are set afterwards: some Matplotlib releases drop one that starts with "_".
-    legend = ax.legend(lines, ["x"] * len(lines), frameon=False, fontsize=9, **options)
+    legend = ax.legend(
+        lines, ["x"] * len(lines), frameon=False, fontsize=9.5, **options
+    )
     for text, label in zip(legend.get_texts(), labels):
         text.set(
             text=textwrap.fill(label, 30, break_on_hyphens=False), parse_math=False

@@ -75,7 +75,7 @@ class Crossover:
     _group: ClassVar[str] = "sequence"
     _needs_normal_outcomes: ClassVar[bool] = True
     _correlated: ClassVar[str] = (
-        "a patient's within-patient differences (treatment period minus control period)"
+        "the within-patient differences (treatment period minus control period)"
     )
 
     def _sentence(self) -> str:

@@ -8,6 +8,7 @@ __all__ = ['PROCEDURES', 'graph_is_holm', 'Procedure', 'Simes', 'IntersectionUni
 # %% ../nbs/source/solvers/procedures.ipynb #d67c8695
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from . import simes
 from .checks import Floats, Names
-from .display import format_levels, joined, percent
+from .display import format_levels, joined, percent_level
 from coprimary.graph import (
     Graph,
     GraphTest,
@@ -28,6 +29,14 @@ from .operating import Outcomes, outcomes_from_limits, simes_outcomes
 from .sets import membership, rejected_sets
 
 # %% ../nbs/source/solvers/procedures.ipynb #0821e058
+def _share(share: float) -> str:
+    simple = Fraction(share).limit_denominator(12)
+    is_recurring = (
+        abs(simple - share) < 1e-14 and len(f"{share:.12g}") > 8 and simple > 0
+    )
+    return str(simple) if is_recurring else f"{share:.12g}"
+
+
 def _passing_on(graph: Graph) -> str:
     if not graph.transitions.any():
         return "its level is not passed on"
@@ -38,7 +47,7 @@ def _passing_on(graph: Graph) -> str:
     routes = []
     for source, row in zip(graph.names, graph.transitions):
         shares = [
-            f"{share:.12g} to {to}" for to, share in zip(graph.names, row) if share
+            f"{_share(share)} to {to}" for to, share in zip(graph.names, row) if share
         ]
         routes.append(f"from {source}, {joined(shares) if shares else 'none'}")
     return f"its level is passed on in these shares: {'; '.join(routes)}"
@@ -59,6 +68,7 @@ class Procedure:
     # Whether it can reject something when no endpoint is within its first level.
     steps_up: ClassVar[bool] = False
     assumptions: ClassVar[tuple[str, ...]] = ()
+    references: ClassVar[tuple[str, ...]] = ()
     # What must be said wherever the chances of single endpoints are shown.
     caveats: ClassVar[tuple[str, ...]] = ()
 
@@ -114,7 +124,7 @@ class Procedure:
             [f"{level} for {name}" for name, level in zip(graph.names, printed)]
         )
         return [
-            f"The family-wise error rate is controlled at a {sided} {percent(alpha)} by a graphical procedure (Bretz et al., 2009).",
+            f"The family-wise error rate is controlled at a {sided} {percent_level(alpha)} by a graphical procedure (Bretz et al., 2009).",
             f"The initial {sided} levels are {each}; when a hypothesis is rejected, {_passing_on(graph)}.",
         ]
 
@@ -125,6 +135,10 @@ class Simes(Procedure):
     name = "simes"
     steps_up = True
     assumptions = (simes.ASSUMPTION,)
+    references = (
+        "Bretz F, Posch M, Glimm E, Klinglmueller F, Maurer W, Rohmeyer K (2011). Graphical approaches for multiple "
+        "comparison procedures using weighted Bonferroni, Simes, or parametric tests. Biometrical Journal 53:894-913.",
+    )
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return membership(p.shape[1])[simes.simes_sets(p, level_table)]
@@ -160,7 +174,7 @@ class Simes(Procedure):
         )
         known_as = ", which here is Hochberg's procedure" if is_hochberg else ""
         return [
-            f"The family-wise error rate is controlled at a {sided} {percent(alpha)} by the closed weighted Simes test on the weights of a graph{known_as}.",
+            f"The family-wise error rate is controlled at a {sided} {percent_level(alpha)} by the closed weighted Simes test on the weights of a graph{known_as}.",
             super().sentences(graph, levels, alpha, sided)[1],
             *self.assumptions,
         ]
@@ -212,5 +226,5 @@ class IntersectionUnion(Procedure):
     ) -> list[str]:
         return [
             "The trial succeeds only if every endpoint is significant, so each is tested at the "
-            f"{sided} {percent(alpha)} level with no adjustment (an intersection-union test)."
+            f"{sided} {percent_level(alpha)} level with no adjustment (an intersection-union test)."
         ]

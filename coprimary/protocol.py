@@ -16,7 +16,7 @@ import pandas as pd
 from .analyses import first_bounds, look_times, planned_information
 from .answer import expected_events
 from .checks import Floats
-from .display import format_levels, joined, percent
+from .display import format_levels, joined, percent, percent_level, stated
 from .graph import Graph
 from .result import Design, check_design
 from .trial import design
@@ -32,7 +32,7 @@ from coprimary.wording import (
 )
 
 # %% ../nbs/source/in_and_out/protocol.ipynb #eedbeead
-def correlation_sentences(trial: Design) -> list[str]:
+def correlation_sentences(trial: Design, beside_matrix: bool = False) -> list[str]:
     """Return what the correlation is, what it is of, and what its sign means."""
     if trial.corr is None or len(trial.names) == 1:
         return []
@@ -42,17 +42,15 @@ def correlation_sentences(trial: Design) -> list[str]:
     }
     values = sorted(set(pairs.values()))
     if len(values) == 1:
-        stated = (
-            f"{values[0]:.10g} for every pair"
+        assumed = (
+            f"{stated(values[0])} for every pair"
             if len(pairs) > 1
-            else f"{values[0]:.10g}"
+            else f"{stated(values[0])}"
         )
-    elif len(pairs) <= 15:
-        stated = joined([f"{rho:.10g} for {pair}" for pair, rho in pairs.items()])
+    elif len(pairs) <= 15 and not beside_matrix:
+        assumed = joined([f"{stated(rho)} for {pair}" for pair, rho in pairs.items()])
     else:
-        stated = (
-            f"as in the accompanying matrix, from {values[0]:.10g} to {values[-1]:.10g}"
-        )
+        assumed = f"as in the accompanying matrix, from {stated(values[0])} to {stated(values[-1])}"
     censored = sum(endpoint._corr_is_of_statistics for endpoint in trial.endpoints)
     subject = trial.layout._correlated
     if censored >= len(trial.names) - 1:
@@ -64,7 +62,7 @@ def correlation_sentences(trial: Design) -> list[str]:
     if 0 < censored < len(trial.names) - 1:
         subject += " (or between the test statistics, where one is a time to event)"
     return [
-        f"The correlation between {subject} is assumed to be {stated}.",
+        f"The correlation between {subject} is assumed to be {assumed}.",
         *benefits(trial.question),
     ]
 
@@ -137,7 +135,7 @@ def _testing_sentences(trial: Design) -> list[str]:
     question, sided = trial.question, sidedness(trial)
     if len(trial.names) == 1:
         sentences = [
-            f"The test is at the {sided} {percent(float(trial.alphas[0]))} level."
+            f"The test is at the {sided} {percent_level(float(trial.alphas[0]))} level."
         ]
     else:
         sentences = question.procedure.sentences(
@@ -175,7 +173,7 @@ def _look_sentence(trial: Design, i: int, rows: pd.DataFrame) -> str:
     shares = joined([f"{100 * fraction:.4g}%" for fraction in rows["fraction"]])
     sentence = f"{name} is tested at analyses {analyses}, {_when(trial, i, rows)} ({shares} of its information), with {looks._spending_in_words()}"
     if looks.spending_times:
-        sentence += f" at the fixed spending times {joined([f'{time:.10g}' for time in looks.spending_times])}"
+        sentence += f" at the fixed spending times {joined([stated(time) for time in looks.spending_times])}"
     if trial.alphas[i] > 0:
         sentence += f"; its nominal {sidedness(trial)} p-value bounds start at {joined(format_levels(rows['p']))}"
     return sentence + "."
@@ -268,11 +266,19 @@ def _size_sentences(trial: Design) -> list[str]:
 
 
 def protocol_parts(trial: Design) -> list[str]:
-    """Return the protocol's text as short paragraphs: the trial, its test and its size."""
+    """Return the protocol's text as short paragraphs: the trial, its test, its looks and its size."""
     parts = [_trial_sentences(trial), _testing_sentences(trial), _size_sentences(trial)]
     if trial.question.has_interims:
         parts.insert(2, _interim_sentences(trial))
-    return [" ".join(sentences) for sentences in parts]
+    paragraphs = []
+    for sentences in parts:
+        paragraphs.append(sentences[0])
+        for sentence in sentences[1:]:
+            if len(f"{paragraphs[-1]} {sentence}".split()) > 85:
+                paragraphs.append(sentence)
+            else:
+                paragraphs[-1] += f" {sentence}"
+    return paragraphs
 
 
 def protocol_paragraph(trial: Design) -> str:

@@ -286,14 +286,14 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     remarks += trial.question.procedure.assumptions
     if trial.question.procedure.steps_up and not trial.recycle and len(trial.names) > 1:
         remarks.append(
-            "The first step does not count what the Simes test adds; recycling (recycle=True) does."
+            "The first step does not count what the Simes test adds; sizing on the whole procedure (recycle=True) does."
         )
     if trial.question.rule.is_joint and not trial.recycle:
         remarks += error_in_words(trial.error, len(trial.names))
     if len(trial.names) > 1 and not trial.question.procedure.shares_alpha:
         remarks += trial.question.procedure.caveats
         remarks.append(
-            "These levels are not a split: test the trial with Design.test or coprimary test --design."
+            "These levels are not a split: test the trial by this design's own rule (Design.test, or coprimary test --design)."
         )
     further = []
     if trial.question.has_interims:

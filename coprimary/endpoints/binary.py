@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from ..checks import Floats, proportion
-from ..display import percent
+from ..display import percent, stated
 from .endpoint import Endpoint, Measure, Size, studentised
 from .equivalence import MayHaveLimits
 from ..layouts import Layout
@@ -180,13 +180,22 @@ class Binary(MayHaveLimits):
         )
 
     def _amount_in_words(self, amount: float) -> str:
-        return f"{100 * amount:.10g} percentage points"
+        return f"{stated(100 * amount)} percentage points"
 
     def _assumptions(self) -> str:
         return (
             f"proportions of {percent(self.p_control)} on control and "
             f"{percent(self.p_treatment)} on treatment"
         )
+
+    def _references(self) -> list[str]:
+        if self.margin is None and not self._has_limits:
+            return []
+        return [
+            *super()._references(),
+            "Farrington CP, Manning G (1990). Test statistics and sample size formulae for comparative binomial trials with "
+            "null hypothesis of non-zero risk difference or non-unity relative risk. Statistics in Medicine 9:1447-1454.",
+        ]
 
     def _test_name(self) -> str:
         if self.margin is None and not self._has_limits:

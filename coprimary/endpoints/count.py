@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import betainc, digamma, ndtr, ndtri, pdtr
 
 from ..checks import Floats, positive
+from ..display import stated
 from .endpoint import Endpoint, Measure, Size, studentised
 from ..layouts import Layout
 
@@ -148,15 +149,15 @@ class Count(Endpoint):
         if self.follow_up == 1:
             followed = f"one {per}"
         else:
-            followed = f"{self.follow_up:.10g} {self.unit or 'units of time'}"
+            followed = f"{stated(self.follow_up)} {self.unit or 'units of time'}"
         spread = (
-            f"a dispersion of {self.dispersion:.10g}"
+            f"a dispersion of {stated(self.dispersion)}"
             if self.dispersion
             else "no overdispersion"
         )
         return (
-            f"{self.rate_control:.10g} events per patient per {per} on control and "
-            f"{self.rate_treatment:.10g} on treatment, with {spread} and each patient followed for {followed}"
+            f"{stated(self.rate_control)} events per patient per {per} on control and "
+            f"{stated(self.rate_treatment)} on treatment, with {spread} and each patient followed for {followed}"
         )
 
     def _scale_name(self) -> str:

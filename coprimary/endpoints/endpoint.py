@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from ..checks import Floats, check_choice, checked_names, one_line, positive
 from ..curves import Curves
+from ..display import stated
 from ..layouts import Layout, round_up
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #cea085d8
@@ -137,8 +138,12 @@ class Endpoint:
     def _with_unit(self, amount: float) -> str:
         """Return an amount as text, with the endpoint's unit if it has one."""
         if self.unit is None:
-            return f"{amount:.10g}"
-        return f"{amount:.10g}%" if self.unit == "%" else f"{amount:.10g} {self.unit}"
+            return stated(amount)
+        return (
+            f"{stated(amount)}%"
+            if self.unit == "%"
+            else f"{stated(amount)} {self.unit}"
+        )
 
     def _check_hypothesis(self) -> None:
         if self.better is not None:
@@ -390,7 +395,7 @@ class Endpoint:
 
     def _amount_in_words(self, amount: float) -> str:
         """Return a difference or a ratio, as a margin or a limit is stated."""
-        return f"{amount:.10g}" if self._on_log_scale else self._with_unit(amount)
+        return stated(amount) if self._on_log_scale else self._with_unit(amount)
 
     def _bound_for_table(self) -> str:
         """Return the margin or the limits, if there are any."""
@@ -405,6 +410,10 @@ class Endpoint:
         if self._on_log_scale:
             margin += " for the ratio"
         return f"non-inferiority with a margin of {margin} {side}"
+
+    def _references(self) -> list[str]:
+        """Return the sources of its test or its formula, where they are not in every textbook."""
+        return []
 
     def _formula_name(self) -> str:
         """Return the formula that turns events into power, if events drive the analysis."""

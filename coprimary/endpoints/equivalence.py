@@ -134,6 +134,14 @@ class MayHaveLimits(Endpoint):
             else super()._bound_for_table()
         )
 
+    def _references(self) -> list[str]:
+        if not self._has_limits:
+            return []
+        return [
+            "Schuirmann DJ (1987). A comparison of the two one-sided tests procedure and the power approach for assessing the "
+            "equivalence of average bioavailability. Journal of Pharmacokinetics and Biopharmaceutics 15:657-680."
+        ]
+
     def _hypothesis(self) -> str:
         if not self._has_limits:
             return super()._hypothesis()

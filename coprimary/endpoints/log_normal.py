@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from ..checks import positive
-from ..display import percent
+from ..display import percent, stated
 from .continuous import Means
 
 # %% ../../nbs/source/endpoints/log_normal.ipynb #02423de0
@@ -70,7 +70,7 @@ class LogNormal(Means):
         return "ratio of geometric means"
 
     def _assumptions(self) -> str:
-        return f"a ratio of geometric means of {self.mean_ratio:.10g} with a coefficient of variation of {percent(self.cv)}"
+        return f"a ratio of geometric means of {stated(self.mean_ratio)} with a coefficient of variation of {percent(self.cv)}"
 
     def _test_name(self) -> str:
         return "t test on the log scale"

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from ..checks import Floats, check_type, positive, proportion, whole
 from ..curves import Curves
-from ..display import joined, percent, percent_down
+from ..display import joined, percent, percent_down, stated
 from .endpoint import Arm, Endpoint, Look, Measure, Size
 from coprimary.endpoints.survival_data import (
     Survival,
@@ -401,12 +401,19 @@ class TimeToEvent(Endpoint):
             "the direct log-rank formula" if self._is_direct else "Schoenfeld's formula"
         )
 
+    def _references(self) -> list[str]:
+        if self._is_direct:
+            return []
+        return [
+            "Schoenfeld D (1981). The asymptotic properties of nonparametric tests for comparing survival distributions. Biometrika 68:316-319."
+        ]
+
     def _test_name(self) -> str:
         return "log-rank test" if self.margin is None else "Cox score test"
 
-    def _time(self, amount: float | None) -> str:
+    def _time(self, amount: Any) -> str:
         return (
-            f"{amount:.10g} {self.unit or 'units of time'}"
+            f"{stated(amount)} {self.unit or 'units of time'}"
             if amount != 1
             else f"one {self._period}"
         )
@@ -429,8 +436,7 @@ class TimeToEvent(Endpoint):
         )
 
     def _assumptions(self) -> str:
-        plain = "{:.10g}".format
-        start = f"a hazard ratio of {self._steps_in_words(self.hazard_ratio, plain, 'entry')}"
+        start = f"a hazard ratio of {self._steps_in_words(self.hazard_ratio, stated, 'entry')}"
         if self.median_control is None:
             how_many = (
                 f"{self.events} events"
@@ -447,7 +453,7 @@ class TimeToEvent(Endpoint):
             else f"exponential survival on control with a median of {medians}",
             f"recruitment over {self._time(self.accrual)} at "
             + (
-                f"relative rates of {self._steps_in_words(self.accrual_rates, plain, 'the start')}"
+                f"relative rates of {self._steps_in_words(self.accrual_rates, stated, 'the start')}"
                 if self.accrual_rates
                 else "an even rate"
             ),
@@ -490,6 +496,6 @@ class TimeToEvent(Endpoint):
         if self.loss:
             return f"{self.name} allows for loss to follow-up already, so dropout should count only patients who give no data at all"
         return (
-            f"dropout discards all of a patient's data. If those who leave still count towards {self.name} "
-            "until they do, give it loss and loss_time instead, which needs fewer patients"
+            f"the allowance for dropout discards all of a patient's data. If those who leave still count towards {self.name} "
+            "until they do, treat them as censored instead (loss and loss_time), which needs fewer patients"
         )
