@@ -57,6 +57,8 @@ website:
             contents: source/trial/*.ipynb
           - section: Checking it
             contents: source/checking/*.ipynb
+          - section: Reading files
+            contents: source/reading/*.ipynb
           - section: In and out
             contents: source/in_and_out/*.ipynb
           - section: The command

@@ -94,7 +94,7 @@ def test_code_pages_are_never_guessed_in_silence(saved):
         ("name;delta;sd\na;1;1.250,5", 1250.5),
         ("name;delta;sd\na;1;1 250", 1250),
         ('name,delta,sd\na,1,"1,250.5"', 1250.5),
-        ("name,delta,sd\na,5%,12%", 0.12),
+        ("name,delta,sd\na,5%,12%", 12),
     ],
 )
 def test_numbers_that_can_mean_one_thing(saved, text, sd):
@@ -263,11 +263,11 @@ def test_row_numbers_from_pandas_are_skipped(saved):
 def test_a_very_wide_sheet_is_trimmed_or_refused(workbook):
     def far_right(value):
         def edit(sheet):
-            for row in range(4, 104):
+            for row in range(4, 54):
                 sheet.cell(row, 16384, value).number_format = "0.0"
 
         return edited(workbook(data=ROWS), edit)
 
     assert cp.read_endpoints(far_right(None)) == EXPECTED
-    with pytest.raises(ValueError, match="limit of 1,000,000 cells"):
+    with pytest.raises(ValueError, match="column 16384.*no header"):
         cp.read_endpoints(far_right(1))

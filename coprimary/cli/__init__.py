@@ -9,6 +9,7 @@ __all__ = ['main']
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,7 +19,9 @@ from ..about import installed_version
 from .design_command import DESIGN
 from .simulate_command import SIMULATE
 from .table_command import TABLE
+from .template_command import TEMPLATE
 from .verdict_command import TEST
+from ..sheets.grid import Problems
 
 # %% ../../nbs/source/command/cli.ipynb #b331536e
 class _Parser(argparse.ArgumentParser):
@@ -35,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action="version", version=f"coprimary {installed_version()}"
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in DESIGN, TEST, SIMULATE, TABLE:
+    for command in TEMPLATE, DESIGN, TEST, SIMULATE, TABLE:
         subparser = commands.add_parser(
             command.name,
             help=command.summary,
@@ -49,20 +52,33 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _as_values(words: Sequence[str]) -> list[str]:
+    """Give -0,3 and -30% a typographic minus, so that argparse does not take them for flags."""
+    return [re.sub(r"^-(?=\d*,\d+%?$|[\d.]+%$|[,;])", "−", word) for word in words]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     # A name may not exist in the terminal's encoding.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
         with warnings.catch_warnings(record=True) as notes:
+            # They are the command's notes, which no filter of Python's may hide.
+            warnings.simplefilter("always", UserWarning)
+            args = _parser().parse_args(
+                _as_values(sys.argv[1:] if argv is None else argv)
+            )
             text = args.run(args)
     except ValueError as error:
-        print("coprimary: error:", *str(error).split(), file=sys.stderr)
+        causes = (
+            str(error).splitlines() if isinstance(error, Problems) else [str(error)]
+        )
+        for cause in causes:
+            print("coprimary: error:", *cause.split(), file=sys.stderr)
         return 2
-    for note in notes:
-        print("coprimary: note:", note.message, file=sys.stderr)
+    for message in dict.fromkeys(str(note.message) for note in notes):
+        print("coprimary: note:", message, file=sys.stderr)
     try:
         print(text, flush=True)
     except BrokenPipeError:

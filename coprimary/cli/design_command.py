@@ -9,9 +9,22 @@ __all__ = ['DESIGN']
 import argparse
 import os
 import warnings
+from typing import Any
 
-from .flags import CORR_HELP, Command, correlation, is_number, numbers
-from ..files import read_endpoints
+from .agreement import agreed
+from coprimary.cli.flags import (
+    CORR_HELP,
+    Command,
+    correlation,
+    count,
+    is_number,
+    ratio,
+    share,
+    shares,
+)
+from ..files.meanings import LOOKS, TIMELINE
+from ..files.reading import Reading, read_table
+from ..files.settings import Entry
 from ..graph_file import read_graph
 from ..layouts import Crossover, Parallel
 from ..progress import waiting
@@ -20,9 +33,10 @@ from ..report import comparison_summary, write_report
 from ..result import Design
 from ..rules import RULES
 from ..saving import as_json
+from ..sheets.cells import as_cell
 from ..trial import design
 
-# %% ../../nbs/source/command/design_command.ipynb #3b428927
+# %% ../../nbs/source/command/design_command.ipynb #5630cca5
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse to write over an input, or to write two things to one file."""
     taken = [path for path in (args.file, args.corr, args.graph) if path]
@@ -40,32 +54,65 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.append(path)
 
 
-def _design(args: argparse.Namespace) -> Design:
-    endpoints = read_endpoints(args.file, sheet=args.sheet, encoding=args.encoding)
-    names = tuple(endpoint.name for endpoint in endpoints)
-    power = numbers("--power", args.power)
-    if args.crossover and args.ratio != 1:
-        raise ValueError(f"--ratio must be 1 with --crossover; got {args.ratio:g}")
-    return design(
-        endpoints,
-        rule=args.rule,
-        alpha=args.alpha,
-        sides=args.sides,
-        power=power[0] if len(power) == 1 else power,
-        corr=correlation(args.corr, endpoints, args.encoding),
-        layout=Crossover() if args.crossover else Parallel(args.ratio),
-        dropout=args.dropout,
-        min_alpha=args.min_alpha,
-        recycle=args.recycle,
-        n_enrolled=args.n_enrolled,
-        alphas=None if args.alphas is None else numbers("--alphas", args.alphas),
-        graph=None
-        if args.graph is None
-        else read_graph(args.graph, names, args.encoding),
-    )
+def _typed(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that were typed, under the names that a file gives them."""
+    typed = {
+        name: getattr(args, name)
+        for name in ("alpha", "sides", "dropout", "rule", "n_enrolled", "min_alpha")
+    }
+    typed["allocation"] = args.ratio
+    typed["layout"] = "crossover" if args.crossover else None
+    if args.power is not None:
+        powers = shares("--power", args.power)
+        typed["power"] = powers[0] if len(powers) == 1 else powers
+    if args.alphas is not None:
+        typed["alphas"] = shares("--alphas", args.alphas)
+    if args.corr is not None:
+        typed["corr"] = share(args.corr) if is_number(args.corr) else args.corr
+    elif args.corr_sheet is not None:
+        typed["corr"] = args.file
+    return {name: value for name, value in typed.items() if value is not None}
 
 
-def _text(trial: Design, args: argparse.Namespace) -> str:
+def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
+    """Return the flags that fill in rows of the table, as if they were its cells."""
+    entries = {}
+    for column in (*TIMELINE, *LOOKS):
+        typed = getattr(args, column, None)
+        if typed is not None:
+            text = typed if isinstance(typed, str) else " ".join(typed)
+            flag = "--" + column.replace("_", "-")
+            entries[column] = Entry(as_cell(text), flag, is_flag=True)
+    return entries
+
+
+def _design(reading: Reading, args: argparse.Namespace) -> Design:
+    endpoints, findings = reading.endpoints, reading.settings.findings
+    options = agreed(reading.settings, _typed(args))
+    findings.warn()
+    allocation = options.pop("allocation", 1)
+    is_crossover = options.pop("layout", None) == "crossover"
+    if is_crossover and allocation != 1:
+        raise ValueError(f"--ratio must be 1 with --crossover; got {allocation:g}")
+    options["layout"] = Crossover() if is_crossover else Parallel(allocation)
+    if "corr" in options:
+        options["corr"] = correlation(
+            str(options["corr"]), endpoints, args.encoding, args.corr_sheet, findings
+        )
+    if args.graph is not None or args.graph_sheet is not None:
+        names = tuple(endpoint.name for endpoint in endpoints)
+        options["graph"] = read_graph(
+            args.graph or args.file, names, args.encoding, args.graph_sheet
+        )
+    return design(endpoints, recycle=args.recycle, **options)
+
+
+def _text(trial: Design, reading: Reading, args: argparse.Namespace) -> str:
+    """Return what to print. The account of the file never goes into JSON or the paragraph."""
+    findings = reading.settings.findings
+    account = " ".join([reading.extent, *findings.account])
+    if (args.json or args.paragraph) and (findings.account or findings.cautions):
+        warnings.warn(account, stacklevel=1)
     if args.json:
         return as_json(trial.to_dict())
     if args.paragraph:
@@ -73,24 +120,41 @@ def _text(trial: Design, args: argparse.Namespace) -> str:
         for note in trial.notes:
             warnings.warn(note.removeprefix("Note: "), stacklevel=1)
         return protocol_paragraph(trial)
+    parts = [str(trial)]
     if args.compare:
-        return f"{trial}\n\n{comparison_summary(trial).as_text()}"
-    return str(trial)
+        parts.append(comparison_summary(trial).as_text())
+    parts.append("\n".join([reading.extent, *findings.account]))
+    return "\n\n".join(parts)
+
+
+def _find_file(args: argparse.Namespace) -> None:
+    """Take FILE back from a flag that takes a list, which swallows whatever follows it."""
+    for name in (
+        "power",
+        "alphas",
+        "accrual_rates",
+        "looks",
+        "look_times",
+        "spending_times",
+    ):
+        values = getattr(args, name, None)
+        if args.file is None and values:
+            last = values[-1]
+            if os.path.exists(last) or last == "-" or not as_cell(last).is_numeric:
+                args.file = values.pop()
+    if args.file is None:
+        raise ValueError(
+            "design needs FILE, a table of endpoints; coprimary template trial.xlsx writes one to start from"
+        )
 
 
 @waiting("Designing")
 def _run(args: argparse.Namespace) -> str:
-    # A flag that takes a list also swallows a FILE after it.
-    for values in args.power, args.alphas:
-        if args.file is None and values and not is_number(values[-1]):
-            args.file = values.pop()
-    if args.file is None:
-        raise ValueError(
-            "design needs FILE, a table of endpoints (see coprimary design --help)"
-        )
+    _find_file(args)
     _check_outputs(args)
-    trial = _design(args)
-    text = _text(trial, args)
+    reading = read_table(args.file, args.sheet, args.encoding, _for_rows(args))
+    trial = _design(reading, args)
+    text = _text(trial, reading, args)
     if args.report is not None:
         write_report(trial, args.report)
     if args.save is not None:
@@ -104,31 +168,27 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         nargs="?",
-        help="a CSV, TSV or xlsx file with a row per endpoint",
+        help="a CSV, TSV or xlsx file with a row per endpoint, or - for standard input",
     )
     add(
         "--rule",
-        default="equal_power",
         type=lambda rule: rule.replace("-", "_"),
         metavar="RULE",
-        help=f"which power is meant: {', '.join(rule.name for rule in RULES)} (default: %(default)s)",
+        help=f"which power is meant: {', '.join(rule.name for rule in RULES)} (default: equal_power)",
     )
     add(
         "--alpha",
-        type=float,
-        default=0.025,
-        help="family-wise level (default: %(default)s)",
+        type=share,
+        help="family-wise level, such as 0.05 or 5%% (default: 0.025)",
     )
     add(
         "--sides",
         type=int,
-        default=1,
         help="1 or 2: the sides of all levels (default: 1)",
     )
     add(
         "--power",
         nargs="+",
-        default=["0.9"],
         help="one target, or one per endpoint (default: 0.9)",
     )
     add(
@@ -137,9 +197,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--ratio",
-        type=float,
-        default=1,
-        help="patients on treatment per control (default: 1)",
+        type=ratio,
+        help="patients on treatment per control, such as 2 or 2:1 (default: 1)",
     )
     add(
         "--crossover",
@@ -148,14 +207,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--dropout",
-        type=float,
-        default=0,
+        type=share,
         help="share of patients who give no data, such as 0.1",
     )
     add(
         "--min-alpha",
-        type=float,
-        default=0,
+        type=share,
         metavar="LEVEL",
         help="a floor on every level",
     )
@@ -166,7 +223,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--n-enrolled",
-        type=int,
+        type=count,
         metavar="N",
         help="find the power that N patients in all give",
     )
@@ -182,6 +239,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="your own graph: a table with name, weight and a column of shares per endpoint, or JSON",
     )
     add("--sheet", help="the sheet of FILE to read, if several hold endpoints")
+    for flag, what in ("--corr", "correlations"), ("--graph", "graph"):
+        add(
+            f"{flag}-sheet",
+            metavar="SHEET",
+            help=f"the sheet that holds the {what}: in the file of {flag}, or else in FILE",
+        )
     add(
         "--encoding", help="the encoding of a text file, if not Unicode or Windows-1252"
     )
@@ -208,7 +271,8 @@ DESIGN = Command(
     "  time_to_event             hazard_ratio, and p_event\n"
     "                            or median_control, accrual, follow_up\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
-    "Add margin and better (higher or lower) for non-inferiority.\n\n"
+    "Add margin and better (higher or lower) for non-inferiority. The usual words for\n"
+    "these are read too, and so are units. coprimary template writes a table to start from.\n\n"
     "example: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1",
     _add_flags,
     _run,

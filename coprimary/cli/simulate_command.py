@@ -8,14 +8,14 @@ __all__ = ['SIMULATE']
 # %% ../../nbs/source/command/simulate_command.ipynb #c264c764
 import argparse
 
-from .flags import CORR_HELP, Command, correlation
+from .flags import CORR_HELP, Command, correlation, count
 from ..simulation import simulate
 from ..trial import load_design
 
 # %% ../../nbs/source/command/simulate_command.ipynb #54d418c0
 def _run(args: argparse.Namespace) -> str:
     trial = load_design(args.design)
-    corr = correlation(args.corr, trial.endpoints, encoding=None)
+    corr = correlation(args.corr, trial.endpoints, args.encoding, args.corr_sheet)
     return str(
         simulate(trial, trials=args.trials, seed=args.seed, corr=corr, null=args.null)
     )
@@ -30,12 +30,14 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--trials",
-        type=int,
+        type=count,
         default=10_000,
         help="trials for power, and as many for the error (default: %(default)s)",
     )
     add("--seed", type=int, default=0, help="the seed (default: 0)")
     add("--corr", help=f"needed if the design has none: {CORR_HELP}")
+    add("--corr-sheet", metavar="SHEET", help="the sheet that holds the correlations")
+    add("--encoding", help="that file's encoding, if not Unicode or Windows-1252")
     add(
         "--null",
         nargs="+",

@@ -8,13 +8,13 @@ __all__ = ['TABLE']
 # %% ../../nbs/source/command/table_command.ipynb #28139f93
 import argparse
 
-from .flags import Command
+from .flags import Command, shares
 from ..tables import lookup_table
 
 # %% ../../nbs/source/command/table_command.ipynb #9eadc90e
 def _run(args: argparse.Namespace) -> str:
     grid = {
-        name: getattr(args, name)
+        name: shares(f"--{name}", getattr(args, name))
         for name in ("ratios", "alphas", "powers")
         if getattr(args, name)
     }
@@ -29,21 +29,18 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--ratios",
-        type=float,
         nargs="+",
         metavar="R",
         help="second effect over first (default: 1.1 to 1.5)",
     )
     add(
         "--alphas",
-        type=float,
         nargs="+",
         metavar="A",
         help="one-sided levels (default: 0.025 0.05)",
     )
     add(
         "--powers",
-        type=float,
         nargs="+",
         metavar="P",
         help="power targets (default: 0.8 0.9)",
