@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT
 
 import coprimary as cp
+from coprimary.cli.flags import p_value
 
 FOUR = ROOT / "examples" / "four_endpoints.csv"
 
@@ -143,3 +144,12 @@ def test_slow_libraries_are_not_imported():
     assert not {"matplotlib", "openpyxl", "scipy.stats", "nbdev", "fastcore"} & set(
         loaded
     )
+
+
+def test_a_p_value_that_is_only_bounded():
+    assert p_value("0,03") == p_value("p=3%") == 0.03
+    for text, value in ("<0.001", 0.001), ("p < .001", 0.001), (">0.05", 1):
+        with pytest.warns(UserWarning, match="was taken"):
+            assert p_value(text) == value
+    with pytest.raises(ValueError, match="not a p-value"):
+        p_value("<0")

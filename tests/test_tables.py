@@ -553,6 +553,7 @@ MATRIX = [[1, 0.3, 0.5], [0.3, 1, 0.2], [0.5, 0.2, 1]]
         "Variable,1,2,3\n1. Pain score,—\n2. 6MWD,.30*,—\n3. Sleep,.50**,.20,—\n* p < .05",
         "Mood\tPain score\t6MWD\tSleep\nMood\t1\nPain score\t.1\t1\n6MWD\t.1\t.3\t1\nSleep\t.1\t.5\t.2\t1",
         ",SD,Pain score,6MWD,Sleep\nPain score,2.8,1\n6MWD,15,30%,1\nSleep,3,50%,20%,1",
+        "Sleep,6MWD,Pain score,\n0.5,0.3,1,Pain score\n0.2,1,0.3,6MWD\n1,0.2,0.5,Sleep",
         "First,Second,r\nPain score,6MWD,0.3\nSleep,Pain score,0.5\n6MWD,Sleep,0.2",
     ],
 )
@@ -607,3 +608,128 @@ def test_the_template(command, tmp_path, suffix):
     assert command("design", path)[::2] == (0, "")
     path.write_text("mine")
     assert command("template", path)[0] == 2 and path.read_text() == "mine"
+
+
+TIMED = "name,HR,median_control,unit\nPFS,0.7,6,months\nOS,0.75,12,months\n"
+
+
+def timed(**timeline):
+    return [
+        cp.TimeToEvent(
+            "PFS", hazard_ratio=0.7, median_control=6, unit="months", **timeline
+        ),
+        cp.TimeToEvent(
+            "OS", hazard_ratio=0.75, median_control=12, unit="months", **timeline
+        ),
+    ]
+
+
+PLAIN_TIMELINE = timed(accrual=24, follow_up=12)
+WITH_TIMELINE = "Accrual (years),2\nFollow-up,12\n" + TIMED
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "endpoints", "options"),
+    [
+        (TIMED, "--accrual 2years --follow-up 12", PLAIN_TIMELINE, {}),
+        (WITH_TIMELINE, "--accrual 24", PLAIN_TIMELINE, {}),
+        (
+            WITH_TIMELINE,
+            "--accrual-rates 0:1 3:2,5 --loss 5% --loss-time 12",
+            timed(
+                accrual=24,
+                follow_up=12,
+                accrual_rates={0: 1, 3: 2.5},
+                loss=0.05,
+                loss_time=12,
+            ),
+            {},
+        ),
+        (
+            WITH_TIMELINE,
+            "--look-times 24 30 36 --look-back",
+            PLAIN_TIMELINE,
+            {"looks": cp.Looks(times=[24, 30, 36]), "look_back": True},
+        ),
+        (
+            CLEAN,
+            "--looks 50% 0,75 1 --spending HSD --spending-parameter -4",
+            TWO,
+            {
+                "looks": cp.Looks(
+                    [0.5, 0.75, 1], spending="hwang_shih_decani", parameter=-4
+                )
+            },
+        ),
+        (
+            CLEAN,
+            "--looks 1/2,1 --spending-times 0.4 1",
+            TWO,
+            {"looks": cp.Looks([0.5, 1], spending_times=[0.4, 1])},
+        ),
+        (
+            with_column("looks", "-; 0.8; 1", '"50%, 75%, 100%"'),
+            "--spending pocock",
+            TWO,
+            {
+                "looks": [
+                    cp.Looks([None, 0.8, 1], spending="pocock"),
+                    cp.Looks([0.5, 0.75, 1], spending="pocock"),
+                ]
+            },
+        ),
+        (
+            with_column(
+                "Information fractions,Spending function", "0.5; 1,O'Brien-Fleming", ","
+            ),
+            "",
+            TWO,
+            {"looks": {"Pain": cp.Looks([0.5, 1])}},
+        ),
+        (
+            'Looks,"0.5, 1"\n' + CLEAN,
+            "--looks 50% 100%",
+            TWO,
+            {"looks": cp.Looks([0.5, 1])},
+        ),
+    ],
+)
+def test_timelines_and_looks(command, saved, text, flags, endpoints, options):
+    status, out, err = command("design", *flags.split(), saved(text), "--json")
+    assert status == 0, err
+    assert json.loads(out) == cp.design(endpoints, **options).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (WITH_TIMELINE, "--accrual 2", "row 1.*--accrual gives 2"),
+        (CLEAN, "--accrual 24", "--accrual: this needs a time-to-event row"),
+        (CLEAN, "--spending pocock", "--spending: this needs looks"),
+        (CLEAN, "--looks 0.5 0.75", "--looks.*end at 1"),
+        (
+            with_column("looks", "0.5; 1", "0.6; 1"),
+            "--looks 0.5 1",
+            "row 3, column 'looks' gives",
+        ),
+        (with_column("spending", "pocock", ""), "", "row 2.*needs looks"),
+        (
+            TIMED.replace("12,months", "1,years"),
+            "--accrual 2 --follow-up 1",
+            "--accrual.*differ in their unit",
+        ),
+    ],
+)
+def test_bad_timelines_and_looks(command, saved, text, flags, message):
+    status, _, err = command("design", saved(text), *flags.split())
+    assert status == 2 and re.search(message, err)
+
+
+def test_schedules_are_converted_with_their_row(saved):
+    text = "name,HR,median_control,accrual,follow_up,unit\na,0: 1; 0.5 years: 0.6,0: 6; 6: 1 year,24,6,months"
+    assert cp.read_endpoints(saved(text)) == [survival({0: 1, 6: 0.6}, {0: 6, 6: 12})]
+
+
+def test_read_endpoints_says_how_to_pass_looks(saved):
+    with pytest.warns(UserWarning, match=r"pass looks=\{'Pain': Looks\("):
+        assert cp.read_endpoints(saved(with_column("looks", "0.5; 1", ""))) == TWO

@@ -18,9 +18,9 @@ from coprimary.cli.flags import (
     correlation,
     count,
     is_number,
+    numbers,
     ratio,
     share,
-    shares,
 )
 from ..files.meanings import LOOKS, TIMELINE
 from ..files.reading import Reading, read_table
@@ -63,10 +63,10 @@ def _typed(args: argparse.Namespace) -> dict[str, Any]:
     typed["allocation"] = args.ratio
     typed["layout"] = "crossover" if args.crossover else None
     if args.power is not None:
-        powers = shares("--power", args.power)
+        powers = numbers("--power", args.power)
         typed["power"] = powers[0] if len(powers) == 1 else powers
     if args.alphas is not None:
-        typed["alphas"] = shares("--alphas", args.alphas)
+        typed["alphas"] = numbers("--alphas", args.alphas)
     if args.corr is not None:
         typed["corr"] = share(args.corr) if is_number(args.corr) else args.corr
     elif args.corr_sheet is not None:
@@ -78,7 +78,7 @@ def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
     """Return the flags that fill in rows of the table, as if they were its cells."""
     entries = {}
     for column in (*TIMELINE, *LOOKS):
-        typed = getattr(args, column, None)
+        typed = getattr(args, column)
         if typed is not None:
             text = typed if isinstance(typed, str) else " ".join(typed)
             flag = "--" + column.replace("_", "-")
@@ -104,7 +104,13 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
         options["graph"] = read_graph(
             args.graph or args.file, names, args.encoding, args.graph_sheet
         )
-    return design(endpoints, recycle=args.recycle, **options)
+    return design(
+        endpoints,
+        recycle=args.recycle,
+        looks=reading.looks or None,
+        look_back=args.look_back,
+        **options,
+    )
 
 
 def _text(trial: Design, reading: Reading, args: argparse.Namespace) -> str:
@@ -137,7 +143,7 @@ def _find_file(args: argparse.Namespace) -> None:
         "look_times",
         "spending_times",
     ):
-        values = getattr(args, name, None)
+        values = getattr(args, name)
         if args.file is None and values:
             last = values[-1]
             if os.path.exists(last) or last == "-" or not as_cell(last).is_numeric:
@@ -162,6 +168,65 @@ def _run(args: argparse.Namespace) -> str:
     return text
 
 # %% ../../nbs/source/command/design_command.ipynb #33e30c46
+def _add_timeline_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "timeline",
+        "These fill in the time-to-event rows. A time is in the rows' unit, unless it names its own.",
+    ).add_argument
+    add("--accrual", metavar="TIME", help="the length of recruitment")
+    add(
+        "--follow-up", metavar="TIME", help="the time from its end to the last analysis"
+    )
+    add(
+        "--accrual-rates",
+        nargs="+",
+        metavar="START:RATE",
+        help="relative rates of recruitment, such as 0:1 3:2 7:4",
+    )
+    add("--loss", metavar="SHARE", help="the share lost to follow-up by --loss-time")
+    add("--loss-time", metavar="TIME", help="the time by which that share is lost")
+
+
+def _add_interim_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "interim analyses",
+        "These apply to every endpoint. For looks that differ, use columns of the same names.",
+    ).add_argument
+    add(
+        "--looks",
+        nargs="+",
+        metavar="F",
+        help="information fractions, such as 0.5 0.75 1",
+    )
+    add(
+        "--look-times",
+        nargs="+",
+        metavar="T",
+        help="or calendar times, such as 20 30 42",
+    )
+    add(
+        "--spending",
+        metavar="NAME",
+        help="obrien_fleming (the default), pocock, hwang_shih_decani or kim_demets",
+    )
+    add(
+        "--spending-parameter",
+        metavar="X",
+        help="gamma, or the power, for the last two",
+    )
+    add(
+        "--spending-times",
+        nargs="+",
+        metavar="F",
+        help="spend by these, in place of the information",
+    )
+    add(
+        "--look-back",
+        action="store_true",
+        help="let an endpoint's earlier looks count once alpha is passed to it",
+    )
+
+
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -260,6 +325,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "--paragraph", action="store_true", help="print the protocol paragraph instead"
     )
     only("--json", action="store_true", help="print JSON instead")
+    _add_timeline_flags(parser)
+    _add_interim_flags(parser)
 
 
 DESIGN = Command(

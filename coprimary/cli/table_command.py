@@ -8,13 +8,13 @@ __all__ = ['TABLE']
 # %% ../../nbs/source/command/table_command.ipynb #28139f93
 import argparse
 
-from .flags import Command, shares
+from .flags import Command, numbers
 from ..tables import lookup_table
 
 # %% ../../nbs/source/command/table_command.ipynb #9eadc90e
 def _run(args: argparse.Namespace) -> str:
     grid = {
-        name: shares(f"--{name}", getattr(args, name))
+        name: numbers(f"--{name}", getattr(args, name))
         for name in ("ratios", "alphas", "powers")
         if getattr(args, name)
     }

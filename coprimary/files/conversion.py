@@ -26,21 +26,14 @@ from ..sheets.cells import POINT, Cell, amount_in, items_in, squashed, tidy
 from ..sheets.grid import Findings
 
 # %% ../../nbs/source/reading/13_conversion.ipynb #3765a487
-_TIMES = (
-    "median_control",
-    "median_treatment",
-    "accrual",
-    "follow_up",
-    "loss_time",
-    "look_times",
-)
+_TIMES = ("median_treatment", "follow_up", "look_times")
 _SHARES = ("risk_difference", "absolute_reduction", "relative_reduction")
 _RATES = ("rate_control", "rate_treatment")
 _RATIOS_OF_MEANS = ("mean_ratio", "cv", "margin", "lower_limit", "upper_limit")
 
 
 def _dimension(kind: type[Endpoint], column: str) -> str:
-    if column in (*_TIMES, *getattr(kind, "_time_arguments", ())):
+    if column in (*_TIMES, *kind._time_arguments):
         return "time"
     if column in _RATIOS_OF_MEANS and "mean_ratio" in arguments_of(kind):
         return "ratio"
@@ -81,7 +74,7 @@ def _parsed(
         return [
             None if c.is_blank else _quantity(c, entry, "time", marks) for c in items
         ]
-    if ":" not in cell.text or column not in getattr(kind, "_schedule_arguments", ()):
+    if ":" not in cell.text or column not in kind._schedule_arguments:
         return _quantity(cell, entry, dimension, marks)
     pairs = []
     # A header's unit of time is that of the starts, even if the values have none.
@@ -249,8 +242,11 @@ def _row_rate(unit: Entry, findings: Findings) -> Rate:
     try:
         return rate_of(unit.cell.text)
     except ValueError as error:
-        if re.search(r"\d|%|hundred|thousand|million", unit.cell.text):
+        if re.search(r"00|10\D|%|‰|\d[ek]|hundred|thousand|million", unit.cell.text):
             findings.refuse(unit.place, str(error))
+        elif re.search(r"\d", unit.cell.text):
+            findings.caution(unit.place, f"{error}, so it was not used")
+            return Rate()
         return Rate(1, _row_period(unit, findings))
 
 

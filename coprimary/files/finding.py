@@ -76,7 +76,7 @@ def _count_numbers(row: Row) -> int:
 
 def _is_header(row: Row) -> bool:
     meanings = _meanings(row)
-    if len(meanings) < 2 or _count_numbers(row) >= len(meanings):
+    if len(meanings) < 2 or 2 * _count_numbers(row) >= len(meanings):
         return False
     effects = (set(assumptions()) - _NOT_EFFECTS) | {EFFECT_SIZE, NUMBERED_ARMS}
     pairs = {"name", "type"}, {"control", "treatment"}

@@ -7,7 +7,6 @@ __all__ = ['Header', 'without_sides', 'header_of', 'slip_for']
 
 # %% ../../nbs/source/reading/08_headers.ipynb #1387b2a0
 import re
-from collections.abc import Hashable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -44,7 +43,7 @@ _ABOUT_SOMETHING = {
     "justification",
     "rationale",
 }
-_Kinds = tuple[Hashable, ...]  # the registered types
+_Kinds = tuple[type, ...]  # the registered types
 
 
 def _words(text: str) -> list[str]:
@@ -167,7 +166,8 @@ def header_of(text: str) -> Header:
     unmarked = text.rstrip(FOOTNOTE_MARKS + " :")
     # A raised 2 on "SD" may square it; any other raised digit marks a footnote.
     unmarked = unmarked.rstrip(RAISED_DIGITS.replace("²", ""))
-    return _header(unmarked, tuple(ENDPOINT_TYPES))
+    kinds: _Kinds = tuple(ENDPOINT_TYPES)
+    return _header(unmarked, kinds)
 
 # %% ../../nbs/source/reading/08_headers.ipynb #df435bab
 def slip_for(text: str) -> str | None:

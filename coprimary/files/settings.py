@@ -61,7 +61,7 @@ class Settings:
     given: dict[str, Given] = field(default_factory=dict)
     mentioned: list[dict[str, Given]] = field(default_factory=list)
     # Entries for every row that takes them, such as the length of accrual.
-    shared: dict[str, Entry] = field(default_factory=dict)
+    shared: list[tuple[str, Entry]] = field(default_factory=list)
     # Titles and footnotes, which may name a unit.
     remarks: list[Entry] = field(default_factory=list)
 
@@ -186,7 +186,8 @@ def _pieces(row: Row) -> list[Cell]:
 def _is_value(name: str | None, cell: Cell) -> bool:
     if name in _WORD_SETTINGS and _word(name, cell.text):
         return True
-    is_word = name == "spending" or (name == "unit" and is_known_unit(cell.text))
+    is_spending = name == "spending" and len(cell.text.split()) in (1, 2, 3)
+    is_word = is_spending or (name == "unit" and is_known_unit(cell.text))
     has_number = Cell(without_sides(cell.text)[0]).is_numeric or cell.is_numeric
     return is_word or (name in _STATED_ONCE and has_number)
 
@@ -199,11 +200,10 @@ def statements(row: Row) -> list[tuple[Header, Cell]]:
         following = pieces[i + 1] if i + 1 < len(pieces) else Cell()
         rest, sides = without_sides(piece.text)
         if _is_value(header.meaning, following):
-            if (
-                header.meaning != "sides"
-                and i + 2 < len(pieces)
-                and re.fullmatch(_NUMBER, pieces[i + 2].text)
-            ):
+            has_second = i + 2 < len(pieces) and re.fullmatch(
+                _NUMBER, pieces[i + 2].text
+            )
+            if has_second:
                 following = following._replace(
                     flaw=f"{piece.text!r} has more than one value"
                 )
@@ -306,7 +306,9 @@ def read_lines(
         is_taken_out = number in sheet.hidden_rows or text.startswith(("#", "//"))
         stated = statements(row)
         if stated and (is_taken_out or not is_in_force):
-            if not _mentions(text, place):
+            if any(cell.is_numeric for _, cell in stated) and not _mentions(
+                text, place
+            ):
                 findings.caution(
                     place, f"{text!r} looks like a setting, but was not used"
                 )
@@ -318,8 +320,8 @@ def read_lines(
                     settings.give(
                         name, setting_in(entry, header, marks, settings), place
                     )
-            elif settings.shared.setdefault(name, entry).cell != cell:
-                findings.refuse(place, f"{name} is given twice")
+            else:
+                settings.shared.append((name, entry))
         mentions = _mentions(text, place)
         if set(mentions) - {"sides", *(header.meaning for header, _ in stated)}:
             settings.mentioned.append(mentions)

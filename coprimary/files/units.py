@@ -50,7 +50,7 @@ def period_of(unit: str) -> Period:
 PER_CENT = "%, percent, per cent, pct, percentage, percentage points, percentage point, % points, pp"
 _PATIENTS = r"(?:patient|person|subject|participant|pt)s?"
 _RATE = re.compile(
-    rf"(?:[^\d/]*?(?:\bper ?|/ ?))??(?P<many>\d+(?:[ ,.]\d{{3}})*)? ?(?P<who>{_PATIENTS})?"
+    rf"(?:[^\d/]*?(?:\bper ?|/ ?|\bin |\bover ))??(?P<many>\d+(?:[ ,.]\d{{3}})*)? ?(?P<who>{_PATIENTS})?"
     rf"(?:[ /-]|per)*(?P<length>\d+)?[ -]?(?P<period>{ANY_PERIOD})?(?: at risk| of follow-up)?"
 )
 

@@ -16,8 +16,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 # %% ../../nbs/source/reading/01_cells.ipynb #111daf0b
-_DASHES = str.maketrans("−–‐‑‒—", "------")
+# Typographic dashes, and the full-width characters of East Asian keyboards.
+_TO_ASCII = dict.fromkeys(map(ord, "−–‐‑‒—"), ord("-"))
+_TO_ASCII |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NOTHING = re.compile(r":?-*:?|\.|n[/.]?a\.?|<na>|nan|null|none|not applicable")
+
+
+_LONGEST = 1000  # only a note is longer, and patterns would be slow on it
 
 
 class Cell(NamedTuple):
@@ -32,14 +37,14 @@ class Cell(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether it is empty, or marks a value as not applying."""
-        return bool(_NOTHING.fullmatch(self.text.translate(_DASHES).casefold()))
+        return bool(_NOTHING.fullmatch(self.text.translate(_TO_ASCII).casefold()))
 
     @property
     def is_numeric(self) -> bool:
         """Whether it starts as a number does, or is a formula."""
         if self.number is not None:
             return True
-        starts_as_number = re.match(r"[+-]? ?[.,]?\d", self.text.translate(_DASHES))
+        starts_as_number = re.match(r"[+-]? ?[.,]?\d", self.text.translate(_TO_ASCII))
         return bool(starts_as_number or self.flaw)
 
     def check(self) -> None:
@@ -58,12 +63,13 @@ def as_cell(value: Any) -> Cell:
         if isinstance(value, Real) and not isinstance(value, bool):
             return Cell(f"{float(value):.15g}", float(value))
     text = re.sub("[\ufeff\u200b\x1a]", "", unicodedata.normalize("NFC", str(value)))
-    return Cell(" ".join(text.split()))
+    text = " ".join(text.split())
+    return Cell(text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…")
 
 
 def squashed(text: str) -> str:
     """Return text without its case, spaces, hyphens, points and underscores."""
-    return re.sub(r"[\s_.-]", "", text.translate(_DASHES).casefold())
+    return re.sub(r"[\s_.-]", "", text.translate(_TO_ASCII).casefold())
 
 
 def tidy(value: float) -> float:
@@ -77,7 +83,7 @@ _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _FRACTION = re.compile(r"(\d+) ?/ ?([1-9]\d*)")
 # A unit stands apart from its number, unless it cannot be a slip of the finger.
 _WITH_UNIT = re.compile(
-    r"(.*?\d)( ?[%％‰].*| (?:[^\W\d]|[°/]).*|/[^\W\d].*|/\d+ ?[^\W\d].*"
+    r"(.*?\d)( ?[%‰].*| (?:[^\W\d]|[°/]).*|/[^\W\d].*|/\d+ ?[^\W\d].*"
     r"|mmHg|[mk]g|m[lL]|[cm]m|mos?|months?|yrs?|years?|wks?|weeks?|days?)"
 )
 RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -93,11 +99,11 @@ class Amount(NamedTuple):
 
 
 def _digits_and_unit(text: str) -> tuple[str, str]:
-    text = re.sub("^- ", "-", text.translate(_DASHES).rstrip(FOOTNOTE_MARKS + " "))
+    text = re.sub("^- ", "-", text.translate(_TO_ASCII).rstrip(FOOTNOTE_MARKS + " "))
     parts = _WITH_UNIT.fullmatch(text)
     if parts is None:
         return text, ""
-    return parts[1], parts[2].strip().replace("％", "%")
+    return parts[1], parts[2].strip()
 
 
 def decimal_marks(cells: Iterable[Cell], separator: str) -> frozenset[str]:
@@ -166,8 +172,10 @@ def items_in(text: str) -> list[str]:
     text = text.strip("[]{} ")
     if ";" in text:
         items = text.split(";")
+    elif ":" in text:  # a schedule, in which each item starts with a time
+        items = re.split(r"(?<![:\s])[,\s]+(?=[\d.]+(?: ?[a-z]+)? ?:)", text)
     else:
         comma = r",\s+|(?<!^0)(?<![\s,:]0),|,(?!\d)"
-        space = r"(?<=[\d%-])\s+(?=[\d.-])"
+        space = r"(?<=[\w%-])\s+(?=[\d.-])"
         items = re.split(f"{comma}|{space}", text)
     return [item.strip() for item in items if item.strip()]

@@ -11,7 +11,7 @@ import io
 import re
 
 from .cells import as_cell
-from .grid import Sheet
+from .grid import MOST_CELLS, Sheet
 
 # %% ../../nbs/source/reading/03_text_files.ipynb #def63b23
 _SEPARATORS = ",;\t|"
@@ -27,13 +27,17 @@ def _split(source: str, text: str, separator: str) -> Sheet:
         skipinitialspace=True,
         strict=True,
     )
-    sheet, number = Sheet(source, separator=separator), 0
+    sheet, number, n_cells = Sheet(source, separator=separator), 0, 0
     try:
         for number, texts in enumerate(lines, start=1):
             cells = {i: as_cell(text) for i, text in enumerate(texts, start=1) if text}
             row = {column: cell for column, cell in cells.items() if cell.text}
             if row:
                 sheet.rows[number] = row
+            n_cells += len(row)
+            if n_cells > MOST_CELLS:
+                sheet.is_cut_short = True
+                break
     except csv.Error as error:
         raise ValueError(
             f"{sheet.place(number + 1)}: a quote is out of place ({error})"
