@@ -316,7 +316,10 @@ def test_a_correlation_beyond_normal_data_is_flagged():
 
 
 def test_strong_benefits_that_go_together_are_possible_whatever_their_signs():
-    endpoints = [*z_endpoints([0.3, -0.3]), cp.TimeToEvent("death", hazard_ratio=0.7, p_event=0.7)]
+    endpoints = [
+        *z_endpoints([0.3, -0.3]),
+        cp.TimeToEvent("death", hazard_ratio=0.7, p_event=0.7),
+    ]
     as_given = [[1, -0.7, 0.7], [-0.7, 1, 0.7], [0.7, 0.7, 1]]
     trial = cp.design(endpoints, rule="all_must_win", corr=as_given)
     upright = [*z_endpoints([0.3, 0.3]), endpoints[2]]

@@ -165,6 +165,22 @@ ONE_ROW = {
     "delta,sd,Margin (see note),better\n0,2,1,higher": cp.Continuous(
         "a", delta=0, sd=2, margin=1, better="higher"
     ),
+    "GMR,CV%,Lower limit (%),Upper limit\n0.95,25,80,125%": cp.LogNormal(
+        "a", mean_ratio=0.95, cv=0.25, lower_limit=0.8, upper_limit=1.25
+    ),
+    "type,Geometric mean ratio,CV,margin,better\nLognormal,100%,0.9,67%,higher": cp.LogNormal(
+        "a", mean_ratio=1, cv=0.9, margin=0.67, better="higher"
+    ),
+    "p_control,p_treatment,lower_limit,upper_limit\n60%,60%,-15%,15%": binary(
+        0.6, 0.6, lower_limit=-0.15, upper_limit=0.15
+    ),
+    "delta,sd,lower_limit,upper_limit\n0%,1.1%,-0.4%,0.4%": cp.Continuous(
+        "a", delta=0, sd=1.1, lower_limit=-0.4, upper_limit=0.4, unit="%"
+    ),
+    "delta,SD (placebo),SD (active),test\n5,12,18,Welch's t-test": cp.Continuous(
+        "a", delta=5, sd=12, sd_treatment=18
+    ),
+    "delta,sd\n－１．５,４": cp.Continuous("a", delta=-1.5, sd=4),
     "Cohen's d\n0.3": cp.Continuous("a", delta=0.3, sd=1),
     "rate_control,Rate ratio\n2,0.7": count(2, 1.4),
     "type,rate_control,RR,dispersion\nNegative binomial,2,0.7,0.5": count(
@@ -239,6 +255,9 @@ BAD_ROWS = {
     "mean_treatment,sd\n5,3": "needs mean_control",
     "Control (%),Treatment (%),margin,better\n0.9,0.9,0.5,lower": "column 'margin'.*no unit",
     "delta,sd,Hypothesis\n1,2,-0.5": "may hold an assumption",
+    "GMR,CV\n1.2,25": "write the sign",
+    "GMR,CV%,lower_limit,upper_limit\n95,25,80,125": "limit",
+    "delta,sd,test\n1,2,Welch": "needs sd_treatment",
     "p1,p2\n0.3,0.4": "which arm",
     "Control rate,Treatment rate\n0.3,0.4": "count or binary",
     "p_control,OR,margin,better\n0.3,1,0.8,higher": "on that scale",
@@ -372,6 +391,11 @@ ALL_THREE = {"alpha": 0.05, "sides": 2, "power": 0.8}
             "Allocation,2:1\nDrop-out rate,10%\n" + CLEAN,
             "",
             {"layout": cp.Parallel(2), "dropout": 0.1},
+        ),
+        (
+            CLEAN,
+            "--procedure Simes --corr 0.3 --recycle",
+            {"procedure": "simes", "corr": 0.3, "recycle": True},
         ),
         ("Design,Crossover\n" + CLEAN, "", {"layout": cp.Crossover()}),
         (

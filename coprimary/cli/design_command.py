@@ -109,6 +109,7 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
         recycle=args.recycle,
         looks=reading.looks or None,
         look_back=args.look_back,
+        procedure=args.procedure,
         **options,
     )
 
@@ -287,6 +288,13 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="count alpha that is passed on; needs --corr",
     )
     add(
+        "--procedure",
+        default="bonferroni",
+        type=str.casefold,
+        choices=["bonferroni", "simes"],
+        help="the test on which the graph is built (default: %(default)s)",
+    )
+    add(
         "--n-enrolled",
         type=count,
         metavar="N",
@@ -333,13 +341,15 @@ DESIGN = Command(
     "design",
     "Find the sample size and alpha split for a table of endpoints.",
     "The columns of FILE are name, type and those of the type:\n"
-    "  continuous (the default)  delta, sd [, test]\n"
+    "  continuous (the default)  delta, sd [, sd_treatment, test]\n"
+    "  log_normal                mean_ratio, cv\n"
     "  binary                    p_control, p_treatment\n"
     "  time_to_event             hazard_ratio, and p_event\n"
     "                            or median_control, accrual, follow_up\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
-    "Add margin and better (higher or lower) for non-inferiority. The usual words for\n"
-    "these are read too, and so are units. coprimary template writes a table to start from.\n\n"
+    "Add margin and better (higher or lower) for non-inferiority, or lower_limit and\n"
+    "upper_limit for equivalence. The usual words for these are read too, and so are\n"
+    "units. coprimary template writes a table to start from.\n\n"
     "example: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1",
     _add_flags,
     _run,

@@ -153,12 +153,17 @@ def _convert_shares(shares: list[_Quantity], unit: Entry, findings: Findings) ->
                 share.value = tidy(share.value / out_of)
 
 
-def _convert_ratios(ratios: list[_Quantity], findings: Findings) -> None:
+def _convert_ratios(ratios: list[_Quantity], unit: Entry, findings: Findings) -> None:
     for ratio in ratios:
         if whole_of(ratio.unit) == 100:
             ratio.value = tidy(ratio.value / 100)
         elif ratio.unit:
             _refuse_unit(ratio, findings)
+        elif whole_of(unit.cell.text) == 100 and ratio.value > 2:
+            findings.refuse(
+                ratio.entry.place,
+                f"if {ratio.value:g} is in per cent, write the sign; if not, clear the unit",
+            )
 
 
 def _refuse_unit(quantity: _Quantity, findings: Findings) -> None:
@@ -313,7 +318,7 @@ def converted(
         return [each for each in quantities if each.dimension == dimension]
 
     _convert_shares(of("share"), unit, findings)
-    _convert_ratios(of("ratio"), findings)
+    _convert_ratios(of("ratio"), unit, findings)
     for plain in of("plain"):
         if plain.unit:
             _refuse_unit(plain, findings)
@@ -324,6 +329,8 @@ def converted(
         period = _convert_times(of("time"), _row_period(unit, findings), findings)
     elif kind._is_scale_free:
         name = _common_unit(of("measurement"), unit, findings)
+    elif of("ratio"):
+        name = unit.cell.text
     values = {}
     for column in parsed:
         with findings.at(entries[column].place):

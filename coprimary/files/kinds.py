@@ -83,9 +83,11 @@ def stated_type(text: str) -> type[Endpoint]:
 
 
 def check_distribution(text: str, values: dict[str, Any]) -> None:
-    """Refuse a count whose dispersion belies the distribution that the row names."""
+    """Refuse a row whose numbers belie the distribution or the test that it names."""
     if re.search(r"neg\w*.bin|^nb$", text.casefold()) and "dispersion" not in values:
         raise ValueError(f"{text!r} needs a dispersion")
+    if text.casefold().startswith("welch") and "sd_treatment" not in values:
+        raise ValueError(f"{text!r} needs sd_treatment, which may equal sd")
     if text.casefold().startswith("poisson") and values.get("dispersion"):
         raise ValueError(
             f"{text!r} has no dispersion; write count, or clear the dispersion"

@@ -134,6 +134,7 @@ DOUBTFUL = {
     "duration, study duration, total duration": "give accrual, and follow_up from the end of accrual",
     "equivalence margin": "give lower_limit and upper_limit",
     "weight, weights, alpha weight": "give each endpoint's level in a column called alpha, or give a graph",
+    "within subject sd, within patient sd, within subject cv, within patient cv, intra subject cv": "it is for a crossover; call it sd or cv, and ask for that layout",
     "beta, β, type ii error": "give the power",
     "icc, design effect, cluster size": "clustered trials are not supported",
 }
@@ -182,7 +183,10 @@ WORDS = {
         "higher": "high, higher is better, higher better, increase, up, larger, greater, more, ↑",
         "lower": "low, lower is better, lower better, decrease, reduction, down, smaller, less, fewer, ↓",
     },
-    "test": {"t": "student, student's t, two sample t, pooled t", "z": "two sample z"},
+    "test": {
+        "t": "student, student's t, two sample t, pooled t, welch, welch's, welch t, welch's t",
+        "z": "two sample z",
+    },
     "include": {"yes": "y, true, 1, x, ✓", "no": "n, false, 0"},
     "layout": {
         "parallel": "parallel group, parallel groups, parallel arms",
