@@ -8,6 +8,7 @@ __all__ = ['read_graph']
 # %% ../nbs/source/reading/21_graph_file.ipynb #86619b2a
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,53 +58,66 @@ def _find_header(sheets: list[Sheet], names: Names) -> tuple[Sheet, int]:
     )
 
 
+def _columns(sheet: Sheet, header_row: int, names: Names) -> tuple[Row, int, list[int]]:
+    """Return the header, the column of names, and those of the weight and of each arrow."""
+    header = sheet.rows[header_row]
+    named = Counter(
+        position
+        for number, row in sheet.rows.items()
+        for position, cell in row.items()
+        if number > header_row and name_in(cell.text, names) in names
+    )
+    # The first match is the weight, even if an endpoint is called Weight too.
+    weight = next(i for i, cell in header.items() if _WEIGHT.fullmatch(cell.text))
+    side = max(named, key=lambda i: (named[i], i == weight - 1), default=weight - 1)
+    if side == weight:  # R writes nothing above the names
+        header, weight = {i + 1: cell for i, cell in header.items()}, weight + 1
+    labels = {
+        i: _target(cell, names) for i, cell in header.items() if i not in (side, weight)
+    }
+    arrows = [
+        i
+        for i, label in labels.items()
+        if label in names or (i > side and header_of(label).meaning != "notes")
+    ]
+    where = f"{sheet.place(header_row)}: the columns beside {header[weight].text!r}"
+    order = positions(where, [labels[i] for i in arrows], names)
+    return header, side, [weight, *(arrows[i] for i in order)]
+
+
 def _from_table(
     sheet: Sheet, header_row: int, names: Names
 ) -> tuple[list[float], list[list[float]]]:
     """Return the weights and the arrows, in the order of `names`."""
-    header = sheet.rows[header_row]
+    header, side, columns = _columns(sheet, header_row, names)
     below = {n: row for n, row in sheet.rows.items() if n > header_row}
-    # The first match is the weight, even if an endpoint is called Weight too.
-    at = next(i for i, cell in header.items() if _WEIGHT.fullmatch(cell.text))
-    if at == 1:  # R writes nothing above the names
-        header, at = {i + 1: cell for i, cell in header.items()}, 2
-    labels = {i: _target(cell, names) for i, cell in header.items() if i > at}
-    arrows = [
-        i
-        for i, label in labels.items()
-        if label in names or header_of(label).meaning != "notes"
-    ]
-    where = f"{sheet.place(header_row)}: the columns after {header[at].text!r}"
-    columns = [arrows[i] for i in positions(where, [labels[i] for i in arrows], names)]
-
-    sides = {
-        n: name_in(row.get(at - 1, Cell()).text, names) for n, row in below.items()
-    }
+    sides = {n: name_in(row.get(side, Cell()).text, names) for n, row in below.items()}
     # A row with neither a name nor a weight is a footnote.
     numbers = [
         n
         for n, row in below.items()
-        if sides[n] in names or row.get(at, Cell()).is_numeric
+        if sides[n] in names
+        or (len(row) > 1 and row.get(columns[0], Cell()).is_numeric)
     ]
-    where = f"{sheet.name}, column {at - 1}: the rows"
+    where = f"{sheet.name}, column {side}: the rows"
     numbers = [numbers[i] for i in positions(where, [sides[n] for n in numbers], names)]
 
     findings, shares = Findings(), []
-    cells = [below[n].get(i, Cell()) for n in numbers for i in [at, *columns]]
+    cells = [below[n].get(i, Cell()) for n in numbers for i in columns]
     marks = decimal_marks(cells, sheet.separator)
     for number in numbers:
         row, values = below[number], []
-        if number in sheet.hidden_rows or row[at - 1].is_struck:
+        if number in sheet.hidden_rows or row[side].is_struck:
             findings.refuse(
                 sheet.place(number),
                 "this row is hidden or struck out, but the graph needs it",
             )
         for i in row:
-            if i > at and i not in labels:
+            if i > side and i not in header:
                 findings.refuse(
                     sheet.place(number, i), f"{row[i].text!r} has no header above it"
                 )
-        for i in [at, *columns]:
+        for i in columns:
             cell = row.get(i, Cell())
             with findings.at(sheet.place(number, header[i].text)):
                 if i in sheet.hidden_columns:
@@ -114,7 +128,7 @@ def _from_table(
     return [row[0] for row in shares], [row[1:] for row in shares]
 
 
-def _from_json(path: FilePath) -> tuple[Any, Any, Any]:
+def _from_json(path: FilePath, names: Names) -> tuple[Any, Any, Any]:
     data = read_json(path, "a graph")
     if isinstance(data.get("graph"), Mapping):
         data = data["graph"]
@@ -122,7 +136,13 @@ def _from_json(path: FilePath) -> tuple[Any, Any, Any]:
         raise ValueError(
             f"{path} is not a graph: it needs the keys weights and transitions"
         )
-    return data["weights"], data["transitions"], data.get("names")
+    labels = data.get("names")
+    if isinstance(labels, list):
+        labels = [
+            name_in(label, names) if isinstance(label, str) else label
+            for label in labels
+        ]
+    return data["weights"], data["transitions"], labels
 
 
 def read_graph(
@@ -132,7 +152,7 @@ def read_graph(
     source = os.fspath(path)
     is_piped_json = source == "-" and read_bytes(source).lstrip().startswith(b"{")
     if source.lower().endswith(".json") or is_piped_json:
-        arguments = _from_json(path)
+        arguments = _from_json(path, names)
     else:
         sheets = read_sheets(path, encoding, lambda row: _likeness(row, names))
         if sheet is not None:

@@ -286,6 +286,7 @@ def test_a_row_that_could_mean_two_things(saved, text):
 
 
 BAD_TABLES = {
+    "name,delta,SE,p_control,p_treatment\na,1,2,,\nb,,,0.3,": "(?s)SE.*p_treatment.*missing",
     CLEAN + "Fatigue\n": "row 4, column 'delta'.*missing",
     CLEAN + "\nFatigue,TBD,TBD\n": "row 5, column 'delta'",
     CLEAN + "\nSecondary endpoints\nFatigue,2,12\n": "row 5.*primary",
@@ -757,3 +758,16 @@ def test_schedules_are_converted_with_their_row(saved):
 def test_read_endpoints_says_how_to_pass_looks(saved):
     with pytest.warns(UserWarning, match=r"pass looks=\{'Pain': Looks\("):
         assert cp.read_endpoints(saved(with_column("looks", "0.5; 1", ""))) == TWO
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Function,Pain,weight,name\n1,,75%,Pain\n,1/2,25%,Function",
+        "weight\tPain\tFunction\nPain\t0.75\t0\t1\nFunction\t0.25\t0.5\t0\n\nFrom the protocol",
+    ],
+)
+def test_forms_of_graph(command, saved, text):
+    out = command("design", saved(CLEAN), "--graph", saved(text, "g.csv"), "--json")[1]
+    graph = cp.Graph([0.75, 0.25], [[0, 1], [0.5, 0]])
+    assert json.loads(out) == cp.design(TWO, graph=graph).to_dict()

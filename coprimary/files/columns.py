@@ -97,26 +97,25 @@ def _by_content(column: Column, cells: list[Cell], taken: set[str]) -> Column:
         and not is_among(column.label, _NUMBERING)
     ):
         return column._replace(meaning="")
-    if column.meaning in ARMS and not has_numbers:  # the names of the drugs
+    if column.meaning in ARMS and cells and not has_numbers:  # the names of the drugs
         return column._replace(meaning="label_only")
     return column
 
 
-def _refusal(column: Column, cells: list[Cell]) -> str | None:
-    """Return why a column that we cannot use cannot be passed over either."""
-    if not cells:
-        return None
+def _check_harmless(column: Column, cells: list[Cell]) -> None:
+    """Refuse a column that we cannot use, unless it can safely be passed over."""
     if column.meaning in DOUBTFUL:
-        return f"this column cannot be used as it stands: {DOUBTFUL[column.meaning]}"
+        raise ValueError(
+            f"this cannot be used as it stands: {DOUBTFUL[column.meaning]}"
+        )
     slip = slip_for(column.label)
     if slip:
-        return f"unknown column; did you mean {slip!r}?"
+        raise ValueError(f"unknown column; did you mean {slip!r}?")
     if any(map(_might_be_assumption, cells)):
-        return (
+        raise ValueError(
             "unknown column, which may hold an assumption; if it only describes, start its "
             f"header with 'notes'. The assumptions are {', '.join(all_arguments())}"
         )
-    return None
 
 # %% ../../nbs/source/reading/10_columns.ipynb #5b0672c2
 def _name_column(
@@ -171,38 +170,61 @@ def _tell(column: Column, position: int, findings: Findings) -> None:
         findings.note(f"Took {label} as {column.meaning}{unit}.")
 
 
-def read_columns(table: Table, findings: Findings) -> dict[int, Column]:
-    """Return the meaning of each column, by its position."""
-    sheet, body = table.sheet, list(table.body.values())
-    header = _with_row_names(table, body)
+def _cells_by_column(table: Table, header: dict[int, Cell]) -> dict[int, list[Cell]]:
+    """Return what each column holds, leaving out lines of one cell, such as footnotes."""
     cells: dict[int, list[Cell]] = {position: [] for position in header}
-    for row in body:
+    for row in table.body.values():
         for position, cell in row.items():
             if len(row) > 1 and not cell.is_blank:
                 cells.setdefault(position, []).append(cell)
-    columns, seen = {}, set()
-    for position, column in _headed_columns(header, cells).items():
+    return cells
+
+
+def _checked(
+    column: Column, cells: list[Cell], is_hidden: bool, is_repeated: bool
+) -> Column:
+    """Return a column as it will be used, or refuse it."""
+    is_unusable = column.meaning in ("", *DOUBTFUL)
+    if not column.counts:
+        return column
+    if not cells:
+        is_idle = is_unusable or is_repeated or column.meaning == "include"
+        return column._replace(meaning="notes") if is_idle else column
+    if is_unusable:
+        _check_harmless(column, cells)
+        return column._replace(meaning="label_only")
+    if is_hidden:
+        raise ValueError("this column is hidden: show it if it counts, or delete it")
+    if is_repeated:
+        raise ValueError(
+            f"this column is repeated: another also gives {column.meaning}"
+        )
+    return column
+
+
+def read_columns(table: Table, findings: Findings) -> dict[int, Column]:
+    """Return the meaning of each column, by its position."""
+    sheet = table.sheet
+    header = _with_row_names(table, list(table.body.values()))
+    cells = _cells_by_column(table, header)
+    headed = _headed_columns(header, cells)
+    filled = {i: column.meaning for i, column in headed.items() if cells[i]}
+    columns = {}
+    for position, column in headed.items():
         place = sheet.place(table.header_row, column.label or position)
-        is_unusable = column.meaning in ("", *DOUBTFUL)
-        cause = _refusal(column, cells[position]) if is_unusable else None
         if column.meaning == "taken_out":
+            columns[position] = column
             findings.caution(place, "this column is struck out, so it was left out")
-        elif position in sheet.hidden_columns and column.counts and cells[position]:
-            cause = "this column is hidden: show it if it counts, or delete it"
-        elif is_unusable or not (cells[position] or column.meaning == "name"):
-            is_worth_saying = is_unusable and not cause
-            column = column._replace(
-                meaning="label_only" if is_worth_saying else "notes"
+            continue
+        rivals = [i for i, meaning in filled.items() if meaning == column.meaning]
+        is_repeated = bool(rivals) and position != rivals[0]
+        columns[position] = column._replace(meaning="refused")
+        with findings.at(place):
+            is_hidden = position in sheet.hidden_columns
+            columns[position] = _checked(
+                column, cells[position], is_hidden, is_repeated
             )
-        elif column.counts and column.meaning in seen:
-            cause = f"this column is repeated: another also gives {column.meaning}"
-        if cause:
-            findings.refuse(place, cause)
-            column = column._replace(meaning="refused")
-        elif column.meaning != "taken_out":
-            _tell(column, position, findings)
-        columns[position] = column
-        seen.add(column.meaning)
-    if "name" not in seen:
+            _tell(columns[position], position, findings)
+    if not any(column.meaning == "name" for column in headed.values()):
         findings.refuse(sheet.place(table.header_row, "name"), "this column is missing")
     return columns

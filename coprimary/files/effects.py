@@ -115,6 +115,10 @@ _BOUNDS = ("margin", "lower_limit", "upper_limit")
 
 
 def _check_scale_of_bounds(kind: type[Endpoint], values: dict[str, Any]) -> None:
+    if kind._on_log_scale and values.get("lower_limit", 0) > 10:
+        raise ValueError(
+            "the limits are ratios, such as 0.8; for per cent, write the sign"
+        )
     for column in _ON_ANOTHER_SCALE:
         for bound in _BOUNDS:
             if column in values and bound in values and not kind._on_log_scale:

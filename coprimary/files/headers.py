@@ -69,12 +69,13 @@ def _index(kinds: _Kinds) -> dict[str, str]:
 
 def _meaning(text: str, kinds: _Kinds) -> str | None:
     index, words = _index(kinds), _words(text)
+    is_note = index.get(squashed(text).rstrip("0123456789")) == "notes"
+    if is_note or words[:1] == ["notes"]:
+        return "notes"
     for spelling in squashed(text), " ".join(sorted(words)), "".join(words):
         if spelling in index:
-            return index[spelling]
-    is_numbered_note = index.get(squashed(text).rstrip("0123456789")) == "notes"
-    if is_numbered_note or words[:1] == ["notes"]:
-        return "notes"
+            # "Reference value" is not plainly a note, so its cells will be looked at.
+            return "label_only" if index[spelling] == "notes" else index[spelling]
     # "Source of SD" describes, but "Margin (see note)" is a margin.
     is_about_something = _ABOUT_SOMETHING & set(_words(re.split(r"[(\[]", text)[0]))
     return "label_only" if is_about_something else None
