@@ -9,9 +9,22 @@ __all__ = ['DESIGN']
 import argparse
 import os
 import warnings
+from typing import Any
 
-from .flags import CORR_HELP, Command, correlation, is_number, numbers
-from ..files import read_endpoints
+from .agreement import agreed
+from coprimary.cli.flags import (
+    CORR_HELP,
+    Command,
+    correlation,
+    count,
+    is_number,
+    numbers,
+    ratio,
+    share,
+)
+from ..files.meanings import LOOKS, TIMELINE
+from ..files.reading import Reading, read_table
+from ..files.settings import Entry
 from ..graph_file import read_graph
 from ..layouts import Crossover, Parallel
 from ..progress import waiting
@@ -20,9 +33,10 @@ from ..report import comparison_summary, write_report
 from ..result import Design
 from ..rules import RULES
 from ..saving import as_json
+from ..sheets.cells import as_cell
 from ..trial import design
 
-# %% ../../nbs/source/command/design_command.ipynb #3b428927
+# %% ../../nbs/source/command/design_command.ipynb #5630cca5
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse to write over an input, or to write two things to one file."""
     taken = [path for path in (args.file, args.corr, args.graph) if path]
@@ -40,32 +54,72 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.append(path)
 
 
-def _design(args: argparse.Namespace) -> Design:
-    endpoints = read_endpoints(args.file, sheet=args.sheet, encoding=args.encoding)
-    names = tuple(endpoint.name for endpoint in endpoints)
-    power = numbers("--power", args.power)
-    if args.crossover and args.ratio != 1:
-        raise ValueError(f"--ratio must be 1 with --crossover; got {args.ratio:g}")
+def _typed(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that were typed, under the names that a file gives them."""
+    typed = {
+        name: getattr(args, name)
+        for name in ("alpha", "sides", "dropout", "rule", "n_enrolled", "min_alpha")
+    }
+    typed["allocation"] = args.ratio
+    typed["layout"] = "crossover" if args.crossover else None
+    if args.power is not None:
+        powers = numbers("--power", args.power)
+        typed["power"] = powers[0] if len(powers) == 1 else powers
+    if args.alphas is not None:
+        typed["alphas"] = numbers("--alphas", args.alphas)
+    if args.corr is not None:
+        typed["corr"] = share(args.corr) if is_number(args.corr) else args.corr
+    elif args.corr_sheet is not None:
+        typed["corr"] = args.file
+    return {name: value for name, value in typed.items() if value is not None}
+
+
+def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
+    """Return the flags that fill in rows of the table, as if they were its cells."""
+    entries = {}
+    for column in (*TIMELINE, *LOOKS):
+        typed = getattr(args, column)
+        if typed is not None:
+            text = typed if isinstance(typed, str) else " ".join(typed)
+            flag = "--" + column.replace("_", "-")
+            entries[column] = Entry(as_cell(text), flag, is_flag=True)
+    return entries
+
+
+def _design(reading: Reading, args: argparse.Namespace) -> Design:
+    endpoints, findings = reading.endpoints, reading.settings.findings
+    options = agreed(reading.settings, _typed(args))
+    findings.warn()
+    allocation = options.pop("allocation", 1)
+    is_crossover = options.pop("layout", None) == "crossover"
+    if is_crossover and allocation != 1:
+        raise ValueError(f"--ratio must be 1 with --crossover; got {allocation:g}")
+    options["layout"] = Crossover() if is_crossover else Parallel(allocation)
+    if "corr" in options:
+        options["corr"] = correlation(
+            str(options["corr"]), endpoints, args.encoding, args.corr_sheet, findings
+        )
+    if args.graph is not None or args.graph_sheet is not None:
+        names = tuple(endpoint.name for endpoint in endpoints)
+        options["graph"] = read_graph(
+            args.graph or args.file, names, args.encoding, args.graph_sheet
+        )
     return design(
         endpoints,
-        rule=args.rule,
-        alpha=args.alpha,
-        sides=args.sides,
-        power=power[0] if len(power) == 1 else power,
-        corr=correlation(args.corr, endpoints, args.encoding),
-        layout=Crossover() if args.crossover else Parallel(args.ratio),
-        dropout=args.dropout,
-        min_alpha=args.min_alpha,
         recycle=args.recycle,
-        n_enrolled=args.n_enrolled,
-        alphas=None if args.alphas is None else numbers("--alphas", args.alphas),
-        graph=None
-        if args.graph is None
-        else read_graph(args.graph, names, args.encoding),
+        looks=reading.looks or None,
+        look_back=args.look_back,
+        procedure=args.procedure,
+        **options,
     )
 
 
-def _text(trial: Design, args: argparse.Namespace) -> str:
+def _text(trial: Design, reading: Reading, args: argparse.Namespace) -> str:
+    """Return what to print. The account of the file never goes into JSON or the paragraph."""
+    findings = reading.settings.findings
+    account = " ".join([reading.extent, *findings.account])
+    if (args.json or args.paragraph) and (findings.account or findings.cautions):
+        warnings.warn(account, stacklevel=1)
     if args.json:
         return as_json(trial.to_dict())
     if args.paragraph:
@@ -73,24 +127,41 @@ def _text(trial: Design, args: argparse.Namespace) -> str:
         for note in trial.notes:
             warnings.warn(note.removeprefix("Note: "), stacklevel=1)
         return protocol_paragraph(trial)
+    parts = [str(trial)]
     if args.compare:
-        return f"{trial}\n\n{comparison_summary(trial).as_text()}"
-    return str(trial)
+        parts.append(comparison_summary(trial).as_text())
+    parts.append("\n".join([reading.extent, *findings.account]))
+    return "\n\n".join(parts)
+
+
+def _find_file(args: argparse.Namespace) -> None:
+    """Take FILE back from a flag that takes a list, which swallows whatever follows it."""
+    for name in (
+        "power",
+        "alphas",
+        "accrual_rates",
+        "looks",
+        "look_times",
+        "spending_times",
+    ):
+        values = getattr(args, name)
+        if args.file is None and values:
+            last = values[-1]
+            if os.path.exists(last) or last == "-" or not as_cell(last).is_numeric:
+                args.file = values.pop()
+    if args.file is None:
+        raise ValueError(
+            "design needs FILE, a table of endpoints; coprimary template trial.xlsx writes one to start from"
+        )
 
 
 @waiting("Designing")
 def _run(args: argparse.Namespace) -> str:
-    # A flag that takes a list also swallows a FILE after it.
-    for values in args.power, args.alphas:
-        if args.file is None and values and not is_number(values[-1]):
-            args.file = values.pop()
-    if args.file is None:
-        raise ValueError(
-            "design needs FILE, a table of endpoints (see coprimary design --help)"
-        )
+    _find_file(args)
     _check_outputs(args)
-    trial = _design(args)
-    text = _text(trial, args)
+    reading = read_table(args.file, args.sheet, args.encoding, _for_rows(args))
+    trial = _design(reading, args)
+    text = _text(trial, reading, args)
     if args.report is not None:
         write_report(trial, args.report)
     if args.save is not None:
@@ -98,37 +169,92 @@ def _run(args: argparse.Namespace) -> str:
     return text
 
 # %% ../../nbs/source/command/design_command.ipynb #33e30c46
+def _add_timeline_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "timeline",
+        "These fill in the time-to-event rows. A time is in the rows' unit, unless it names its own.",
+    ).add_argument
+    add("--accrual", metavar="TIME", help="the length of recruitment")
+    add(
+        "--follow-up", metavar="TIME", help="the time from its end to the last analysis"
+    )
+    add(
+        "--accrual-rates",
+        nargs="+",
+        metavar="START:RATE",
+        help="relative rates of recruitment, such as 0:1 3:2 7:4",
+    )
+    add("--loss", metavar="SHARE", help="the share lost to follow-up by --loss-time")
+    add("--loss-time", metavar="TIME", help="the time by which that share is lost")
+
+
+def _add_interim_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "interim analyses",
+        "These apply to every endpoint. For looks that differ, use columns of the same names.",
+    ).add_argument
+    add(
+        "--looks",
+        nargs="+",
+        metavar="F",
+        help="information fractions, such as 0.5 0.75 1",
+    )
+    add(
+        "--look-times",
+        nargs="+",
+        metavar="T",
+        help="or calendar times, such as 20 30 42",
+    )
+    add(
+        "--spending",
+        metavar="NAME",
+        help="obrien_fleming (the default), pocock, hwang_shih_decani or kim_demets",
+    )
+    add(
+        "--spending-parameter",
+        metavar="X",
+        help="gamma, or the power, for the last two",
+    )
+    add(
+        "--spending-times",
+        nargs="+",
+        metavar="F",
+        help="spend by these, in place of the information",
+    )
+    add(
+        "--look-back",
+        action="store_true",
+        help="let an endpoint's earlier looks count once alpha is passed to it",
+    )
+
+
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "file",
         metavar="FILE",
         nargs="?",
-        help="a CSV, TSV or xlsx file with a row per endpoint",
+        help="a CSV, TSV or xlsx file with a row per endpoint, or - for standard input",
     )
     add(
         "--rule",
-        default="equal_power",
         type=lambda rule: rule.replace("-", "_"),
         metavar="RULE",
-        help=f"which power is meant: {', '.join(rule.name for rule in RULES)} (default: %(default)s)",
+        help=f"which power is meant: {', '.join(rule.name for rule in RULES)} (default: equal_power)",
     )
     add(
         "--alpha",
-        type=float,
-        default=0.025,
-        help="family-wise level (default: %(default)s)",
+        type=share,
+        help="family-wise level, such as 0.05 or 5%% (default: 0.025)",
     )
     add(
         "--sides",
         type=int,
-        default=1,
         help="1 or 2: the sides of all levels (default: 1)",
     )
     add(
         "--power",
         nargs="+",
-        default=["0.9"],
         help="one target, or one per endpoint (default: 0.9)",
     )
     add(
@@ -137,9 +263,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--ratio",
-        type=float,
-        default=1,
-        help="patients on treatment per control (default: 1)",
+        type=ratio,
+        help="patients on treatment per control, such as 2 or 2:1 (default: 1)",
     )
     add(
         "--crossover",
@@ -148,14 +273,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--dropout",
-        type=float,
-        default=0,
+        type=share,
         help="share of patients who give no data, such as 0.1",
     )
     add(
         "--min-alpha",
-        type=float,
-        default=0,
+        type=share,
         metavar="LEVEL",
         help="a floor on every level",
     )
@@ -165,8 +288,15 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="count alpha that is passed on; needs --corr",
     )
     add(
+        "--procedure",
+        default="bonferroni",
+        type=str.casefold,
+        choices=["bonferroni", "simes"],
+        help="the test on which the graph is built (default: %(default)s)",
+    )
+    add(
         "--n-enrolled",
-        type=int,
+        type=count,
         metavar="N",
         help="find the power that N patients in all give",
     )
@@ -182,6 +312,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="your own graph: a table with name, weight and a column of shares per endpoint, or JSON",
     )
     add("--sheet", help="the sheet of FILE to read, if several hold endpoints")
+    for flag, what in ("--corr", "correlations"), ("--graph", "graph"):
+        add(
+            f"{flag}-sheet",
+            metavar="SHEET",
+            help=f"the sheet that holds the {what}: in the file of {flag}, or else in FILE",
+        )
     add(
         "--encoding", help="the encoding of a text file, if not Unicode or Windows-1252"
     )
@@ -197,18 +333,23 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "--paragraph", action="store_true", help="print the protocol paragraph instead"
     )
     only("--json", action="store_true", help="print JSON instead")
+    _add_timeline_flags(parser)
+    _add_interim_flags(parser)
 
 
 DESIGN = Command(
     "design",
     "Find the sample size and alpha split for a table of endpoints.",
     "The columns of FILE are name, type and those of the type:\n"
-    "  continuous (the default)  delta, sd [, test]\n"
+    "  continuous (the default)  delta, sd [, sd_treatment, test]\n"
+    "  log_normal                mean_ratio, cv\n"
     "  binary                    p_control, p_treatment\n"
     "  time_to_event             hazard_ratio, and p_event\n"
     "                            or median_control, accrual, follow_up\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
-    "Add margin and better (higher or lower) for non-inferiority.\n\n"
+    "Add margin and better (higher or lower) for non-inferiority, or lower_limit and\n"
+    "upper_limit for equivalence. The usual words for these are read too, and so are\n"
+    "units. coprimary template writes a table to start from.\n\n"
     "example: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1",
     _add_flags,
     _run,
