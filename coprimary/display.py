@@ -33,7 +33,11 @@ def format_levels(levels: Iterable[float], alpha: float | None = None) -> list[s
     while alpha is not None and sum(map(Fraction, cut)) > Fraction(str(alpha)):
         largest = cut.index(max(cut))
         cut[largest] = _FOUR_DIGITS_DOWN.next_minus(cut[largest])
-    return [f"{float(level):.4g}" for level in cut]
+    # A protocol reads better with 0.00009608 than with 9.608e-05.
+    return [
+        f"{level.normalize():f}" if level >= 1e-7 else f"{float(level):.4g}"
+        for level in cut
+    ]
 
 
 def stated(value: float) -> str:

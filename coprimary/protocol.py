@@ -173,7 +173,7 @@ def _look_sentence(trial: Design, i: int, rows: pd.DataFrame) -> str:
     shares = joined([f"{100 * fraction:.4g}%" for fraction in rows["fraction"]])
     sentence = f"{name} is tested at analyses {analyses}, {_when(trial, i, rows)} ({shares} of its information), with {looks._spending_in_words()}"
     if looks.spending_times:
-        sentence += f" at the fixed spending times {joined([stated(time) for time in looks.spending_times])}"
+        sentence += f" at the fixed spending times {joined([stated(time) for time in looks.spending_times if time])}"
     if trial.alphas[i] > 0:
         sentence += f"; its nominal {sidedness(trial)} p-value bounds start at {joined(format_levels(rows['p']))}"
     return sentence + "."
@@ -251,10 +251,17 @@ def _size_sentences(trial: Design) -> list[str]:
             by_formula.setdefault(e._formula_name(), []).append(
                 f"{expected[e.name]} events for {e.name}"
             )
-    if by_formula:
-        each = [f"{joined(own)}, by {formula}" for formula, own in by_formula.items()]
-        sentences.append(f"The power rests on an expected {', and '.join(each)}.")
-    sentences += events_needed(trial)
+    each = ", and ".join(
+        f"{joined(own)}, by {formula}" for formula, own in by_formula.items()
+    )
+    needed = events_needed(trial)
+    are_the_same = trial.events == expected and all(
+        e._events_fix_power for e in trial.endpoints
+    )
+    if needed and are_the_same and not trial.question.size_is_given:
+        sentences.append(f"The target power requires {each}.")
+    elif by_formula:
+        sentences += [f"The power rests on an expected {each}.", *needed]
     if trial.dropout:
         sentences.append(
             f"To allow for {percent(trial.dropout)} dropout, the trial will enrol {patients(trial, enrolled=True)}."
@@ -274,7 +281,8 @@ def protocol_parts(trial: Design) -> list[str]:
     for sentences in parts:
         paragraphs.append(sentences[0])
         for sentence in sentences[1:]:
-            if len(f"{paragraphs[-1]} {sentence}".split()) > 85:
+            is_full = len(f"{paragraphs[-1]} {sentence}".split()) > 85
+            if is_full and len(sentence.split()) > 8:
                 paragraphs.append(sentence)
             else:
                 paragraphs[-1] += f" {sentence}"
@@ -306,6 +314,8 @@ def _source(value: object) -> str:
             if len(set(value)) == 1
             else f"[{', '.join(map(_source, value))}]"
         )
+    if isinstance(value, np.ndarray) and value.ndim == 2 and len(np.unique(value)) == 2:
+        return repr(float(value[0, 1]))  # a correlation common to all pairs
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
     return f"cp.{value!r}" if is_dataclass(value) else repr(value)

@@ -208,10 +208,9 @@ def test_the_command(command, tmp_path):
     expected = (
         f"{trial.test([[0.02, 0.004], [0.3]], information=[[200, 390], [210]])}\n"
     )
-    for flags in (
-        "--p 0.02 0.004 --p 0.3 --information 200 390 --information 210",
-        "--p 0.02,0.004 0.3 --information 200,390 210",
-    ):
-        assert command(*start, *flags.split()) == (0, expected, "")
+    flags = "--p 2% 0,004 --p 0.3 --information 200 390 --information 210"
+    assert command(*start, *flags.split()) == (0, expected, "")
+    status, out, err = command(*start, "--p", "<0.0001", "-")
+    assert status == 0 and "reject E0" in out and "taken at its bound" in err
     status, _, err = command(*start, "--p", 0.1, 0.1, 0.1)
     assert status == 2 and "once for each of its 2 endpoints" in err

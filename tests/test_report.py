@@ -32,6 +32,28 @@ DESIGNS = {
         {"graph": cp.Graph([1, 0], [[0, 1], [0, 0]]), "corr": 0.3, "recycle": True},
     ),
     "two targets": (TWO, {"power": [0.8, 0.9], "corr": 0.3}),
+    "computed inputs": (
+        [cp.Binary("x", p_control=25 / 83, p_treatment=0.48), *z_endpoints([1 / 1.3])],
+        {"alpha": 0.05 / 3},
+    ),
+    "looks": (
+        mixed_endpoints()[1:3],
+        {"looks": {"death": cp.Looks([0.5, 1])}, "corr": 0.3},
+    ),
+    "simes": (TWO, {"procedure": "simes", "corr": -0.2}),
+    "equivalence": (
+        [
+            cp.LogNormal(
+                name, mean_ratio=0.95, cv=0.3, lower_limit=0.8, upper_limit=1.25
+            )
+            for name in "AB"
+        ],
+        {"rule": "all_must_win", "corr": 0.5},
+    ),
+    "twenty": (
+        z_endpoints([0.3 + i / 100 for i in range(20)]),
+        {"rule": "all_must_win", "corr": 0.3},
+    ),
     "thirteen": (z_endpoints([0.3 + i / 100 for i in range(13)]), {}),
 }
 
@@ -41,8 +63,20 @@ def test_the_page_is_whole_and_its_call_reproduces_the_design(tmp_path, case):
     trial = cp.design(DESIGNS[case][0], **DESIGNS[case][1])
     cp.write_report(trial, tmp_path / "design.html")
     page = (tmp_path / "design.html").read_text(encoding="utf-8")
-    assert len(re.findall("<h2>", page)) == 8 and cp.__version__ in page
-    assert html.escape(cp.protocol_paragraph(trial)) in page
+    assert (
+        re.findall("<h2>(.*?)</h2>", page)[0] == "Sample size"
+        and cp.__version__ in page
+    )
+    text = re.search("Text for the protocol</h2>(.*?)</section>", page, re.S)[1]
+    parts = re.findall("<p>(.*?)</p>", text)
+    assert len(parts) >= 3 and html.unescape(" ".join(parts)) == cp.protocol_paragraph(
+        trial
+    )
+    assert page.count("<img") == page.count("<figcaption>") and page.count(
+        "<table>"
+    ) == page.count("<caption>")
+    prose = re.sub("<style>.*</style>|<pre>.*</pre>|<[^>]*>", " ", page, flags=re.S)
+    assert not re.search(r"\w_\w|\w=|\bcorr\b|\bnan\b|None|\.\d{9}", prose)
     assert not re.search(r'<script|<link|src="(?!data:)|>nan<', page)
     namespace = {}
     exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]), namespace)
@@ -133,3 +167,40 @@ def test_the_users_backend_plays_no_part(tmp_path, backend):
     )
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert f"NumPy {np.__version__}" in page and f"SciPy {scipy.__version__}" in page
+
+
+def test_the_title_the_input_and_the_units(command, tmp_path):
+    report = tmp_path / "r.html"
+    assert (
+        command(
+            "design",
+            ROOT / "examples/heart_failure.csv",
+            "--report",
+            report,
+            "--title",
+            "A <new> trial",
+        )[0]
+        == 0
+    )
+    page = report.read_text(encoding="utf-8")
+    assert "<h1>A &lt;new&gt; trial</h1>" in page and "from heart_failure.csv" in page
+    assert (
+        "level of Admissions" in page
+        and "per patient per year" in page
+        and "counter(page)" in page
+    )
+
+
+@pytest.mark.parametrize("name", ["out.pdf", "out.DOCX"])
+def test_another_format_is_refused(tmp_path, name):
+    with pytest.raises(ValueError, match="a report is HTML.*print that from a browser"):
+        cp.write_report(cp.design(TWO), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_columns_stay_aligned_with_chinese_names():
+    trial = cp.design(
+        [cp.Continuous(name, delta=1, sd=3) for name in ("疼痛评分", "function")]
+    )
+    first, second = (line for line in repr(trial).splitlines() if "higher" in line)
+    assert first.replace("疼痛评分", "function") == second

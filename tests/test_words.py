@@ -326,9 +326,11 @@ def test_the_paragraph(truth):
     truth.check_events_required(text)
     for endpoint in truth.endpoints:
         if isinstance(endpoint, cp.TimeToEvent):
-            assert text.take(f"an expected # events for {endpoint.name}") == [
-                pytest.approx(truth.expected_events(endpoint), abs=1)
+            # They are left unsaid only where they are the events required.
+            (events,) = text.take(f"an expected # events for {endpoint.name}") or [
+                trial.events[endpoint.name]
             ]
+            assert events == pytest.approx(truth.expected_events(endpoint), abs=1)
     if trial.dropout:
         assert text.take("allow for #% dropout") == [100 * trial.dropout]
         truth.check_patients(text, "will enrol", trial.dropout)

@@ -22,6 +22,7 @@ from coprimary.cli.flags import (
     ratio,
     share,
 )
+from ..display import joined
 from ..files.meanings import LOOKS, TIMELINE
 from ..files.reading import Reading, read_table
 from ..files.settings import Entry
@@ -29,7 +30,8 @@ from ..graph_file import read_graph
 from ..layouts import Crossover, Parallel
 from ..progress import waiting
 from ..protocol import protocol_paragraph
-from ..report import comparison_summary, write_report
+from ..report import write_report
+from ..report_sections import comparison_summary
 from ..result import Design
 from ..rules import RULES
 from ..saving import as_json
@@ -155,6 +157,13 @@ def _find_file(args: argparse.Namespace) -> None:
         )
 
 
+def _inputs(reading: Reading, args: argparse.Namespace) -> str:
+    """Name the files that were read, without the folders that they happen to be in."""
+    table = reading.source.replace(args.file, os.path.basename(args.file), 1)
+    others = [path for path in (args.corr, args.graph) if path and os.path.isfile(path)]
+    return joined([table, *map(os.path.basename, others)])
+
+
 @waiting("Designing")
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
@@ -163,7 +172,9 @@ def _run(args: argparse.Namespace) -> str:
     trial = _design(reading, args)
     text = _text(trial, reading, args)
     if args.report is not None:
-        write_report(trial, args.report)
+        write_report(
+            trial, args.report, title=args.title, source=_inputs(reading, args)
+        )
     if args.save is not None:
         trial.save(args.save)
     return text
@@ -327,6 +338,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="also save the design, to test or simulate it later",
     )
     add("--report", metavar="OUT.html", help="also write a self-contained report")
+    add("--title", default="Sample size report", help="the heading of the report")
     only = parser.add_mutually_exclusive_group().add_argument
     only("--compare", action="store_true", help="also print the trial under every rule")
     only(

@@ -118,8 +118,8 @@ def correlation(
         raise ValueError(
             f"--corr must be a number such as 0.3, or a file that exists; got {text!r}"
         )
-    names, own = tuple(endpoint.name for endpoint in endpoints), Findings()
-    matrix = read_matrix(text, names, sheet, encoding, own)
+    own = Findings()
+    matrix = read_matrix(text, endpoints, sheet, encoding, own)
     own.warn()
     if findings is not None:
         findings.account += own.account

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats, checked_names, per_endpoint
-from .flags import Command, numbers
+from .flags import Command, count, p_value, share
 from ..graph import Graph, GraphTest
 from ..procedures import PROCEDURES
 from ..result import Design
@@ -78,35 +78,21 @@ def _by_endpoint(
     if trial.looks is None:
         return [read(text) for group in groups for text in group]
     k = len(trial.names)
-    if len(groups) == 1 and k > 1 and len(groups[0]) == k:
-        groups = [text.split(",") for text in groups[0]]
-    elif k == 1 and len(groups) == 1:
-        groups = [[part for text in groups[0] for part in text.split(",")]]
+    if len(groups) == 1 and len(groups[0]) == k:  # one look each
+        groups = [[text] for text in groups[0]]
     if len(groups) != k:
         raise ValueError(
             f"this design has looks, so give {flag} once for each of its {k} endpoints, with a "
             f"value for each look so far, or - for none: {flag} A1 A2 {flag} B1 B2"
         )
-    # No value starts with a bare 0, so this is 0,05 and not two looks.
-    if (
-        any(len(group) > 1 and "0" in group[:-1] for group in groups)
-        and flag != "--favourable"
-    ):
-        raise ValueError(
-            f"{flag} has a 0 before another value; write decimals with a point"
-        )
     return [[None if text == "-" else read(text) for text in group] for group in groups]
-
-
-def _number(flag: str) -> Callable[[str], float]:
-    return lambda text: numbers(flag, [text])[0]
 
 
 def _run(args: argparse.Namespace) -> str:
     if args.design is None:
         if args.information is not None:
             raise ValueError("--information goes with --design")
-        p = [_number("--p")(text) for group in args.p for text in group]
+        p = [p_value(text) for group in args.p for text in group]
         flags = args.favourable and [
             _yes_or_no(text) for group in args.favourable for text in group
         ]
@@ -117,11 +103,9 @@ def _run(args: argparse.Namespace) -> str:
         )
     trial = load_design(args.design)
     result = trial.test(
-        _by_endpoint("--p", args.p, _number("--p"), trial),
+        _by_endpoint("--p", args.p, p_value, trial),
         _by_endpoint("--favourable", args.favourable, _yes_or_no, trial),
-        _by_endpoint(
-            "--information", args.information, _number("--information"), trial
-        ),
+        _by_endpoint("--information", args.information, count, trial),
     )
     return str(result)
 
@@ -135,7 +119,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     source(
         "--alphas",
-        type=float,
+        type=share,
         nargs="+",
         metavar="LEVEL",
         help="or the first levels of a split, whose total is alpha",

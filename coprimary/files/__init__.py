@@ -112,8 +112,7 @@ def read_correlation(
         The checked matrix, in the order of `endpoints`.
     """
     check_type("path", path, (str, os.PathLike), "a path")
-    names = tuple(endpoint.name for endpoint in checked_endpoints(endpoints))
     findings = Findings()
-    matrix = read_matrix(path, names, sheet, encoding, findings)
+    matrix = read_matrix(path, checked_endpoints(endpoints), sheet, encoding, findings)
     findings.warn()
     return matrix

@@ -7,14 +7,17 @@ __all__ = ['name_in', 'read_matrix']
 
 # %% ../../nbs/source/reading/20_correlation_file.ipynb #4e034a46
 import re
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from ..checks import Names, checked_correlation, positions
+from ..endpoints import Endpoint
 from .headers import header_of
 from .meanings import DESCRIPTIONS
+from ..model import benefit_signs
 from ..sheets import named_sheet, only_sheet, read_sheets
 from ..sheets.cells import Cell, decimal_marks, share_in
 from ..sheets.grid import Findings, Row, Sheet
@@ -255,12 +258,13 @@ def _sheet_with_matrix(sheets: list[Sheet], names: Names, title: str | None) -> 
 
 def read_matrix(
     path: FilePath,
-    names: Names,
+    endpoints: Sequence[Endpoint],
     title: str | None,
     encoding: str | None,
     findings: Findings,
 ) -> pd.DataFrame:
-    """Return the checked correlations of `names`, or refuse the file with all of its problems."""
+    """Return the checked correlations, or refuse the file with all of its problems."""
+    names = tuple(endpoint.name for endpoint in endpoints)
     sheets = read_sheets(path, encoding, lambda row: _count_names(row, names))
     sheet = _sheet_with_matrix(sheets, names, title)
     places = _pairs(sheet, names, findings) or _matrix(sheet, names, findings)
@@ -292,7 +296,9 @@ def read_matrix(
         [[values.get((a, b), values.get((b, a))) for b in names] for a in names]
     )
     with findings.at(sheet.name):
-        matrix = checked_correlation(matrix, names, needed_by="read_correlation")
+        matrix = checked_correlation(
+            matrix, names, needed_by="read_correlation", signs=benefit_signs(endpoints)
+        )
     findings.stop_if_refused()
     if len(sheets) > 1:
         findings.note(f"Read the correlations from {sheet.name}.")
