@@ -84,7 +84,7 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
     from coprimary.drawing import line_style, tidy
 
     data = sample_size_curves() if data is None else data
-    figure, ax = plt.subplots(figsize=(6.5, 4.2), layout="constrained")
+    figure, ax = plt.subplots(figsize=(5.2, 4.2), layout="constrained")
     for i, (rule, rows) in enumerate(data.groupby("rule", sort=False)):
         ax.plot(
             rows["ratio"], rows["n_scaled"], label=rule, linewidth=1.8, **line_style(i)
@@ -167,7 +167,7 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
     figure, axes = plt.subplots(
         len(rhos),
         len(scenarios),
-        figsize=(7.5, 1.4 + 1.55 * len(rhos)),
+        figsize=(max(4.6, 1.9 * len(scenarios)), 1.4 + 1.55 * len(rhos)),
         sharex=True,
         sharey=True,
         squeeze=False,
@@ -199,6 +199,11 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
         axes[-1, j].set_xlabel("Effect ratio $r$", fontsize=9)
     lines, labels = axes[0, 0].get_legend_handles_labels()
     figure.legend(
-        lines, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5
+        lines,
+        labels,
+        loc="outside lower center",
+        ncols=3 if len(scenarios) > 2 else 2,
+        frameon=False,
+        fontsize=8.5,
     )
     return figure

@@ -49,7 +49,7 @@ def _pass_on(flows: Floats, j: int) -> Floats:
     shares: Floats = updated / updated.sum(axis=-1, keepdims=True)
     return shares
 
-
+# %% ../nbs/method/01_graph.ipynb #95f2fb02
 def _with_remainder(what: str, shares: Floats) -> Floats:
     """Return checked shares, followed by the part of 1 that they leave."""
     if shares.min() < 0:

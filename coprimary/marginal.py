@@ -59,7 +59,7 @@ def newton_iterates(
         f"the search for a sample size did not converge; it ended near {x:g}"
     )
 
-# %% ../nbs/method/02_marginal.ipynb #ba29ac89
+# %% ../nbs/method/02_marginal.ipynb #e9c44138
 class Solution(NamedTuple):
     """The root of a sample size, and levels with their normal quantiles."""
 
@@ -76,7 +76,7 @@ def spend(z: Floats, alpha: float, floor: float) -> Floats:
     shares: Floats = spare / np.sort(spare).sum(axis=-1, keepdims=True)
     return floor + shares * budget
 
-
+# %% ../nbs/method/02_marginal.ipynb #5957dad9
 def _overspend(
     z: Floats, z_slope: Floats, alpha: float, floor: float
 ) -> tuple[float, float]:
@@ -85,7 +85,7 @@ def _overspend(
     slope = math.fsum(density(z) * z_slope * (levels > floor))
     return math.fsum(np.maximum(levels, floor)) / alpha - 1, slope / alpha
 
-
+# %% ../nbs/method/02_marginal.ipynb #ba29ac89
 def _solution(root_n: float, z: Floats, alpha: float, floor: float) -> Solution:
     levels = spend(z, alpha, floor)
     # Where a level has underflowed, only z itself still knows the answer.

@@ -84,7 +84,7 @@ def _expansion(k: int) -> tuple[NDArray[np.intp], Floats]:
         [[end.get(t, 0) for t in terms] for end in ends], float
     )
 
-
+# %% ../nbs/method/04_operating.ipynb #bfe0e4b9
 def _by_orthants(limits: Floats, corr: Floats) -> Floats:
     terms, signs = _expansion(len(corr))
     corr = regular(corr)

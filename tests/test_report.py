@@ -76,7 +76,7 @@ def test_the_page_is_whole_and_its_call_reproduces_the_design(tmp_path, case):
         "<table>"
     ) == page.count("<caption>")
     prose = re.sub("<style>.*</style>|<pre>.*</pre>|<[^>]*>", " ", page, flags=re.S)
-    assert not re.search(r"\w_\w|\w=|\bcorr\b|\bnan\b|None|\.\d{9}", prose)
+    assert not re.search(r"\w_\w|\w=|\bcorr\b|\bnan\b|None|\.0*[1-9]\d{6}", prose)
     assert not re.search(r'<script|<link|src="(?!data:)|>nan<', page)
     namespace = {}
     exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]), namespace)

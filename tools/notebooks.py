@@ -24,6 +24,7 @@ def run(path: Path) -> nbformat.NotebookNode:
     NotebookClient(
         notebook,
         record_timing=False,
+        extra_arguments=[f"--IPKernelApp.exec_files={ROOT / 'tools/plain_tables.py'}"],
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
     ).execute(env=environment)
