@@ -9,7 +9,7 @@ demo: .venv/.run
 	$(BIN)/coprimary design examples/four_endpoints.csv --alpha 0.05 --power 0.9
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

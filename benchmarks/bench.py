@@ -1,4 +1,4 @@
-"""Time coprimary beside R in one run, and print the ratios with each side's error.
+"""Time coprimary beside R and its last release in one run, and print the ratios with each side's error.
 
 `--save` also writes results.json, which the validation page shows.
 """
@@ -10,8 +10,6 @@ import platform
 import shutil
 import subprocess
 import sys
-import timeit
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,8 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
+from interim import interim_rows
+from release import release_rows
 from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
+from timing import general_matrix, seconds
 
 import coprimary as cp
 
@@ -29,25 +30,11 @@ ALPHA, POWER, R_REPEATS = 0.025, 0.9, 5
 Row = dict[str, Any]
 
 
-def general_matrix(k: int) -> np.ndarray:
-    """Return a seeded correlation matrix with no common value and no single factor."""
-    loadings = np.random.default_rng(k).normal(0.5, 1, size=(k, k + 4))
-    covariance = loadings @ loadings.T
-    sds = np.sqrt(np.diag(covariance))
-    return (covariance / np.outer(sds, sds)).round(2)
-
-
 def trial_with(k: int) -> tuple[np.ndarray, cp.Graph, np.ndarray]:
     """Return the effects, graph and means of an equal-power design with k endpoints."""
     effects = np.array([1, 1.2, 1.3, 1.5][:k]) if k <= 4 else np.linspace(1, 1.5, k)
     split = cp.equal_power(effects, alpha=ALPHA, power=POWER)
     return effects, split.graph, effects * np.sqrt(split.n_scaled)
-
-
-def seconds(call: Callable[[], object], budget: float = 2) -> float:
-    """Return the median time of a call over about `budget` seconds, after one to warm up."""
-    repeats = max(3, int(budget / timeit.timeit(call, number=1)))
-    return float(np.median(timeit.repeat(call, number=1, repeat=repeats)))
 
 
 def run_r(case: Row, versions: set[str]) -> tuple[float, np.ndarray] | None:
@@ -193,7 +180,7 @@ def main() -> None:
     save = parser.parse_args().save
     if not shutil.which("Rscript"):
         sys.exit(
-            "The benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite."
+            "The benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite r-cran-rpact."
         )
     versions = {
         f"Python {platform.python_version()}",
@@ -205,13 +192,25 @@ def main() -> None:
     print(
         "\nErrors are relative in n for a split, and the largest in any power for outcomes."
     )
+    interim, release = interim_rows(versions), release_rows()
+    for title, rows in (
+        ("With three looks:", interim),
+        ("Beside release 0.1.0:", release),
+    ):
+        print(f"\n{title}\n{pd.DataFrame(rows).to_string(index=False)}")
     growth = growth_rows()
     print("\nMilliseconds by the number of endpoints:")
     print(pd.DataFrame(growth).to_string(index=False))
     setting = f"{processor()}, {os.cpu_count()} cores; {', '.join(sorted(versions, key=str.lower))}"
     print(f"\n{setting}")
     if save:
-        results = {"setting": setting, "comparison": comparison, "growth": growth}
+        results = {
+            "setting": setting,
+            "comparison": comparison,
+            "interim": interim,
+            "release": release,
+            "growth": growth,
+        }
         (HERE / "results.json").write_text(json.dumps(results, indent=1) + "\n")
 
 

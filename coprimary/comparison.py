@@ -113,6 +113,15 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
         are also left out if the power targets differ. For "all_must_win", only `all` is the
         chance of a claim.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure], corr=-0.4)
+    >>> int(cp.compare_rules(trial).loc["all_must_win", "n_control"])
+    265
     """
     check_design(trial)
     return rule_table(trial, corr, TOLERANCE)

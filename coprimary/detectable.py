@@ -54,6 +54,13 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
         there are several. Both take the control arm as assumed and, for equivalence, are on the
         side of the nearer limit. Where no effect would do, as for an endpoint with no alpha, the
         value is infinite or, for a ratio that should fall, 0.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> trial = cp.design(cp.Continuous("score", delta=5, sd=10), n_enrolled=100)
+    >>> cp.detectable_effects(trial)["detectable"].round(2).tolist()
+    [6.55]
     """
     check_design(trial)
     last_looks = first_bounds(trial).groupby("endpoint")["effect"].last()

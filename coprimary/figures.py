@@ -47,6 +47,13 @@ def sample_size_curves(
     -------
     pandas.DataFrame
         A row per ratio and rule, with the columns `ratio`, `rule`, `n_scaled` and `alpha_1`.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> sizes = cp.sample_size_curves(ratios=[1.2]).set_index("rule")
+    >>> round(float(sizes.loc["equal power", "n_scaled"]), 2)
+    10.94
     """
     rows = []
     for ratio in _ratios(ratios):
@@ -78,6 +85,13 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> data = cp.sample_size_curves(ratios=[1, 1.5, 2])
+    >>> len(cp.plot_sample_size_curves(data).axes[0].lines)  # one for each rule
+    5
     """
     import matplotlib.pyplot as plt
 
@@ -125,6 +139,13 @@ def outcome_curves(
     pandas.DataFrame
         A row per probability, with the columns `scenario`, `corr`, `ratio`, `rule`, `outcome`,
         `probability` and `target`, the power that the design asked for.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> data = cp.outcome_curves(ratios=[1.2], correlations=[0])
+    >>> list(data["scenario"].unique())
+    ['Null', 'Both', 'One', 'Two']
     """
     rhos = [number("correlations", rho) for rho in listed("correlations", correlations)]
     rules = {"equal power": equal_power, "equal alpha": equal_alpha}
@@ -157,6 +178,13 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> data = cp.outcome_curves(ratios=[1, 2], correlations=[0])
+    >>> len(cp.plot_outcome_curves(data).axes)  # one for each scenario
+    4
     """
     import matplotlib.pyplot as plt
 

@@ -232,6 +232,13 @@ class Graph(Result):
         As given, read-only.
     names : tuple of str
         The names of the hypotheses.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> gate = cp.Graph({"PFS": 1, "OS": 0}, [[0, 1], [0, 0]])
+    >>> gate.test([0.03, 0.001]).rejected
+    array([False, False])
     """
 
     names: Names
@@ -292,6 +299,12 @@ class Graph(Result):
         -------
         Graph
             Every arrow is 1/(k - 1), whatever the weights.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> cp.Graph.holm([0.6, 0.3, 0.1]).transitions[0]
+        array([0. , 0.5, 0.5])
         """
         k = len(named_values("weights", weights)[1])
         return cls(weights, (1 - np.eye(k)) / max(k - 1, 1), names)
@@ -308,6 +321,12 @@ class Graph(Result):
         -------
         Graph
             Of the same length; the removed hypothesis has no weight and no arrows.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> cp.Graph.holm([0.6, 0.3, 0.1]).remove("H1").weights
+        array([0. , 0.6, 0.4])
         """
         check_choice("name_or_index", name_or_index, [*self.names, *range(len(self))])
         if isinstance(name_or_index, str):
@@ -344,6 +363,15 @@ class Graph(Result):
         -------
         GraphTest
             The rejections, the adjusted p-values and an account of each step.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> graph = cp.Graph.holm([0.5, 0.5])
+        >>> graph.test([0.02, 0.024]).adjusted_p
+        array([0.04, 0.04])
+        >>> graph.test([0.02, 0.024], procedure="simes").adjusted_p
+        array([0.024, 0.024])
         """
         alpha = self._origin.alpha_for(alpha)
         values = checked_p(p, self.names)
@@ -367,6 +395,13 @@ class Graph(Result):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> ax = cp.Graph.holm([0.8, 0.2]).plot(alpha=0.025)
+        >>> [text.get_text() for text in ax.texts][2:]
+        ['0.02', 'H1', '0.005', 'H2']
         """
         from coprimary.drawing import draw_graph
 

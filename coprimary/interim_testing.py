@@ -346,6 +346,14 @@ def interim_test(
     Returns
     -------
     InterimTest
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> graph, looks = cp.Graph.holm([0.5, 0.5]), cp.Looks([0.5, 0.75, 1])
+    >>> p = [[0.01, 0.001], [0.05, 0.008]]
+    >>> cp.interim_test(graph, p, looks=looks).rejected_at
+    array([2, 2])
     """
     check_type("graph", graph, Graph, "a Graph")
     names = graph.names

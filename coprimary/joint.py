@@ -214,6 +214,12 @@ def conjunctive(
     Returns
     -------
     Split
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.conjunctive([1, 1], corr=0).powers.round(4)  # the root of 0.9
+    array([0.9487, 0.9487])
     """
     return _joint_split(
         "conjunctive", ALL, Procedure(), effects, corr, alpha, power, looks
@@ -241,6 +247,12 @@ def disjunctive(
     -------
     Split
         An endpoint that is best given no alpha has the level 0 and a z of minus infinity.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.disjunctive([1, 1.2], corr=0.9).alphas
+    array([0.   , 0.025])
     """
     return _joint_split(
         "disjunctive", ANY, Procedure(), effects, corr, alpha, power, looks
@@ -269,6 +281,13 @@ def all_must_win(
     -------
     Split
         Every level is `alpha`.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> split = cp.all_must_win([0.47, 0.48], corr=0.3, power=0.8)
+    >>> round(2 * split.n_scaled, 1)  # patients in each of two arms
+    89.1
     """
     return _joint_split(
         "all_must_win", ALL, IntersectionUnion(), effects, corr, alpha, power, looks

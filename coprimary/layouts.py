@@ -27,6 +27,14 @@ class Parallel:
     ----------
     d : float
         The paper's factor for the control arm: 1 + 1/ratio.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> score = cp.Continuous("score", delta=5, sd=10)
+    >>> trial = cp.design(score, layout=cp.Parallel(2))
+    >>> trial.n_control, trial.n_treatment
+    (64, 128)
     """
 
     ratio: float = 1
@@ -67,6 +75,13 @@ class Crossover:
     ----------
     d : float
         The paper's factor for one sequence: 1.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> score = cp.Continuous("score", delta=5, sd=10)
+    >>> cp.design(score, layout=cp.Crossover()).n_total
+    88
     """
 
     ratio: ClassVar[float] = 1

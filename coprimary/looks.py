@@ -145,6 +145,12 @@ class Looks:
     times : sequence of float, optional
         Calendar times from the start of recruitment, in place of `fractions`, for a
         time-to-event endpoint with a timeline. The last is the end of its follow-up.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.Looks([0.5, 1], spending="kim_demets", parameter=3)
+    Looks([0.5, 1.0], spending='kim_demets', parameter=3.0)
     """
 
     fractions: Sequence[float | None] | None = None
@@ -214,6 +220,12 @@ class Looks:
         pandas.DataFrame
             A row per look, indexed by its analysis from 1: the `fraction` of information, the
             bound `z`, its nominal one-sided `p`, and the alpha `spent` by then in all.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> cp.Looks([0.5, 0.75, 1]).boundaries(0.025)["z"].round(3).tolist()
+        [2.963, 2.359, 2.014]
         """
         schedule = self._schedule()
         z = ndtri([max(proportion("alpha", alpha), SMALLEST_LEVEL)])

@@ -319,7 +319,8 @@ def equal_power(
 
     Examples
     --------
-    >>> equal_power([1, 1.2, 1.3, 1.5], alpha=0.05).z.round(2)
+    >>> import coprimary as cp
+    >>> cp.equal_power([1, 1.2, 1.3, 1.5], alpha=0.05).z.round(2)
     array([-1.78, -2.39, -2.7 , -3.31])
     """
     names, sizes = checked_effects(effects)
@@ -362,6 +363,12 @@ def equal_alpha(
     Returns
     -------
     Split
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> round(cp.equal_alpha([1, 1.2]).n_scaled, 2)
+    12.41
     """
     names, sizes = checked_effects(effects)
     alpha = checked_alpha(alpha)

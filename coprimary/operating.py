@@ -234,6 +234,13 @@ class Outcomes(Result):
         ----------
         r : int
             From 0 to the number of endpoints.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> result = cp.outcomes(cp.Graph.holm([0.5, 0.5]), [0, 0], corr=0)
+        >>> round(result.at_least(1), 6)
+        0.024844
         """
         k = len(self.names)
         if whole("r", r, least=0) > k:
@@ -452,6 +459,13 @@ def outcomes(
     Returns
     -------
     Outcomes
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> result = cp.outcomes(cp.Graph.holm([0.5, 0.5]), [0, 0], corr=0)
+    >>> round(result.fwer, 6)  # 1 - (1 - 0.0125)^2
+    0.024844
     """
     check_type("graph", graph, Graph, "a Graph")
     check_count("outcomes", len(graph), MOST_ENDPOINTS)

@@ -71,6 +71,15 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> cp.plot_power(trial).get_xlabel()
+    'Evaluable patients in all'
     """
     from coprimary import drawing
 
@@ -177,6 +186,15 @@ def plot_sensitivity(trial: Design) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> len(cp.plot_sensitivity(trial).axes)
+    2
     """
     from coprimary import drawing
 

@@ -300,6 +300,15 @@ def protocol_paragraph(trial: Design) -> str:
     -------
     str
         One paragraph of plain text. It does not repeat the design's `notes`; read those too.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> cp.protocol_paragraph(trial)[:40]
+    'The primary endpoints are pain and cure.'
     """
     check_design(trial)
     return " ".join(protocol_parts(trial))

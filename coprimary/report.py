@@ -159,6 +159,19 @@ def write_report(
         The heading, such as the trial's name.
     source : str or path, optional
         The input file or files, to be named in the report.
+
+    Examples
+    --------
+    >>> import os
+    >>> from tempfile import TemporaryDirectory
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> with TemporaryDirectory() as folder:
+    ...     cp.write_report(trial, f"{folder}/design.html", title="My trial")
+    ...     os.listdir(folder)
+    ['design.html']
     """
     check_design(trial)
     _check_format(path)

@@ -101,6 +101,15 @@ class Design(Answer, Result):
         Returns
         -------
         GraphTest, or InterimTest if the design has looks
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+        >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+        >>> trial = cp.design([pain, cure])
+        >>> trial.test({"pain": 0.01, "cure": 0.02}).rejected
+        array([ True,  True])
         """
         return verdict(self, p, favourable, information)
 
@@ -122,6 +131,15 @@ class Design(Answer, Result):
         Returns
         -------
         Outcomes
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+        >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+        >>> trial = cp.design([pain, cure])
+        >>> round(trial.outcomes(corr=-0.4).all, 2)
+        0.9
         """
         question = self.question.with_corr(corr, "outcomes")
         return forecast_for(self, question).outcomes(tolerance)
@@ -139,6 +157,14 @@ class Design(Answer, Result):
             Levels and p-values have the design's sides. The effect is a difference or a ratio,
             with the control arm as assumed. If no result could cross, it is infinite or, for a
             ratio that should fall, 0.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> score = cp.Continuous("score", delta=1, sd=2)
+        >>> trial = cp.design(score, looks=cp.Looks([0.5, 1]))
+        >>> trial.boundaries()["p"].round(4).tolist()
+        [0.0015, 0.0245]
         """
         return all_bounds(self)
 
@@ -163,6 +189,17 @@ class Design(Answer, Result):
         ----------
         path : path
             The file to write. If anything fails, a file already there is left as it was.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> import coprimary as cp
+        >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+        >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+        >>> with TemporaryDirectory() as folder:
+        ...     cp.design([pain, cure]).save(f"{folder}/design.json")
+        ...     cp.load_design(f"{folder}/design.json").n_total
+        526
         """
         write_file(path, as_json(self.to_dict()) + "\n", "the design")
 

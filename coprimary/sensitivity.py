@@ -96,6 +96,15 @@ def effect_sensitivity(
         has a correlation, also its `marginal` power through the whole procedure, and the
         chances that `all` and `any` win. Under "all_must_win" only `all` is the chance of a
         claim, as `attrs["note"]` says.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> cp.effect_sensitivity(trial, scales=[0.8])["first_step"].round(2).tolist()
+    [0.74, 0.67]
     """
     check_design(trial)
     return effect_table(
@@ -149,6 +158,16 @@ def correlation_sensitivity(
     pandas.DataFrame
         A row per `corr`, with the `lowest_marginal` power of any endpoint and the chances that
         `all` and `any` win. Under "all_must_win" only `all` is the chance of a claim.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> table = cp.correlation_sensitivity(trial, correlations=[0, 0.8])
+    >>> table["any"].round(2).tolist()
+    [0.99, 0.94]
     """
     check_design(trial)
     return correlation_table(trial, correlations, TOLERANCE)

@@ -225,6 +225,15 @@ def simulate(
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure], corr=-0.4)
+    >>> cp.simulate(trial, trials=2000).first_step.round(1)
+    array([0.9, 0.9])
     """
     check_design(trial)
     trials, seed = whole("trials", trials, least=1), whole("seed", seed, least=0)

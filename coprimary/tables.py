@@ -42,6 +42,13 @@ def lookup_table(
     pandas.DataFrame
         Unless `wide`, a row per combination, with the columns `ratio`, `alpha`, `power`,
         `alpha_1`, `alpha_2` and `n_scaled`.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> table = cp.lookup_table(ratios=[1.2], alphas=[0.025], powers=[0.9])
+    >>> table["n_scaled"].round(2).tolist()
+    [10.94]
     """
     rows = []
     for ratio, alpha, power in product(

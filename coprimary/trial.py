@@ -96,6 +96,15 @@ def design(
     Returns
     -------
     Design
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> trial.n_control, trial.alphas.round(4)
+    (263, array([0.0235, 0.0015]))
     """
     question = ask(
         endpoints,
@@ -131,5 +140,14 @@ def load_design(path_or_dict: FilePath | Mapping[str, Any]) -> Design:
     Returns
     -------
     Design
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> trial = cp.design([pain, cure])
+    >>> cp.load_design(trial.to_dict()).n_total
+    526
     """
     return as_design(answer_from(path_or_dict))

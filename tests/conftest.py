@@ -1,3 +1,8 @@
+import os
+
+# The tests run in several processes, which would only fight over BLAS's threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest

@@ -1,3 +1,5 @@
+import re
+
 import nbformat
 import pytest
 
@@ -40,3 +42,24 @@ def test_runs_in_a_fresh_kernel_and_shows_what_is_stored(path):
             assert old.get("data", {}).get("text/markdown") == new.get("data", {}).get(
                 "text/markdown"
             )
+
+
+@every_notebook
+def test_figures_have_captions_and_tables_are_plain(path):
+    for cell in code_cells(nbformat.read(path, as_version=4)):
+        for data in (output.get("data", {}) for output in cell.outputs):
+            assert "image/png" not in data or "#| fig-cap:" in cell.source
+            for head in re.findall(
+                "<thead>.*?</thead>", data.get("text/html", ""), re.S
+            ):
+                assert head.count("<tr") == 1 and "<th></th>" not in head
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in NOTEBOOKS if path.parent.name == "guide"],
+    ids=lambda path: path.stem,
+)
+def test_a_guide_page_shows_no_source_and_links_to_the_reference(path):
+    text = "".join(cell.source for cell in nbformat.read(path, as_version=4).cells)
+    assert "#| export" not in text and "../reference/" in text

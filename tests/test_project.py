@@ -46,9 +46,15 @@ def test_the_readmes_commands(command, tmp_path, monkeypatch):
         assert status == 0 and expected.strip() in out
 
 
-def test_docstring_examples():
-    failed, attempted = doctest.testmod(sys.modules["coprimary.marginal"])
-    assert attempted and not failed
+RESULTS = ("Design", "Split", "GraphTest", "InterimTest", "Outcomes", "Simulation")
+
+
+@pytest.mark.parametrize("name", cp.__all__)
+def test_docstring_examples(name):
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(getattr(cp, name), name, globs={}):
+        assert test.examples or test.name != name or name in RESULTS
+        assert not runner.run(test).failed
 
 
 def modules_imported(source, package="coprimary"):

@@ -74,6 +74,12 @@ class Binary(MayHaveLimits):
     lower_limit, upper_limit : float, optional
         For equivalence, the range that the difference in proportions must be shown to lie in,
         such as -0.1 and 0.1.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.design(cp.Binary("cure", p_control=0.5, p_treatment=0.75)).n_control
+    77
     """
 
     p_control: float

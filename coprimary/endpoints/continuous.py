@@ -104,6 +104,12 @@ class Continuous(Means):
         tests is at the endpoint's one-sided level.
     unit : str, optional
         The unit of measurement, such as "mmHg", for the paragraph and the report.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.design(cp.Continuous("score", delta=5, sd=10)).n_control
+    86
     """
 
     delta: float

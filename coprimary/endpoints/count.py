@@ -100,6 +100,12 @@ class Count(Endpoint):
         The direction of benefit. Needed with a margin.
     unit : str, optional
         The unit of time, such as "years", for the paragraph and the report.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.design(cp.Count("falls", rate_control=2, rate_treatment=1.5)).n_control
+    149
     """
 
     rate_control: float

@@ -39,6 +39,15 @@ class LogNormal(Means):
         `sides=1` is the usual 90% interval.
     unit : str, optional
         The unit of measurement. A ratio has none, so it is only recorded.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> auc = cp.LogNormal(
+    ...     "AUC", mean_ratio=0.95, cv=0.25, lower_limit=0.8, upper_limit=1.25
+    ... )
+    >>> cp.design(auc, alpha=0.05, power=0.8, layout=cp.Crossover()).n_total
+    28
     """
 
     mean_ratio: float

@@ -96,6 +96,12 @@ class TimeToEvent(Endpoint):
         hazard ratios on both sides of 1.
     unit : str, optional
         The unit of every time, such as "months", for the paragraph and the report.
+
+    Examples
+    --------
+    >>> import coprimary as cp
+    >>> cp.design(cp.TimeToEvent("OS", hazard_ratio=0.7, p_event=0.6)).events
+    {'OS': 331}
     """
 
     hazard_ratio: float | Mapping[float, float]

@@ -74,6 +74,14 @@ def read_endpoints(
     Returns
     -------
     list of endpoints
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import coprimary as cp
+    >>> table = pd.DataFrame({"Endpoint": ["pain"], "Difference": [-1], "SD": [3]})
+    >>> cp.read_endpoints(table)
+    [Continuous('pain', delta=-1.0, sd=3.0, test='t')]
     """
     check_type(
         "path_or_dataframe",
@@ -110,6 +118,19 @@ def read_correlation(
     -------
     pandas.DataFrame
         The checked matrix, in the order of `endpoints`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import coprimary as cp
+    >>> pain = cp.Continuous("pain", delta=-0.8, sd=2.8)
+    >>> cure = cp.Binary("cure", p_control=0.30, p_treatment=0.48)
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "corr.csv")
+    ...     _ = path.write_text(",pain,cure\\npain,1\\ncure,-0.4,1")
+    ...     cp.read_correlation(path, [pain, cure]).to_numpy().tolist()
+    [[1.0, -0.4], [-0.4, 1.0]]
     """
     check_type("path", path, (str, os.PathLike), "a path")
     findings = Findings()
