@@ -78,7 +78,7 @@ def triggers(trial: Answer, i: int) -> list[Look]:
         return [
             Look(fraction, time=time) for fraction, time in zip(fractions, looks.times)
         ]
-    if trial.question.has_interims and trial.names[i] in trial.events:
+    if trial.question.settled[i]._is_event_driven:
         return [
             Look(t, events=count)
             for t, count in zip(fractions, planned_information(trial, i))

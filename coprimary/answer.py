@@ -13,19 +13,19 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from .checks import Floats, Names, check_count
 from .endpoints import Endpoint
 from .frozen import ReadOnly
 from .graph import Graph
-from .joint import ALL, ANY, joint_power
+from .joint import ALL, ANY
 from .layouts import Layout, group_sizes, round_up
 from .looks import Looks
 from .normal import MOST_ENDPOINTS
 from .operating import TOLERANCE, Outcomes
 from .question import Question
 from .sizing import Sizing
+from .two_tests import has_two_tests
 
 # %% ../nbs/source/trial/answer.ipynb #7912533f
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -169,20 +169,17 @@ class Forecast:
         return self.sizing.outcomes(self.root_n, self.graph, tolerance)
 
     def headline(self, tolerance: float = TOLERANCE) -> Headline:
-        """Return the main chances, which a long list with no split has without its outcomes."""
-        if len(self.levels) <= MOST_ENDPOINTS:
+        """Return the main chances. With no split they need no table of outcomes."""
+        has_table = len(self.levels) <= MOST_ENDPOINTS and not has_two_tests(
+            self.sizing.curves
+        )
+        if has_table or self.question.procedure.shares_alpha:
             result = self.outcomes(tolerance)
             return Headline(result.marginal, result.all, result.any)
-        every = self.sizing.joint_power(ALL, self.root_n, self.levels, tolerance).value
-        # With two tests this joins the endpoints as normals; so many make it all but 1.
-        some = joint_power(
-            self.sizing.curves,
-            self.sizing.corr,
-            ANY,
-            self.root_n,
-            ndtri(self.levels),
-            2**12,
-        ).value
+        every, some = (
+            self.sizing.joint_power(sign, self.root_n, self.levels, tolerance).value
+            for sign in (ALL, ANY)
+        )
         return Headline(self.powers(), every, some)
 
     def with_scales(self, ratio: float, scales: Mapping[str, float]) -> "Forecast":

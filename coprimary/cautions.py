@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .analyses import look_times, schedules
+from .analyses import look_times, planned_information, schedules
 from .answer import Answer, expected_events, forecast_for
 from .checks import Floats
 from .display import joined, percent_down
@@ -69,6 +69,33 @@ def _power_in_place_of(
     )
 
 
+def _early_cautions(trial: Answer, i: int) -> list[str]:
+    """Return doubts about an endpoint's interim looks, each of which is a smaller trial."""
+    schedule, amounts = schedules(trial)[i], planned_information(trial, i)
+    if len(set(amounts)) < len(amounts):
+        return [
+            f"two of its looks fall on the same data ({joined([str(amount) for amount in amounts])}), so leave one out"
+        ]
+    level = (trial.alphas[i] or trial.alpha) / trial.sides
+    shares = np.exp(schedule.log_spend(ndtri([level]))[0] - np.log(level)).cumsum()
+    look = int(np.argmax(shares > 0.1))  # the first by which enough is spent to matter
+    if look == len(schedule) - 1:
+        return []
+    n_control, n_treatment = (
+        math.ceil(schedule.fractions[look] * n)
+        for n in (trial.n_control, trial.n_treatment)
+    )
+    size = Size(
+        n_control,
+        n_treatment,
+        amounts[look] if trial.names[i] in trial.events else None,
+    )
+    where = f"at analysis {schedule.analyses[look] + 1}"
+    return [
+        f"{where}, {caution}" for caution in trial.question.settled[i]._cautions(size)
+    ]
+
+
 def _condensed(notes: list[str], doubted: dict[str, str]) -> list[str]:
     """Return a note for each doubted endpoint, or one for them all if there are many."""
     if len(doubted) <= 6:
@@ -105,6 +132,7 @@ def _formula_notes(trial: Answer) -> list[str]:
                 f"with {events} events, {caution}"
                 for caution in endpoint._cautions(size._replace(power_of=at_events))
             ]
+        cautions = cautions or _early_cautions(trial, i)
         if cautions:
             doubted[name] = "; and ".join(cautions)
         if trial.dropout and endpoint._dropout_note():

@@ -50,6 +50,8 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
         A row per endpoint, with its `scale` (a difference or a ratio, treatment to control), the
         `assumed` effect, its first `level` and the target `power`. `detectable` is the true
         effect nearest to the null that has that power at the first step, for the endpoint alone.
+        It is `multiple` times as far from the null as that assumed, on the log scale for a ratio;
+        a hazard ratio that varies is scaled so at every time.
         `significant` is the observed effect that would just be significant, at the last look if
         there are several. Both take the control arm as assumed and, for equivalence, are on the
         side of the nearer limit. Where no effect would do, as for an endpoint with no alpha, the
@@ -66,14 +68,17 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     last_looks = first_bounds(trial).groupby("endpoint")["effect"].last()
     rows = []
     for i, endpoint in enumerate(trial.question.settled):
-        scale = first_root(partial(_power_to_spare, trial, i), endpoint._largest_scale)
+        scale = first_root(
+            partial(_power_to_spare, trial, i), endpoint._largest_true_scale
+        )
         rows.append(
             {
                 "scale": endpoint._scale_name(),
                 "assumed": endpoint._on_own_scale(endpoint._effect),
                 "level": trial.alphas[i],
                 "power": trial.question.targets[i],
-                "detectable": endpoint._on_own_scale(endpoint._scaled_effect(scale)),
+                "detectable": endpoint._on_own_scale(endpoint._effect_at(scale)),
+                "multiple": scale,
                 "significant": last_looks[endpoint.name],
             }
         )

@@ -177,6 +177,8 @@ class Origin(NamedTuple):
     sides: int | None = None
     all_must_win: bool = False
     has_looks: bool = False
+    look_back: bool = False
+    procedure: str = "bonferroni"
 
     def alpha_for(self, given: float | None, with_looks: bool = False) -> float:
         """Return the alpha to use: the one given, or else the design's."""
@@ -184,6 +186,12 @@ class Origin(NamedTuple):
             warnings.warn(
                 "this graph is from a design with interim looks, but is used here as if there were "
                 "one analysis; use Design.test or interim_test, or give looks to outcomes",
+                stacklevel=3,
+            )
+        if self.has_looks and self.all_must_win and with_looks:
+            warnings.warn(
+                "this graph is from a design with looks in which all must win, which no graph tests; "
+                "use Design.test or Design.outcomes",
                 stacklevel=3,
             )
         if given is not None:
@@ -196,7 +204,9 @@ class Origin(NamedTuple):
             )
         return self.one_sided_alpha
 
-    def notes(self, alpha: float) -> tuple[str, ...]:
+    def notes(
+        self, alpha: float, procedure: str = "bonferroni", look_back: bool = False
+    ) -> tuple[str, ...]:
         """Return how a use of the graph departs from its design."""
         notes = []
         if self.sides and alpha > self.one_sided_alpha * self.sides:
@@ -206,8 +216,16 @@ class Origin(NamedTuple):
             )
         if self.all_must_win:
             notes.append(
-                "Note: this graph stands in for a design in which all must win, so there is no claim "
-                "unless every endpoint is rejected. Design.test applies that rule."
+                "Note: this graph is a fixed sequence that stands in for a design in which all must win. "
+                "It is not that design's test, and supports no claim under it: use Design.test."
+            )
+        if self.sides and procedure != self.procedure:
+            notes.append(
+                f"Note: this graph was designed for procedure={self.procedure!r}."
+            )
+        if self.has_looks and look_back != self.look_back:
+            notes.append(
+                f"Note: this graph was designed for look_back={self.look_back}."
             )
         return tuple(notes)
 
@@ -380,7 +398,9 @@ class Graph(Result):
             result = _simes_test(self, values, alpha)
         else:
             result = _sequential_test(self._flows, self.names, values, alpha)
-        return replace(result, notes=(*result.notes, *self._origin.notes(alpha)))
+        return replace(
+            result, notes=(*result.notes, *self._origin.notes(alpha, procedure))
+        )
 
     def plot(self, ax: "Axes | None" = None, *, alpha: float | None = None) -> "Axes":
         """Draw the graph.

@@ -87,7 +87,8 @@ def at_once_by_two_paths(interim: Interim, limits: Floats, paths: TwoPaths) -> F
         ]  # above c is below -c, by symmetry
     terms = -((-1) ** subsets.sum(axis=1)) * paths.below(rows)
     ends = (subsets * list(latest)).max(axis=1)
-    return np.bincount(ends, terms, interim.count).cumsum()
+    by_analysis: Floats = np.bincount(ends, terms, interim.count).cumsum()
+    return np.clip(by_analysis, 0, 1)
 
 
 def at_once_times(interim: Interim, waits: Floats) -> Floats:

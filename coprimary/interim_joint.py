@@ -84,7 +84,8 @@ class JointWithLooks(TrueJoint):
                 float(at_once_by_two_paths(self._interim, limits, paths)[-1]), ERROR
             )
         some = 1 - paths.below(limits[None])[0]
-        return Estimate(float(each.sum() - some if self._sign > 0 else some), ERROR)
+        chance = each.sum() - some if self._sign > 0 else some
+        return Estimate(float(np.clip(chance, 0, 1)), ERROR)
 
     def _thresholds(self, limits: Floats) -> Floats:
         """Return the t on each line beyond which the trial succeeds."""

@@ -115,21 +115,32 @@ class Evidence:
     def __init__(
         self,
         names: Names,
+        planned: Interim,
         interim: Interim,
         p: Sequence[Sequence[float]],
         favourable: Sequence[Sequence[bool]],
         sides: int,
     ) -> None:
         self.names, self.interim, self.p, self.sides = names, interim, p, sides
-        self.repeated = []
+        self.planned, self.repeated = planned, []
         for schedule, own, flags in zip(interim.schedules, p, favourable):
             one_sided = [
                 value / sides if flag else 1 for value, flag in zip(own, flags)
             ]
             self.repeated.append(np.minimum(sides * repeated_p(schedule, one_sided), 1))
 
+    def is_overdue(self, i: int, analysis: int) -> bool:
+        """Say whether endpoint i lacks a look that was due by an analysis."""
+        made = self.interim.schedules[i]
+        is_finished = 1 in made.spending_times
+        return (
+            self.planned.schedules[i].latest(analysis) >= len(made) and not is_finished
+        )
+
     def best_look(self, i: int, analysis: int) -> int | None:
         """Return the look on which endpoint i is judged at an analysis, if it has one."""
+        if self.is_overdue(i, analysis) and not self.interim.look_back:
+            return None  # or leaving out a worse result would let an earlier one stand
         return min(
             self.interim.counted(i, analysis),
             key=self.repeated[i].__getitem__,
@@ -231,7 +242,6 @@ def run_test(
     evidence: Evidence,
     alpha: float,
     all_must_win: bool,
-    planned: Interim,
     notes: Sequence[str],
 ) -> InterimTest:
     """Run the procedure through every analysis so far."""
@@ -243,17 +253,18 @@ def run_test(
     latest = evidence.interim.count - 1
     overdue = [
         name
-        for name, plan, made in zip(
-            graph.names, planned.schedules, evidence.interim.schedules
-        )
-        if name in left
-        and plan.latest(latest) >= len(made)
-        and 1 not in made.spending_times
+        for i, name in enumerate(graph.names)
+        if name in left and evidence.is_overdue(i, latest)
     ]
     if overdue:
+        effect = (
+            ""
+            if evidence.interim.look_back
+            else ", and from then on an earlier one does not count"
+        )
         notes = [
             *notes,
-            f"No p-value was given for {joined(overdue)} at a look that was due.",
+            f"No p-value was given for {joined(overdue)} at a look that was due{effect}.",
         ]
     looks = []
     for i, schedule in enumerate(evidence.interim.schedules):
@@ -364,8 +375,12 @@ def interim_test(
         names, planned, given, information, maxima=[1] * len(names)
     )
     evidence = Evidence(
-        names, interim, given, [[True] * len(own) for own in given], sides=1
+        names, planned, interim, given, [[True] * len(own) for own in given], sides=1
     )
     return run_test(
-        graph, evidence, alpha, False, planned, [*notes, *graph._origin.notes(alpha)]
+        graph,
+        evidence,
+        alpha,
+        False,
+        [*notes, *graph._origin.notes(alpha, look_back=planned.look_back)],
     )

@@ -222,7 +222,7 @@ class Split(Result):
             graph,
             self.alpha,
             sides=1,
-            has_looks=self._interim is not None and self._interim.count > 1,
+            interim=self._interim,
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -504,4 +504,6 @@ def outcomes(
         limits = limits_at(Curves.of_bent(curves), 1, levels)
         null = np.array([own.max() <= 0 for own in each])
         result = outcomes_with_looks(names, interim, limits, matrix, null, tolerance)
-    return replace(result, notes=(*result.notes, *graph._origin.notes(alpha)))
+    return replace(
+        result, notes=(*result.notes, *graph._origin.notes(alpha, procedure, look_back))
+    )

@@ -62,6 +62,8 @@ def _draw_each(
 def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     """Draw power against the number of evaluable patients, at the design's levels.
 
+    Any events are taken to grow in step with the patients.
+
     Parameters
     ----------
     trial : Design

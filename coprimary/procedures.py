@@ -24,6 +24,7 @@ from coprimary.graph import (
     weight_table,
     with_origin,
 )
+from .looks import Interim
 from .normal import MOST_ENDPOINTS
 from .operating import Outcomes, outcomes_from_limits, simes_outcomes
 from .sets import membership, rejected_sets
@@ -76,10 +77,17 @@ class Procedure:
         """Return the graph that goes with a split."""
         return Graph.holm(weights, names)
 
-    def adopt(self, graph: Graph, alpha: float, sides: int, has_looks: bool) -> Graph:
-        """Return a graph that remembers the design's one-sided `alpha`."""
+    def adopt(
+        self, graph: Graph, alpha: float, sides: int, interim: Interim | None
+    ) -> Graph:
+        """Return a graph that remembers the design's one-sided `alpha`, and how it is tested."""
+        has_looks = interim is not None and interim.count > 1
+        look_back = interim is not None and interim.look_back
         return with_origin(
-            graph, Origin(alpha, sides, not self.shares_alpha, has_looks)
+            graph,
+            Origin(
+                alpha, sides, not self.shares_alpha, has_looks, look_back, self.name
+            ),
         )
 
     def printed_levels(self, levels: Floats, alpha: float) -> list[str]:

@@ -157,9 +157,18 @@ class Question(ReadOnly):
 
     @cached_property
     def settled(self) -> tuple[Endpoint, ...]:
-        """The endpoints, with whatever depends on a given size filled in."""
-        size = self.given_size
-        return tuple(endpoint._settled(size) for endpoint in self.endpoints)
+        """The endpoints, with whatever depends on the size and the looks filled in."""
+        size, each = self.given_size, self.looks or (None,) * len(self.endpoints)
+        has_interims = any(
+            looks and len(looks.times or looks.fractions or ()) > 1 for looks in each
+        )
+        settled = []
+        for endpoint, looks in zip(self.endpoints, each):
+            looks_by = "information" if has_interims else None
+            settled.append(
+                endpoint._settled(size, "date" if looks and looks.times else looks_by)
+            )
+        return tuple(settled)
 
     @cached_property
     def interim(self) -> Interim | None:
@@ -177,7 +186,7 @@ class Question(ReadOnly):
     def adopt(self, graph: Graph) -> Graph:
         """Return a graph that remembers how this trial is tested."""
         return self.procedure.adopt(
-            graph, self.alpha / self.sides, self.sides, self.has_interims
+            graph, self.alpha / self.sides, self.sides, self.interim
         )
 
     def curves(self, ratio: float, scales: Mapping[str, float] | None = None) -> Curves:

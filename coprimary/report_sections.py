@@ -147,7 +147,7 @@ def analyses(trial: Design) -> str:
     if not trial.question.has_interims:
         return ""
     meaning = (
-        f"An endpoint wins if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
+        f"An endpoint crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
         f"is the observed one that would just do so, as {effect_scales(trial)}."
     )
     units = {e.unit for e in trial.endpoints if e.name in trial.events and e.unit}
@@ -177,6 +177,8 @@ def analyses(trial: Design) -> str:
 def power(trial: Design) -> str:
     """Return power against size, and the effects that can be detected."""
     caption = "Power against the number of evaluable patients, with the levels as designed. The dot is this design."
+    if trial.events:
+        caption += " The events are taken to grow in step with the patients."
     effects = detectable_effects(trial)
     columns = {
         "endpoint": list(trial.names),

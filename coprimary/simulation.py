@@ -206,8 +206,8 @@ def simulate(
     trial : Design
         With up to 12 endpoints, or more if all must win, and up to a million patients.
         Its evaluable patients are simulated.
-        With looks, a time-to-event endpoint is analysed on its given dates or else when it has
-        its planned events, and any other on its first patients.
+        With looks or `events`, a time-to-event endpoint is analysed on its given dates, or else
+        when it has its planned events. Any other endpoint's look takes its first patients.
     trials : int
         How many trials to run for power, and as many again for the error.
     seed : int

@@ -15,7 +15,7 @@ from .checks import Floats, Names
 from .curves import Curves
 from .graph import Graph
 from .interim_joint import JointWithLooks, TrueJoint
-from .joint import ALL, joint_power, size_joint, solve_joint
+from .joint import joint_power, size_joint, solve_joint
 from .look_curves import limits_at
 from .looks import Interim
 from .marginal import Solution
@@ -29,7 +29,11 @@ from coprimary.operating import (
 )
 from .optimiser import Problem
 from .procedures import Procedure
-from .two_tests import AllInWindows, chances_by_counting, has_two_tests
+from coprimary.two_tests import (
+    JointInWindows,
+    chances_by_counting,
+    has_two_tests,
+)
 
 # %% ../nbs/source/rules/sizing.ipynb #57b99afb
 @dataclass(frozen=True, eq=False)
@@ -104,8 +108,9 @@ class Sizing:
                 2**14 if is_rough else 2**18,
             )
         if has_two_tests(self.curves):
-            assert sign == ALL
-            return AllInWindows(self.curves, self.corr, 2**13 if is_rough else 2**16)
+            return JointInWindows(
+                self.curves, self.corr, sign, 2**13 if is_rough else 2**16
+            )
         return None
 
     def _resized(self, sign: int, levels: Floats, root_n: float) -> float:

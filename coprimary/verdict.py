@@ -78,13 +78,12 @@ def _test_looks(
             notes.append(
                 f"{name} cannot win on its result at analysis {joined(against, 'or')}, which does not favour treatment."
             )
-    evidence = Evidence(names, interim, given, flags, trial.sides)
+    evidence = Evidence(names, planned, interim, given, flags, trial.sides)
     return run_test(
         trial.graph,
         evidence,
         trial.alpha,
         not trial.question.procedure.shares_alpha,
-        planned,
         notes,
     )
 

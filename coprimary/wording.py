@@ -132,7 +132,10 @@ def events_needed(trial: Answer) -> list[str]:
         return []
     each = joined([f"{count} events for {name}" for name, count in counts.items()])
     if not trial.question.size_is_given:
-        return [f"The target power requires {each}."]
+        # Under a joint rule or recycling no endpoint has a target of its own at the first step.
+        return (
+            [] if trial.question.needs_corr else [f"The target power requires {each}."]
+        )
     if trial.events != expected_events(trial):
         return [f"The design as saved calls for {each}."]
     return []
@@ -208,6 +211,8 @@ def cost_of_looks(trial: Answer) -> list[str]:
     if not trial.question.has_interims:
         return []
     fixed = solve(trial.question.but(looks=None, look_back=False))
+    if trial.question.size_is_given and fixed.achieved_power < 1e-3:
+        return []
     if trial.question.size_is_given:
         lowest = (
             "power"

@@ -210,3 +210,18 @@ REFUSALS = {
 def test_is_refused(message):
     with pytest.raises(ValueError, match=message):
         REFUSALS[message]()
+
+
+def test_the_chance_that_any_passes_by_both_routes():
+    trial = cp.design(
+        exposures([0.95, 1.05, 1], [0.3] * 3),
+        rule="all_must_win",
+        corr=0.6,
+        n_enrolled=16,
+        **CROSSOVER,
+    )
+    by_windows, by_counting = (
+        cp.effect_sensitivity(trial, scales=[1]).iloc[0],
+        trial.outcomes(tolerance=2e-3),
+    )
+    assert by_windows["any"] == pytest.approx(by_counting.any, abs=by_counting.error)

@@ -187,3 +187,28 @@ def test_is_refused(options, message):
         cp.design(
             [cp.Continuous(name, delta=1, sd=2) for name in ("E0", "E1")], **options
         )
+
+
+def test_small_looks_draw_a_note():
+    rare = cp.Binary("x", p_control=0.05, p_treatment=0.15)
+    assert cp.design(rare, power=0.95).notes == ()
+    assert (
+        "at analysis 1, one arm expects only"
+        in cp.design(rare, power=0.95, looks=TWO).notes[0]
+    )
+    close = cp.design(
+        cp.Continuous("x", delta=1.5, sd=1), looks=cp.Looks([0.5, 0.95, 1])
+    )
+    assert "fall on the same data" in close.notes[0]
+
+
+def test_a_design_with_no_joint_power_still_loads():
+    trial = cp.design(
+        z_endpoints([0.3, 0.3]),
+        rule="conjunctive",
+        corr=0.5,
+        alphas=[0.025, 0],
+        n_enrolled=500,
+        looks=TWO,
+    )
+    assert cp.load_design(trial.to_dict()).achieved_power == pytest.approx(0, abs=1e-8)

@@ -214,3 +214,26 @@ def test_the_command(command, tmp_path):
     assert status == 0 and "reject E0" in out and "taken at its bound" in err
     status, _, err = command(*start, "--p", 0.1, 0.1, 0.1)
     assert status == 2 and "once for each of its 2 endpoints" in err
+
+
+def test_leaving_out_a_look_does_not_let_an_earlier_one_stand():
+    together = cp.design(
+        z_endpoints([0.3, 0.3]), rule="all_must_win", corr=0.3, looks=THREE
+    )
+    result = together.test([[0.001], [0.2, 0.1, 0.01]])
+    assert not result.rejected.any() and "E0 at a look that was due" in result.notes[-1]
+    stale = [[0.001], [0.2, 1e-4]]
+    assert cp.interim_test(PAIR, stale, looks=THREE).rejected_at.tolist() == [0, 2]
+    assert cp.interim_test(PAIR, stale, looks=THREE, look_back=True).rejected.all()
+    with pytest.warns(UserWarning, match="no graph tests"):
+        cp.interim_test(together.graph, stale, looks=THREE)
+
+
+def test_a_graph_says_when_it_is_not_used_as_designed():
+    endpoints = z_endpoints([0.3, 0.3])
+    assert (
+        "procedure='simes'"
+        in cp.design(endpoints, procedure="simes").graph.test([1, 1]).notes[0]
+    )
+    graph = cp.design(endpoints, looks=THREE, look_back=True).graph
+    assert "look_back=True" in cp.interim_test(graph, [[1], [1]], looks=THREE).notes[-1]

@@ -220,3 +220,68 @@ REFUSALS = {
 def test_is_refused(message):
     with pytest.raises(ValueError, match=message):
         REFUSALS[message]()
+
+
+LATE = {"hazard_ratio": {0: 1, 9: 0.3}, "median_control": 12, "accrual": 18}
+
+
+@pytest.mark.parametrize(
+    ("timing", "options"),
+    [
+        ({"events": 163}, {"n_enrolled": 224}),
+        ({"follow_up": 24}, {"looks": cp.Looks([0.5, 0.75, 1])}),
+    ],
+)
+def test_waiting_for_events_costs_a_delayed_effect_power(timing, options):
+    trial = cp.design(cp.TimeToEvent("x", **LATE, **timing), **options)
+    result = cp.simulate(trial, trials=12_000)
+    assert abs(result.all - trial.achieved_power) < 0.003 + 3 * result.all_se
+    on_a_date = cp.TimeToEvent(
+        "x", **LATE, follow_up=trial.boundaries()["time"].iloc[-1] - 18
+    )
+    assert (
+        cp.design(on_a_date, n_enrolled=trial.n_total).achieved_power
+        > trial.achieved_power + 0.015
+    )
+
+
+@pytest.mark.parametrize("formula", ["schoenfeld", "direct"])
+def test_events_that_are_fixed_stay_fixed_as_the_effect_changes(formula):
+    def with_ratio(ratio):
+        endpoint = cp.TimeToEvent(
+            "x",
+            hazard_ratio=ratio,
+            median_control=24,
+            accrual=12,
+            events=200,
+            formula=formula,
+        )
+        return cp.design(endpoint, n_enrolled=600)
+
+    detectable = cp.detectable_effects(with_ratio(0.7)).loc["x", "detectable"]
+    assert with_ratio(detectable).achieved_power == pytest.approx(0.9, abs=1e-6)
+
+
+@pytest.mark.parametrize("n", [60, 400, 3000])
+def test_what_crossing_hazards_can_detect(n):
+    def with_ratios(power):
+        ratios = {0: 1.5**power, 6: 0.5**power}
+        endpoint = cp.TimeToEvent(
+            "x",
+            hazard_ratio=ratios,
+            better="lower",
+            median_control=12,
+            accrual=6,
+            follow_up=24,
+        )
+        return cp.design(endpoint, n_enrolled=n)
+
+    row = cp.detectable_effects(with_ratios(1)).loc["x"]
+    if n < 3000:
+        assert (row["detectable"], row["multiple"]) == (0, np.inf)
+    else:
+        fed_back = with_ratios(row["multiple"])
+        assert fed_back.achieved_power == pytest.approx(0.9, abs=1e-6)
+        assert cp.detectable_effects(fed_back).loc["x", "assumed"] == pytest.approx(
+            row["detectable"]
+        )

@@ -180,24 +180,19 @@ class Truth:
                 assert_cut(printed / 100, power, 1e-3)
 
     def check_events_required(self, text):
+        has_own_target = self.aim == "each" and "n_enrolled" not in self.options
         for i, endpoint in enumerate(self.endpoints):
-            if (
-                isinstance(endpoint, cp.TimeToEvent)
-                and "n_enrolled" not in self.options
-            ):
+            if isinstance(endpoint, cp.TimeToEvent) and has_own_target:
                 (events,) = text.take(
                     f"target power requires # events for {endpoint.name}"
                 )
-                if self.aim == "each":
-                    fewer, enough = (
-                        by_hand.schoenfeld(
-                            endpoint, d, self.levels[i], self.trial.layout.ratio
-                        )
-                        for d in (events - 1, events)
+                fewer, enough = (
+                    by_hand.schoenfeld(
+                        endpoint, d, self.levels[i], self.trial.layout.ratio
                     )
-                    assert fewer < self.targets[i % len(self.targets)] <= enough + 1e-9
-                else:
-                    assert -1 < self.expected_events(endpoint) - events < 3
+                    for d in (events - 1, events)
+                )
+                assert fewer < self.targets[i % len(self.targets)] <= enough + 1e-9
 
     def check_level(self, printed, i):
         level = self.trial.alphas[i]

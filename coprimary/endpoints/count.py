@@ -162,7 +162,7 @@ class Count(Endpoint):
             else "no overdispersion"
         )
         return (
-            f"{stated(self.rate_control)} events per patient per {per} on control and "
+            f"event rates, per patient per {per}, of {stated(self.rate_control)} on control and "
             f"{stated(self.rate_treatment)} on treatment, with {spread} and each patient followed for {followed}"
         )
 

@@ -104,6 +104,7 @@ class Endpoint:
     _is_scale_free: ClassVar[bool] = False  # only the ratios of its numbers count
 
     _on_log_scale: ClassVar[bool] = False
+    _is_event_driven: ClassVar[bool] = False  # until a design settles it
     _is_normal: ClassVar[bool] = False  # on the scale of its analysis
     _corr_is_of_statistics: ClassVar[bool] = False
 
@@ -280,8 +281,11 @@ class Endpoint:
             "is not one; give it fractions"
         )
 
-    def _settled(self, size: Size | None) -> Self:
-        """Return the endpoint with whatever depends on a given size filled in."""
+    def _settled(self, size: Size | None, looks_by: str | None) -> Self:
+        """Return the endpoint as a design will analyse it.
+
+        `size` is the size, if it is given. `looks_by` is "information" or "date" if there are looks.
+        """
         return self
 
     def _seen(
@@ -330,6 +334,15 @@ class Endpoint:
     def _largest_scale(self) -> float:
         """The most that the effect's distance from the null could be multiplied by."""
         return 50 / self._distance if self._on_log_scale else 1e15
+
+    @property
+    def _largest_true_scale(self) -> float:
+        """The same for a true effect, where its power curve must still mean something."""
+        return self._largest_scale
+
+    def _effect_at(self, scale: float) -> float:
+        """Return the one figure that stands for the true effect, once it is scaled."""
+        return self._scaled_effect(scale)
 
     def _on_own_scale(self, effect: float) -> float:
         return math.exp(effect) if self._on_log_scale else effect

@@ -200,7 +200,13 @@ class TimeToEvent(Endpoint):
                 "hazard_ratio lies on both sides of 1, so give better='lower' or 'higher'"
             )
 
-    def _settled(self, size: Size | None) -> Self:
+    def _settled(self, size: Size | None, looks_by: str | None) -> Self:
+        by_events = looks_by == "information" or (
+            looks_by is None and self.events is not None
+        )
+        return self._with_size(size)._with(_is_event_driven=by_events)
+
+    def _with_size(self, size: Size | None) -> Self:
         if self.events is None:
             return self
         if size is None:
@@ -283,11 +289,17 @@ class TimeToEvent(Endpoint):
         timeline = self._timeline(1)
         return date_of(timeline, self.p_event or 1, ratio, timeline.longest)
 
-    def _dates(self, fractions: Sequence[float], ratio: float) -> list[float]:
-        timeline, end = self._timeline(1), self._end(ratio)
-        final = event_share(timeline, end, ratio)
+    def _dates(
+        self, fractions: Sequence[float], ratio: float, scale: float = 1
+    ) -> list[float]:
+        """Return the dates of the looks. With another effect, set events fall on other dates."""
+        timeline, latest = self._timeline(1), self._end(ratio)
+        final = event_share(timeline, latest, ratio)
+        if self._is_event_driven and scale != 1:
+            timeline = self._timeline(scale)
+            latest = timeline.longest
         return [
-            date_of(timeline, fraction * final, ratio, end) for fraction in fractions
+            date_of(timeline, fraction * final, ratio, latest) for fraction in fractions
         ]
 
     def _look_times(
@@ -313,10 +325,20 @@ class TimeToEvent(Endpoint):
     def _effect(self) -> float:
         if not self._varies:
             return math.log(self._ratios[0])
+        return self._effect_at(1)
+
+    def _effect_at(self, scale: float) -> float:
+        if not self._varies or scale == math.inf:
+            return self._scaled_effect(scale)
         # The average that the test sees: one Newton step from the null.
         null_ratio = self.margin or 1
-        moments = log_rank_moments(self._timeline(1), self._end(1), 1, null_ratio)
+        moments = log_rank_moments(self._timeline(scale), self._end(1), 1, null_ratio)
         return math.log(null_ratio) + moments.score / moments.estimated_variance
+
+    @property
+    def _largest_true_scale(self) -> float:
+        furthest = np.abs(np.log(self._ratios) - self._null).max()
+        return max(1.0, float(7 / furthest))  # a ratio of a thousand
 
     def _event_share(self, scale: float, ratio: float) -> float:
         """Return the share of all patients who have an event."""
@@ -341,16 +363,21 @@ class TimeToEvent(Endpoint):
 
     def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
         if self._is_direct:
-            return self._direct_curve(self._end(ratio), ratio, scale)
-        information = self._event_share(scale, ratio) * ratio / (1 + ratio)
+            return self._direct_curve(self._dates([1], ratio, scale)[0], ratio, scale)
+        share = self._event_share(1 if self._is_event_driven else scale, ratio)
+        information = share * ratio / (1 + ratio)
         return Curves.single(
             scale * self._distance * math.sqrt(information), 1, 1 + ratio
         )
 
     def _direct_curve(self, date: float, ratio: float, scale: float) -> Curves:
         score, estimate, variance = log_rank_moments(
-            self._timeline(scale), date, ratio, self.margin or 1
+            self._timeline(scale), date, ratio, self.margin or 1, self._is_event_driven
         )
+        if not (estimate > 0 and variance > 0):
+            raise ValueError(
+                f"endpoint {self.name!r}: the hazard ratio is too extreme for the direct log-rank formula"
+            )
         effect = self._sign * score / math.sqrt(variance) if scale else 0
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)
 
@@ -363,7 +390,7 @@ class TimeToEvent(Endpoint):
         return Curves.joined(
             [
                 self._direct_curve(date, ratio, scale)
-                for date in self._dates(fractions, ratio)
+                for date in self._dates(fractions, ratio, scale)
             ]
         )
 
@@ -441,6 +468,14 @@ class TimeToEvent(Endpoint):
             else say(steps.rates[0])
         )
 
+    def _recruitment_in_words(self) -> str:
+        if not self.accrual:
+            return "everyone recruited at the start"
+        rate = "an even rate"
+        if self.accrual_rates:
+            rate = f"relative rates of {self._steps_in_words(self.accrual_rates, stated, 'the start')}"
+        return f"recruitment over {self._time(self.accrual)} at {rate}"
+
     def _assumptions(self) -> str:
         start = f"a hazard ratio of {self._steps_in_words(self.hazard_ratio, stated, 'entry')}"
         if self.median_control is None:
@@ -457,12 +492,7 @@ class TimeToEvent(Endpoint):
             f"piecewise exponential survival on control, at the hazard of a median of {medians}"
             if is_piecewise
             else f"exponential survival on control with a median of {medians}",
-            f"recruitment over {self._time(self.accrual)} at "
-            + (
-                f"relative rates of {self._steps_in_words(self.accrual_rates, stated, 'the start')}"
-                if self.accrual_rates
-                else "an even rate"
-            ),
+            self._recruitment_in_words(),
             f"follow-up until {self.events} events"
             if self.events
             else f"follow-up for {self._time(self.follow_up)} after recruitment ends",

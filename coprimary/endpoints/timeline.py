@@ -169,24 +169,51 @@ def _running_integral(risk: AtRisk, values: Floats) -> Floats:
     )
 
 
+def _terms(
+    timeline: Timeline, date: float, ratio: float, null_ratio: float
+) -> tuple[AtRisk, Floats, Floats, Floats]:
+    """Return the nodes, the numbers at risk and q; and U, V and the expected events."""
+    risk = at_risk(timeline, date)
+    y = np.array([1, ratio])[:, None, None] * risk.shares
+    events = y * risk.hazards
+    q = null_ratio * y[1] / (y[0] + null_ratio * y[1] + 1e-300)
+    total = events.sum(axis=0)
+    return (
+        risk,
+        y,
+        q,
+        risk.integral(
+            np.array([(1 - q) * events[1] - q * events[0], q * (1 - q) * total, total])
+        ),
+    )
+
+
 @lru_cache(maxsize=256)
 def log_rank_moments(
-    timeline: Timeline, date: float, ratio: float, null_ratio: float
+    timeline: Timeline,
+    date: float,
+    ratio: float,
+    null_ratio: float,
+    by_events: bool = False,
 ) -> Moments:
-    """Return the moments of the score test of `null_ratio` at a calendar time."""
-    risk = at_risk(timeline, date)
-    patients = np.array([1, ratio])
-    y = patients[:, None, None] * risk.shares
-    events = y * risk.hazards
-    weighted = y[0] + null_ratio * y[1] + 1e-300
-    q = null_ratio * y[1] / weighted
-    score = risk.integral((1 - q) * events[1] - q * events[0])
-    estimate = risk.integral(q * (1 - q) * events.sum(axis=0))
-
+    """Return the moments of the score test, on a date or at the events expected by then."""
+    risk, y, q, means = _terms(timeline, date, ratio, null_ratio)
+    score, estimate, count = means
+    events, patients = y * risk.hazards, np.array([1, ratio])
     correction = score / (2 * estimate)
     a = np.array([-q, 1 - q]) - correction * q * (1 - q)
+    if by_events:
+        gains = means - _terms(timeline, date * (1 - 1e-6), ratio, null_ratio)[3]
+        if (
+            gains[2] > 1e-10 * count
+        ):  # else the events have all happened, and the date is no matter
+            a -= (gains[0] - correction * gains[1]) / gains[2]
     by_q = -(1 + correction * (1 - 2 * q)) * events.sum(axis=0)
-    b = by_q * np.array([-q, null_ratio * (1 - q)]) / weighted
+    b = (
+        by_q
+        * np.array([-q, null_ratio * (1 - q)])
+        / (y[0] + null_ratio * y[1] + 1e-300)
+    )
     running = _running_integral(risk, b)
     totals = risk.integral(events * a + y * b)
     squares = risk.integral(events * a * (a + 2 * running) + 2 * y * b * running)
