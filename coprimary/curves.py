@@ -106,7 +106,9 @@ class BentCurve:
     effect: float
     null_spread: float = 1
     least_root_n: float = 0
-    _plane_missed_by: float = 0
+    # The last size, probit and z that were solved for, and the last slopes.
+    _solved: tuple[float, float, float] = (0, 0, 0)
+    _slopes: tuple[float, float] | None = None
 
     def probit(self, root_n: float, z: Floats) -> Floats:
         """Return the probit of power at each of a list of levels."""
@@ -117,9 +119,11 @@ class BentCurve:
         step, both = 1e-5, np.concatenate([z - 5e-6, z + 5e-6])
         lower, higher = np.split(self.probit(root_n, both), 2)
         grown = self.probit(root_n * (1 + step / 10), both).reshape(2, -1).mean(axis=0)
-        return (grown - (lower + higher) / 2) / (root_n * step / 10), (
-            higher - lower
-        ) / step
+        by_root_n = (grown - (lower + higher) / 2) / (root_n * step / 10)
+        by_z = (higher - lower) / step
+        if z[0] == self._solved[2] and by_z[0] > 0.01:
+            self._slopes = by_root_n[0], by_z[0]
+        return by_root_n, by_z
 
     def z_for(self, root_n: float, probit: float) -> float:
         """Return the level, as z, that has the given power."""
@@ -127,12 +131,15 @@ class BentCurve:
         def excess(z: float) -> float:
             return float(self.probit(root_n, np.array([z]))[0] - probit)
 
-        on_plane = (probit - self.effect * root_n) / self.null_spread
-        # The solvers ask at nearby sizes, where the plane misses by nearly as much.
-        z = rising_root(
-            excess, on_plane + self._plane_missed_by, self.null_spread, LOWEST_Z, -1e-9
+        # The solvers ask at nearby sizes, so the last answer and its slopes give a close guess.
+        last_root_n, last_probit, last_z = self._solved
+        by_root_n, by_z = self._slopes or (self.effect, self.null_spread)
+        guess = (
+            last_z + (probit - last_probit - by_root_n * (root_n - last_root_n)) / by_z
         )
-        self._plane_missed_by = z - on_plane if LOWEST_Z < z < -1e-9 else 0
+        z = rising_root(excess, guess, by_z, LOWEST_Z, -1e-9)
+        if LOWEST_Z < z < -1e-9:
+            self._solved = root_n, probit, z
         return z
 
     def root_n_for(self, z: float, probit: float) -> float:

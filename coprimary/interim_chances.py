@@ -128,7 +128,8 @@ def _sum_over_lines(interim: Interim, times: Floats, head_starts: Floats) -> Flo
             first = waits.argmin(axis=1)
             cells = row_starts + first
             reached = np.maximum(reached, waits.take(cells))
-            thresholds.put(cells, np.minimum(thresholds.take(cells), reached))
+            if analysis < interim.count - 1:
+                thresholds.put(cells, np.minimum(thresholds.take(cells), reached))
             earlier.put(cells, np.inf)
             chance = ndtr(reached)
             total += np.bincount(state, chance - passed, 2**k)
