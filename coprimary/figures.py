@@ -17,6 +17,7 @@ from .checks import listed, number, positive
 from .joint import conjunctive, disjunctive
 from .marginal import equal_alpha, equal_power
 from .operating import outcomes
+from .progress import waiting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ def _ratios(ratios: ArrayLike | None) -> list[float]:
     return [positive("ratios", ratio) for ratio in listed("ratios", given)]
 
 
+@waiting("Sizing each rule")
 def sample_size_curves(
     *,
     ratios: ArrayLike | None = None,
@@ -116,6 +118,7 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
 _SCENARIOS = {"Null": (0, 0), "Both": (1, 1), "One": (1, 0), "Two": (0, 1)}
 
 
+@waiting("Computing outcomes")
 def outcome_curves(
     *,
     ratios: ArrayLike | None = None,

@@ -94,7 +94,14 @@ class GraphTest(Result):
     _title: str = "Graphical test"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per hypothesis."""
+        """Return a row per hypothesis.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> list(cp.Graph.holm([0.5, 0.5]).test([0.01, 0.2]).to_frame())
+        ['p', 'adjusted_p', 'rejected']
+        """
         columns = {
             "p": self.p,
             "adjusted_p": self.adjusted_p,
@@ -430,7 +437,14 @@ class Graph(Result):
         return draw_graph(ax, self.names, amounts, self.transitions)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per hypothesis: its weight, then its arrow to each of the others."""
+        """Return a row per hypothesis: its weight, then its arrow to each of the others.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> list(cp.Graph.holm([0.5, 0.5]).to_frame())
+        ['weight', 'to H1', 'to H2']
+        """
         arrows: dict[str, Any] = {
             f"to {n}": g for n, g in zip(self.names, self.transitions.T)
         }

@@ -75,7 +75,15 @@ class InterimTest(Result):
         return pd.DataFrame(list(self._looks), columns=columns)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per hypothesis."""
+        """Return a row per hypothesis.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> result = cp.interim_test(cp.Graph.holm([1]), [[0.2]], looks=cp.Looks([0.5, 1]))
+        >>> list(result.to_frame())
+        ['sequential_p', 'adjusted_p', 'rejected', 'rejected_at']
+        """
         columns = {
             name: getattr(self, name)
             for name in ("sequential_p", "adjusted_p", "rejected", "rejected_at")

@@ -34,6 +34,7 @@ from .look_curves import with_looks
 from .looks import Interim, LooksGiven, checked_interim
 from .normal import EXACT_ERROR, density
 from .procedures import Procedure
+from .progress import waiting
 
 # %% ../nbs/method/02_marginal.ipynb #e331b8ad
 def newton_iterates(
@@ -226,7 +227,14 @@ class Split(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per endpoint: its effect, level, z and first-step power."""
+        """Return a row per endpoint: its effect, level, z and first-step power.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> list(cp.equal_power([1, 1.2]).to_frame())
+        ['effect', 'alpha', 'z', 'power']
+        """
         columns = {
             "effect": self.effects,
             "alpha": self.alphas,
@@ -290,6 +298,7 @@ def make_split(
     )
 
 # %% ../nbs/method/02_marginal.ipynb #354088b4
+@waiting("Finding the split")
 def equal_power(
     effects: PerEndpoint,
     *,
@@ -336,6 +345,7 @@ def equal_power(
     )
 
 
+@waiting("Finding the size")
 def equal_alpha(
     effects: PerEndpoint,
     *,

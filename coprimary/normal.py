@@ -191,6 +191,7 @@ class Orthant:
         k = len(corr)
         corr = regular(corr)
         self.is_sampled = False
+        loadings = factor_loadings(corr) if k > MOST_EXACT else None
         if k <= MOST_EXACT:
             self._route, self._batch = self._small, 2**12
             self._corr, others = corr, _others(k)
@@ -199,7 +200,7 @@ class Orthant:
             cov = corr[others[:, :, None], others[:, None, :]]
             cov = cov - self._slopes[:, :, None] * self._slopes[:, None, :]
             self._given_one = cov / (self._sds[:, :, None] * self._sds[:, None, :])
-        elif (loadings := factor_loadings(corr)) is not None:
+        elif loadings is not None:
             nodes, self._weights = factor_rule(loadings, 2.5 if points < 1000 else 1)
             self._route, self._batch = self._one_factor, 1 + 2**15 // len(nodes)
             self._shifts = loadings[:, None] * nodes

@@ -251,7 +251,14 @@ class Outcomes(Result):
         return min(float(self._by_set @ enough), 1.0)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per outcome: which endpoints are rejected, and its probability."""
+        """Return a row per outcome: which endpoints are rejected, and its probability.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> list(cp.outcomes(cp.Graph.holm([0.5, 0.5]), [3, 3], corr=0).to_frame())
+        ['H1', 'H2', 'probability']
+        """
         return self.patterns.reset_index(allow_duplicates=True)
 
     def _summary(self) -> Summary:
@@ -359,7 +366,12 @@ def outcomes_with_looks(
     )
     chances = found.by_set @ events
     rows = np.clip(np.column_stack([chances[:, :k], found.all, chances[:, k]]), 0, 1)
-    return replace(result, all=float(rows[-1, k]), _earlier=rows[:-1])
+    notes = result.notes
+    if all_must_win and not interim.look_back and k > 1:
+        notes += (
+            "The chance of all needs them to cross at one analysis. Every other chance counts a crossing at any.",
+        )
+    return replace(result, all=float(rows[-1, k]), notes=notes, _earlier=rows[:-1])
 
 
 @waiting("Computing outcomes")

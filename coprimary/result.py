@@ -169,7 +169,15 @@ class Design(Answer, Result):
         return all_bounds(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per endpoint: its type, direction of benefit, level and first-step power."""
+        """Return a row per endpoint: its type, direction of benefit, level and first-step power.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> trial = cp.design(cp.Continuous("score", delta=5, sd=10))
+        >>> list(trial.to_frame())
+        ['type', 'better', 'alpha', 'power']
+        """
         columns = {
             "type": [type(endpoint).__name__ for endpoint in self.endpoints],
             "better": [endpoint.direction for endpoint in self.endpoints],
@@ -179,7 +187,15 @@ class Design(Answer, Result):
         return pd.DataFrame(columns, index=pd.Index(self.names, name="name"))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes by name, as plain values ready for JSON."""
+        """Return the attributes by name, as plain values ready for JSON.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> trial = cp.design(cp.Continuous("score", delta=5, sd=10))
+        >>> trial.to_dict()["n_control"]
+        86
+        """
         return as_dict(self, self.notes)
 
     def save(self, path: FilePath) -> None:

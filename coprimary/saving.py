@@ -30,6 +30,7 @@ from .graph import Graph
 from .layouts import Crossover, Layout, Parallel, group_sizes
 from .looks import Looks
 from .procedures import graph_is_holm
+from .progress import waiting
 from .question import Question, ask
 from .storage import FilePath, decoded, read_bytes
 
@@ -287,6 +288,7 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
     return _as_asked(trial, None, asked["split"]) if meets_target else _as_given(trial)
 
 
+@waiting("Loading the design")
 def answer_from(path_or_dict: FilePath | Mapping[str, Any]) -> Answer:
     """Return the design in a file, or in the plain values that `as_dict` gives."""
     check_type(

@@ -155,7 +155,15 @@ class Simulation(Result):
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per quantity: its `simulated` value, its `se` and what the `formula` says."""
+        """Return a row per quantity: its `simulated` value, its `se` and what the `formula` says.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> trial = cp.design(cp.Continuous("score", delta=5, sd=10))
+        >>> list(cp.simulate(trial, trials=100).to_frame())
+        ['simulated', 'se', 'formula']
+        """
         labels = [
             f"{name}, {when}"
             for when in ("first step", "whole procedure")

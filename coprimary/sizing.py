@@ -29,6 +29,7 @@ from coprimary.operating import (
 )
 from .optimiser import Problem
 from .procedures import Procedure
+from .progress import waiting
 from coprimary.two_tests import (
     JointInWindows,
     chances_by_counting,
@@ -122,6 +123,7 @@ class Sizing:
             else true_joint.root_n_for(levels, self.targets[0], root_n)
         )
 
+    @waiting("Computing outcomes")
     def outcomes(self, root_n: float, graph: Graph, tolerance: float) -> Outcomes:
         """Return the outcomes of the whole procedure."""
 

@@ -68,7 +68,8 @@ def _decode_code_page(path: str, content: bytes) -> str:
     text = content.decode("cp1252", errors="replace")
     advice = "save it as UTF-8, or give its encoding, such as cp1250 or cp1251"
     alien = re.search(r"[^\x00-\x7f]{3,}|[ÂÃ][^\x00-\x7f]|\ufffd", text)
-    if found := alien or re.search(r"\w*[^\x00-\x7f]\w*", text):
+    found = alien or re.search(r"\w*[^\x00-\x7f]\w*", text)
+    if found:
         lines = re.split(r"\r\n?|\n", text[: found.start()])
         column = len(re.split("[,;\t]", lines[-1]))
         where = f"{path}, row {len(lines)}, column {column}"

@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from .checks import listed, positive
 from .display import percent
 from .marginal import equal_power
+from .progress import tick, waiting
 
 # %% ../nbs/method/05_tables.ipynb #02b37927
+@waiting("Tabulating")
 def lookup_table(
     *,
     ratios: ArrayLike = (1.1, 1.2, 1.3, 1.4, 1.5),
@@ -54,6 +56,7 @@ def lookup_table(
     for ratio, alpha, power in product(
         listed("ratios", ratios), listed("alphas", alphas), listed("powers", powers)
     ):
+        tick()
         split = equal_power([1, positive("ratios", ratio)], alpha=alpha, power=power)
         rows.append([ratio, alpha, power, *split.alphas, split.n_scaled])
     table = pd.DataFrame(

@@ -3,6 +3,7 @@
 import ast
 import configparser
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -53,7 +54,10 @@ RESULTS = ("Design", "Split", "GraphTest", "InterimTest", "Outcomes", "Simulatio
 def test_docstring_examples(name):
     runner = doctest.DocTestRunner()
     for test in doctest.DocTestFinder().find(getattr(cp, name), name, globs={}):
-        assert test.examples or test.name != name or name in RESULTS
+        member = getattr(getattr(cp, name), test.name.split(".")[-1], None)
+        is_method = inspect.isroutine(member) and "._" not in test.name
+        needs_example = is_method or (test.name == name and name not in RESULTS)
+        assert test.examples or not needs_example, test.name
         assert not runner.run(test).failed
 
 
