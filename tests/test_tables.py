@@ -84,6 +84,13 @@ def test_no_name_has_two_meanings():
 
 SAME_AS_CLEAN = [
     "Primary outcome,Mean difference,Pooled SD\nPain,0.8,2.8\nFunction,5,15",
+    "Endpoint,Absolute difference at week 12,SD (Week 12)\nPain,0.8,2.8\nFunction,5,15",
+    "Endpoint,Reference mean,Test mean,Residual SD\nPain,4.2,5,2.8\nFunction,50,55,15",
+    "Endpoint,Range,Difference,SD\nPain,0-10,0.8,2.8\nFunction,0 to 100,5,15",
+    CLEAN + "a From Smith 2019",
+    CLEAN + "SDs are from the pilot",
+    "Interim analysis,none\nSD from a crossover study\nPrepared 10:30, randomised trial\n"
+    + CLEAN,
     "Variable,Δ,σ\nPain,0.8,2.8\nFunction,5,15",
     "Endpoint,Expected difference (treatment − control),Standard deviation (SD)\nPain,0.8,2.8\nFunction,5,15",
     "endpointName,meanDiff,stdDev\nPain,0.8,2.8\nFunction,5,15",
@@ -135,8 +142,23 @@ def survival(ratio=0.75, median=12, accrual=24, follow_up=6, unit="months"):
     )
 
 
+BIOEQUIVALENCE = cp.LogNormal(
+    "a", mean_ratio=0.95, cv=0.25, lower_limit=0.8, upper_limit=1.25
+)
 ONE_ROW = {
     "Control (%),Treatment (%)\n0.9,0.5": binary(0.009, 0.005),
+    "GMR,CV,Acceptance range\n0.95,25%,80.00–125.00%": BIOEQUIVALENCE,
+    "GMR,CV,BE limits (%)\n0.95,25%,80-125": BIOEQUIVALENCE,
+    "theta0,CV,theta1,theta2\n0.95,0.25,0.8,1.25": BIOEQUIVALENCE,
+    "delta,sd,Equivalence range\n0,2,-1 to 1.5": cp.Continuous(
+        "a", delta=0, sd=2, lower_limit=-1, upper_limit=1.5
+    ),
+    "Attack rate (placebo),Vaccine efficacy\n2%,60%": binary(0.02, 0.008),
+    "ORR sham,ORR active\n30%,45%": binary(0.3, 0.45),
+    "HR,mOS control,accrual,follow_up\n0.75,12,24,6": survival(unit=None),
+    "HR,median_control,accrual,follow_up,notes\n0.75,12,24,6,in years in the paper but here in months": survival(
+        unit=None
+    ),
     "p_control %,p_treatment_pct\n30%,45": binary(0.3, 0.45),
     "Placebo response rate,Active response rate\n0.3,0.45": binary(0.3, 0.45),
     "type,Control rate,Treatment rate\nDichotomous,0.3,0.45": binary(0.3, 0.45),
@@ -230,6 +252,18 @@ def test_one_row(saved, text):
 
 BAD_ROWS = {
     "delta,SE\n1,2": "column 'SE'.*standard error is not an SD",
+    "HR,median_control,Accrual (years),Follow-up (years)\n0.7,12,2,1": "may be in months",
+    "HR,median_control,accrual,follow_up,notes\n0.7,12,2,1,median in months; accrual in years": "two units",
+    "rate_control,rate_treatment,follow_up,notes\n2,1,6,rates per year; follow-up in months": "two units",
+    "rate_control at week 24,rate_treatment\n2,1": "may hold an assumption",
+    "delta,sd,Analysis\n1,2,Paired t-test": "would change the size",
+    "delta,sd,Status\n1,2,Dropped in amendment 2": "primary endpoint",
+    "delta,sd,Range\n1,2,-1 to 1": "column 'Range'",
+    "delta,sd,Interim analyses\n1,2,1": "give looks",
+    "delta,sd,Annual dropout\n1,2,5%": "loss and loss_time",
+    "p_control,Risk reduction\n30%,10%": "absolute or relative",
+    "GMR,CV,Acceptance range\n0.95,25%,20%": "not a range",
+    "GMR,CV,Acceptance range,lower_limit\n0.95,25%,80-125%,0.9": "also gives a limit",
     "delta,sd,SE\n1,2,0.3": "column 'SE'",
     "delta,SD (SE)\n1,2": "not a unit",
     "delta,SD (variance)\n1,2": "not a unit",
@@ -287,6 +321,9 @@ def test_a_row_that_could_mean_two_things(saved, text):
 
 BAD_TABLES = {
     "name,delta,SE,p_control,p_treatment\na,1,2,,\nb,,,0.3,": "(?s)SE.*p_treatment.*missing",
+    CLEAN + "Sleep (removed),1,3": "row 4.*primary endpoint",
+    "Number of interim analyses,1\n" + CLEAN: "row 1.*give looks",
+    "name,rate_control,rate_treatment\na,14,10\nRates are per 100 patient-years": "row 3.*names a unit",
     CLEAN + "Fatigue\n": "row 4, column 'delta'.*missing",
     CLEAN + "\nFatigue,TBD,TBD\n": "row 5, column 'delta'",
     CLEAN + "\nSecondary endpoints\nFatigue,2,12\n": "row 5.*primary",
@@ -296,7 +333,7 @@ BAD_TABLES = {
     "margin,0.5\n" + CLEAN: "row 1.*give it a column",
     "ICC,0.05\n" + CLEAN: "row 1.*not supported",
     "dropout,0,15\n" + CLEAN: "row 1.*more than one value",
-    "power,90\n" + CLEAN: "row 1.*give 0.9",
+    "power,9\n" + CLEAN: "row 1.*below 1",
     "power,0.8\n" + CLEAN + "\npower,0.9": "row 6.*one power",
     "name,delta,sd,power\nPain,0.8,2.8,0.8\nFunction,5,15,": "row 3, column 'power'.*missing",
     "name,delta,sd,dropout\nPain,0.8,2.8,0.1\nFunction,5,15,0.2": "row 3.*one dropout",
@@ -313,7 +350,7 @@ def test_a_table_that_could_mean_two_things(saved, text):
 
 
 def test_all_problems_are_named_in_one_run(saved, command):
-    text = "power,90\nname,delta,sd,SE\na,one,-1,1\nb,1,,1\nb,0,1,1\n"
+    text = "power,9\nname,delta,sd,SE\na,one,-1,1\nb,1,,1\nb,0,1,1\n"
     status, out, err = command("design", saved(text))
     places = re.findall(r"row \d(?:, column '\w+')?", err)
     assert (status, out, err.count("\n")) == (2, "", 7)
@@ -332,6 +369,19 @@ def test_all_problems_are_named_in_one_run(saved, command):
     ("text", "warning"),
     [
         (CLEAN + "#Fatigue,2,12", "row 4.*commented out"),
+        (CLEAN + "~~Fatigue~~,2,12", "row 4.*struck out"),
+        ("Non-inferiority trial\n" + CLEAN, "row 1.*no row has a margin"),
+        (
+            CLEAN + "\nOne interim analysis at 50% of patients",
+            "row 5.*no row has looks",
+        ),
+        (CLEAN + "\nPatients are randomised 2:1", r"row 5.*Parallel\(2"),
+        (
+            "name,delta,sd,notes\nPain,0.8,2.8,NI margin 0.5\nFunction,5,15,",
+            "row 2.*needs a margin",
+        ),
+        ("Study duration,36\n" + CLEAN, "row 1.*not used"),
+        ("Size,546\n" + CLEAN, "row 1.*not used"),
         (CLEAN + "// Fatigue,2,12", "row 4.*commented out"),
         (CLEAN + "\nFatigue", "row 5.*no numbers"),
         (
@@ -398,6 +448,28 @@ ALL_THREE = {"alpha": 0.05, "sides": 2, "power": 0.8}
             "--procedure Simes --corr 0.3 --recycle",
             {"procedure": "simes", "corr": 0.3, "recycle": True},
         ),
+        (
+            "name,delta,sd,,Alpha,0.05\nPain,0.8,2.8,,Sides,2\nFunction,5,15,,Power,80",
+            "",
+            ALL_THREE,
+        ),
+        (
+            "Settings,,,name,delta,sd\nPower,0.8,,Pain,0.8,2.8\n,,,Function,5,15",
+            "",
+            {"power": 0.8},
+        ),
+        (
+            "name,delta,sd,,power\nPain,0.8,2.8,,90\nFunction,5,15,,80",
+            "",
+            {"power": [0.9, 0.8]},
+        ),
+        (
+            CLEAN.replace("sd", "Within-subject SD"),
+            "--crossover",
+            {"layout": cp.Crossover()},
+        ),
+        (CLEAN.replace("sd", "Between-subject SD"), "", {}),
+        ("Randomised 1:1\n" + CLEAN, "--alpha p<0.05", {"alpha": 0.05}),
         ("Design,Crossover\n" + CLEAN, "", {"layout": cp.Crossover()}),
         (
             "Rule,All must win\nCorrelation,0.3\n" + CLEAN,
@@ -450,6 +522,14 @@ def test_settings_reach_the_design(command, saved, text, flags, options):
         (with_column("alpha", 0.02, 0.005), "--alpha 0.05", "add up to 0.025"),
         (with_column("alpha", 0.02, 0.005), "--alphas 0.005 0.02", "--alphas gives"),
         (with_column("alpha", 0.025, 0.025), "", "--alpha 0.025 or --alpha 0.05"),
+        (CLEAN + "\nPatients are randomised 2:1", "", "row 5.*--ratio"),
+        ("Crossover trial\n" + CLEAN, "", "row 1.*add --crossover"),
+        ("name,GMR,CVw (%)\nAUC,1.2,25", "", "column 'CVw.*add --crossover"),
+        (
+            CLEAN.replace("sd", "SD (between subject)"),
+            "--crossover",
+            "drop --crossover",
+        ),
         ("#alpha,0.05\n" + CLEAN, "", "row 1.*--alpha"),
         (CLEAN + "\n* The pilot had 60% power", "", "row 5.*--power"),
     ],
@@ -488,6 +568,17 @@ def test_units_reach_the_paragraph(command):
 def test_a_sheet_of_settings_is_used(workbook):
     with pytest.warns(UserWarning, match="sheet 'Settings', row 1.*power=0.8"):
         assert cp.read_endpoints(workbook(Data=ROWS, Settings=[["Power", 0.8]])) == TWO
+
+
+def test_endpoints_on_another_sheet_under_unknown_headers(workbook):
+    more = [["Measure", "Placebo resp", "Drug resp"], ["Response", 0.3, 0.45]]
+    with pytest.warns(UserWarning, match="sheet 'More', row 2.*may be an endpoint"):
+        assert cp.read_endpoints(workbook(Data=ROWS, More=more)) == TWO
+
+
+def test_a_name_marked_secondary_draws_a_warning(saved):
+    with pytest.warns(UserWarning, match="row 4.*sized as a primary"):
+        assert len(cp.read_endpoints(saved(CLEAN + "Sleep (secondary),1,3"))) == 3
 
 
 def test_other_sheets_are_no_rivals(workbook):
@@ -579,6 +670,8 @@ MATRIX = [[1, 0.3, 0.5], [0.3, 1, 0.2], [0.5, 0.2, 1]]
         "Mood\tPain score\t6MWD\tSleep\nMood\t1\nPain score\t.1\t1\n6MWD\t.1\t.3\t1\nSleep\t.1\t.5\t.2\t1",
         ",SD,Pain score,6MWD,Sleep\nPain score,2.8,1\n6MWD,15,30%,1\nSleep,3,50%,20%,1",
         "Sleep,6MWD,Pain score,\n0.5,0.3,1,Pain score\n0.2,1,0.3,6MWD\n1,0.2,0.5,Sleep",
+        ",Pain score,6MWD\n6MWD,0.3\nSleep,0.5,0.2",
+        ",6MWD,Sleep\nPain score,0.3,0.5\n6MWD,,0.2",
         "First,Second,r\nPain score,6MWD,0.3\nSleep,Pain score,0.5\n6MWD,Sleep,0.2",
     ],
 )

@@ -17,7 +17,14 @@ from ..sheets.cells import tidy
 from ..sheets.grid import Findings
 
 # %% ../../nbs/source/command/agreement.ipynb #ac158421
-_DEFAULTS = {"alpha": 0.025, "sides": 1, "power": 0.9, "dropout": 0}
+_DEFAULTS: dict[str, Any] = {
+    "alpha": 0.025,
+    "sides": 1,
+    "power": 0.9,
+    "dropout": 0,
+    "allocation": 1,
+    "layout": "parallel",
+}
 _FLAGS = {"allocation": "--ratio", "layout": "--crossover"}
 
 
@@ -89,7 +96,13 @@ def _check_mention(
             is_same = name == "sides" or _are_equal(value, used[name])
         if is_same:
             continue
-        if name in options:
+        if name == "layout":
+            findings.refuse(
+                place,
+                f"this is for a {value} trial, but the design is {used[name]}; "
+                f"{'add' if value == 'crossover' else 'drop'} --crossover, or change this",
+            )
+        elif name in options:
             findings.caution(
                 place,
                 f"this mentions {name} {value:g}, but the design uses {used[name]}",

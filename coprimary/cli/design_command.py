@@ -18,6 +18,7 @@ from coprimary.cli.flags import (
     correlation,
     count,
     is_number,
+    level,
     numbers,
     ratio,
     share,
@@ -255,7 +256,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--alpha",
-        type=share,
+        type=level,
         help="family-wise level, such as 0.05 or 5%% (default: 0.025)",
     )
     add(

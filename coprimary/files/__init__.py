@@ -41,7 +41,7 @@ def _caution_about_settings(reading: Reading) -> None:
         for name, (value, place) in mention.items():
             findings.caution(
                 place,
-                f"this mentions {name}={value:g}; if it applies, pass it to design",
+                f"this mentions {_as_argument(name, value)}; if it applies, pass it to design",
             )
     if reading.looks:
         findings.caution(

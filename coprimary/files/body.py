@@ -18,12 +18,13 @@ from ..sheets.grid import Findings, Row
 
 # %% ../../nbs/source/reading/12_body.ipynb #6c0429ae
 _FOOTNOTE = re.compile(
-    rf"[{FOOTNOTE_MARKS}{RAISED_DIGITS}#]|//|[(\[]?\w[)\]] |(notes?|sources?|n\.?b\.?|abbreviations?|references?)\b.*?[:.]|[\w-]+ ?[:=] ",
+    rf"[{FOOTNOTE_MARKS}{RAISED_DIGITS}#]|//|[(\[]?\w[)\]] |(?-i:[a-h]\.? [A-Z][a-z]+ )|(notes?|sources?|n\.?b\.?|abbreviations?|references?)\b.*?[:.]|[\w-]+ ?[:=] ",
     re.IGNORECASE,
 )
 NOT_PRIMARY = (
     r"(key |other )?(secondary|exploratory|tertiary|safety)( (endpoint|outcome)s?)?:?"
 )
+_VERB = r"\b(is|are|was|were|based on|taken from|assumes?|assuming)\b"
 _HEADING = (
     r"(co-?)?(primary|continuous|binary|count|time.to.event) (endpoint|outcome)s?:?"
 )
@@ -60,9 +61,9 @@ def _has_data(row: Row, columns: dict[int, Column]) -> bool:
 
 def _why_left_out(row: Row, columns: dict[int, Column]) -> str | None:
     """Return how the user has taken a row out, if they have."""
-    if cell_for("name", row, columns).is_struck or all(
-        c.is_struck for c in row.values()
-    ):
+    name = cell_for("name", row, columns)
+    is_struck = name.is_struck or re.fullmatch("~~.+~~", name.text)  # as in Markdown
+    if is_struck or all(c.is_struck for c in row.values()):
         return "is struck out"
     first = _first(row).text
     # "# of flares" and "#1 Pain" are names, and "# tender joints" might be.
@@ -102,6 +103,7 @@ def _is_remark(
     return (
         bool(statements(row))
         or n_words > 5
+        or (n_words > 2 and bool(re.search(_VERB, text.casefold())))
         or (is_apart and (len(row) == 1 or n_words > 3))
     )
 

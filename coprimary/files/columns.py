@@ -97,6 +97,9 @@ def _by_content(column: Column, cells: list[Cell], taken: set[str]) -> Column:
         and not is_among(column.label, _NUMBERING)
     ):
         return column._replace(meaning="")
+    holds_scales = all(re.fullmatch(r"[01] ?([-–]|to) ?\d+", c.text) for c in cells)
+    if is_among(column.label, "range") and holds_scales and "sd" in taken:
+        return column._replace(meaning="label_only")
     if column.meaning in ARMS and cells and not has_numbers:  # the names of the drugs
         return column._replace(meaning="label_only")
     return column

@@ -222,6 +222,11 @@ def _convert_times(
                 time.entry.place,
                 "the times in this row differ in unit; give this one's too",
             )
+        elif common.name == "years":
+            findings.refuse(
+                time.entry.place,
+                "this has no unit, and beside times in years it may be in months; give its unit",
+            )
         else:
             findings.caution(
                 time.entry.place,

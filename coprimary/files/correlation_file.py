@@ -136,11 +136,20 @@ def _matrix(sheet: Sheet, names: Names, findings: Findings) -> _Places:
             side + 1 - min(top) if side in top else 0
         )  # R writes nothing in the corner
         top = {i + shift: label for i, label in top.items()}
-    _check_labels(
-        f"{sheet.place(header or min(rows))}: the columns of corr", top, names
-    )
-    _check_labels(f"{sheet.name}, column {side}: the rows of corr", rows, names)
+    if not _is_bare_triangle(list(top.values()), list(rows.values()), names):
+        _check_labels(
+            f"{sheet.place(header or min(rows))}: the columns of corr", top, names
+        )
+        _check_labels(f"{sheet.name}, column {side}: the rows of corr", rows, names)
     return _crossings(sheet, rows, top, names, findings)
+
+
+def _is_bare_triangle(top: list[str], side: list[str], names: Names) -> bool:
+    """Say whether labels are those of a triangle with no diagonal, as R prints a `dist`."""
+    return any(
+        first[1:] == second[:-1] and sorted(first + second[-1:]) == sorted(names)
+        for first, second in ((top, side), (side, top))
+    )
 
 
 def _is_label(cell: Cell, top: dict[int, str]) -> bool:

@@ -32,7 +32,7 @@ _NOT_EFFECTS = {
     *phrases(
         "sd, sd_control, sd_treatment, variance, cv, dispersion, p_event, events, formula, test, "
         "control, treatment, p_control, rate_control, median_control, mean_control, margin, "
-        "lower_limit, upper_limit, better, higher_is_better, lower_is_better"
+        "lower_limit, upper_limit, equivalence_limits, better, higher_is_better, lower_is_better"
     ),
 }
 

@@ -47,6 +47,7 @@ _Kinds = tuple[type, ...]  # the registered types
 
 
 def _words(text: str) -> list[str]:
+    text = re.sub(r"\bm(OS|PFS|DFS|EFS)\b", "median", text)  # but "mos" is months
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold()
     spaced = re.sub("standard of care|usual care", "control", spaced)
     words = re.findall(r"[^\W_]+|^#$", spaced)
@@ -83,6 +84,13 @@ def _meaning(text: str, kinds: _Kinds) -> str | None:
 # %% ../../nbs/source/reading/08_headers.ipynb #b95d36b4
 _SIDES = re.compile(r"\b(one|two|1|2)[ _-]?(?:sided|tailed)(?![a-z])", re.IGNORECASE)
 _YEARLY = re.compile(r"annuali[sz]ed|annual|yearly", re.IGNORECASE)
+_VISIT = re.compile(
+    r"\(?\b(?:(?:at )?(?:day|week|month) \d+|at \d+ (?:day|week|month)s?)\b\)?",
+    re.IGNORECASE,
+)
+_MEASURED_AT_A_VISIT = phrases(
+    "delta, effect, sd, sd_control, sd_treatment, mean_control, mean_treatment, p_control, p_treatment"
+)
 _ADDS_NOTHING = (
     "optional, required, absolute, higher/lower, higher or lower, t/z, yes/no, y/n, "
     "between patient, between subject, treatment:control"
@@ -142,6 +150,10 @@ def _header(text: str, kinds: _Kinds) -> Header:
         return (
             header._replace(sides=sides) if header.meaning == "alpha" else Header(None)
         )
+    if _VISIT.search(text):
+        header = _header(_VISIT.sub("", text).strip(" ,"), kinds)
+        if header.meaning in _MEASURED_AT_A_VISIT:
+            return header
     if _YEARLY.search(text):
         meaning, unit, _ = _header(_YEARLY.sub("", text), kinds)
         return Header(meaning, f"{unit} per year".strip())

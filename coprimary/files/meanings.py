@@ -15,13 +15,14 @@ from ..sheets.cells import squashed
 
 # %% ../../nbs/source/reading/06_meanings.ipynb #6333613d
 ARMS = {
-    "control": "ctrl, ctl, placebo, pbo, comparator, soc, standard of care, usual care, c",
+    "control": "ctrl, ctl, placebo, pbo, comparator, soc, standard of care, usual care, sham, vehicle, c",
     "treatment": "trt, tx, treat, treated, active, experimental, exp, intervention, drug, t",
 }
 _SD = "sd, standard deviation, std dev, st dev, std deviation, std, sigma, σ"
 _OF_EACH_ARM = {
     "p": "p, proportion, prop, probability, prob, risk, response, responders, response rate, "
-    "responder rate, success rate, cure rate, response probability, event probability, pi, π",
+    "responder rate, success rate, cure rate, remission rate, attack rate, orr, "
+    "response probability, event probability, pi, π",
     "rate": "rate, event rate, incidence, incidence rate, exacerbation rate, relapse rate",
     "median": "median, median survival, median time, median survival time, median os, median pfs",
     "mean": "mean, average, mean change, mu, μ",
@@ -32,8 +33,11 @@ _OF_EACH_ARM = {
 _ARGUMENTS = {
     "delta": "difference, diff, mean difference, mean diff, difference in means, "
     "treatment difference, difference to detect, between group difference, mcid, "
-    "clinically relevant difference, minimal clinically important difference, δ",
-    "sd": f"{_SD}, sd of change, standard deviation of change",
+    "clinically relevant difference, minimal clinically important difference, "
+    "minimum clinically important difference, clinically important difference, "
+    "clinically meaningful difference, absolute difference, δ",
+    "sd": f"{_SD}, sd of change, standard deviation of change, residual sd, "
+    "between subject sd, between patient sd, within subject sd, within patient sd, intra subject sd",
     "test": "statistical test",
     "hazard_ratio": "hr",
     "p_event": "event probability, prob event, proportion with event, event proportion, "
@@ -48,11 +52,13 @@ _ARGUMENTS = {
     "loss_time": "loss by, lost by, loss to follow up time",
     "events": "number of events, no of events, n events, total events",
     "dispersion": "overdispersion, dispersion parameter, overdispersion parameter",
-    "mean_ratio": "gmr, geometric mean ratio, ratio of geometric means, gmt ratio, t/r ratio",
-    "cv": "coefficient of variation, geometric cv, gcv",
+    "mean_ratio": "gmr, geometric mean ratio, ratio of geometric means, gmt ratio, t/r ratio, "
+    "test/reference ratio, theta0",
+    "cv": "coefficient of variation, geometric cv, gcv, between subject cv, inter subject cv, "
+    "within subject cv, within patient cv, intra subject cv, intra cv, cvw, iscv",
     "margin": "ni margin, non inferiority margin, non inferiority limit, nim",
-    "lower_limit": "lower equivalence limit, lower equivalence margin, lower margin, lower be limit",
-    "upper_limit": "upper equivalence limit, upper equivalence margin, upper margin, upper be limit",
+    "lower_limit": "lower equivalence limit, lower equivalence margin, lower margin, lower be limit, theta1",
+    "upper_limit": "upper equivalence limit, upper equivalence margin, upper margin, upper be limit, theta2",
     "better": "direction, direction of benefit, better direction, better if, better is, "
     "benefit direction, favourable direction, favorable direction",
 }
@@ -67,8 +73,10 @@ _OTHER_WAYS = {
     "risk_ratio": "relative risk, rr",
     "risk_difference": "rd, absolute risk difference, difference in proportions",
     "absolute_reduction": "absolute risk reduction",
-    "relative_reduction": "relative risk reduction, relative rate reduction, rrr",
+    "relative_reduction": "relative risk reduction, relative rate reduction, rrr, vaccine efficacy",
     "rate_ratio": "irr, incidence rate ratio",
+    "equivalence_limits": "equivalence range, equivalence margins, acceptance range, "
+    "acceptance limits, be limits, bioequivalence limits",
     "higher_is_better": "higher better",
     "lower_is_better": "lower better",
 }
@@ -85,7 +93,8 @@ ABOUT_THE_ROW = {
 LOOKS = {
     "looks": "information fractions, information fraction, information times, interim looks, fractions",
     "look_times": "analysis times, calendar times",
-    "spending": "spending function, alpha spending, alpha spending function",
+    "spending": "spending function, alpha spending, alpha spending function, boundary, "
+    "efficacy boundary",
     "spending_parameter": "",
     "spending_times": "",
 }
@@ -134,7 +143,8 @@ DOUBTFUL = {
     "duration, study duration, total duration": "give accrual, and follow_up from the end of accrual",
     "equivalence margin": "give lower_limit and upper_limit",
     "weight, weights, alpha weight": "give each endpoint's level in a column called alpha, or give a graph",
-    "within subject sd, within patient sd, within subject cv, within patient cv, intra subject cv": "it is for a crossover; call it sd or cv, and ask for that layout",
+    "risk reduction, rate reduction": "it may be absolute or relative; call it absolute_reduction or relative_reduction",
+    "interim analyses, interim analysis, number of interim analyses, number of looks": "give looks, the share of the information at every analysis, such as 0.5; 1",
     "beta, β, type ii error": "give the power",
     "icc, design effect, cluster size": "clustered trials are not supported",
 }
@@ -163,6 +173,9 @@ def assumptions() -> dict[str, list[str]]:
         for quantity, entry in _OF_EACH_ARM.items():
             table[f"{quantity}_{arm}"] = [f"{name} {arm}" for name in phrases(entry)]
         table[arm] = []
+    # Alone, "reference" is a citation and "test" is a statistical one.
+    table["mean_control"].append("reference mean")
+    table["mean_treatment"].append("test mean")
     return table | {name: phrases(entry) for name, entry in _OTHER_WAYS.items()}
 
 # %% ../../nbs/source/reading/06_meanings.ipynb #40f8ae13

@@ -27,8 +27,16 @@ from coprimary.files.finding import (
 )
 from .headers import header_of
 from .meanings import LOOKS, SETTINGS, is_among
+from .remarks import check_plan_in_remarks
 from .rows import RowReader
-from .settings import Entry, Settings, read_lines, read_setting_column
+from coprimary.files.settings import (
+    Entry,
+    Settings,
+    mention_layout,
+    read_lines,
+    read_setting_column,
+    statements,
+)
 from .units import periods_in
 from ..looks import Looks
 from ..sheets import read_sheets
@@ -70,18 +78,75 @@ def _table_of(frame: pd.DataFrame) -> Table:
         raise ValueError("the DataFrame is empty: it holds no endpoints")
     return Table(sheet, sheet.rows[0], 0, 0)
 
+# %% ../../nbs/source/reading/19_reading.ipynb #c4c906f6
+def _within(rows: dict[int, Row], columns: set[int]) -> dict[int, Row]:
+    parts = {n: {i: row[i] for i in row if i in columns} for n, row in rows.items()}
+    return {n: row for n, row in parts.items() if row}
+
+
+def _is_panel(rows: dict[int, Row]) -> bool:
+    lines = list(rows.values())
+    if lines and not any(cell.is_numeric for cell in lines[0].values()):
+        lines = lines[1:]  # a title, or "Setting" and "Value"
+    return bool(lines) and all(map(statements, lines))
+
+
+def _without_panel(table: Table) -> Table:
+    """Return a table with any settings that stand beside it moved to its surroundings."""
+    sheet = table.sheet
+    if sheet.is_transposed:
+        return table
+    rows = {n: row for n, row in sheet.rows.items() if n >= table.first_row}
+    filled = {i for row in rows.values() for i in row}
+    for edge in sorted(i for i in filled if i + 1 not in filled):
+        left = {i for i in filled if i <= edge}
+        for panel in filled - left, left:
+            beside, rest = _within(rows, panel), filled - panel
+            header = {i: cell for i, cell in table.header.items() if i in rest}
+            if (
+                likeness(header) > 1
+                and _is_panel(beside)
+                and not panel & sheet.hidden_columns
+            ):
+                return replace(
+                    table,
+                    sheet=replace(sheet, rows=_within(rows, rest)),
+                    header=header,
+                    surroundings=replace(sheet, rows=table.above.rows | beside),
+                )
+    return table
+
 # %% ../../nbs/source/reading/19_reading.ipynb #b36ae0ba
 _SETTINGS_SHEET = re.compile(
     r"settings?|design|parameters?|options?|inputs?|assumptions?", re.IGNORECASE
 )
 
 
-def _read_other_sheets(others: list[Sheet], settings: Settings) -> None:
+def _check_for_endpoints(sheet: Sheet, names: list[str], findings: Findings) -> None:
+    is_under_header = False
+    for number, row in sheet.rows.items():
+        first, *rest = row.values()
+        n_numbers = sum(cell.is_numeric for cell in rest)
+        is_new = not first.is_numeric and first.text not in names
+        if not n_numbers and header_of(first.text).meaning == "name":
+            is_under_header = True
+        elif is_under_header and n_numbers > 1 and is_new and not statements(row):
+            findings.caution(
+                sheet.place(number),
+                f"{first.text!r} may be an endpoint, but it is outside the table and was not used",
+            )
+            return
+
+
+def _read_other_sheets(
+    others: list[Sheet], names: list[str], settings: Settings
+) -> None:
     for sheet in others:
         if len(sheet.rows) > MOST_ENDPOINTS or tables_on(sheet):
             continue
         holds_settings = bool(_SETTINGS_SHEET.fullmatch(sheet.title or ""))
         read_lines(sheet, settings, is_in_force=holds_settings)
+        _check_for_endpoints(sheet, names, settings.findings)
     with_numbers = [
         repr(sheet.title)
         for sheet in others
@@ -210,7 +275,7 @@ def read_table(
         table, others = _table_of(source), []
     else:
         sheets = read_sheets(source, encoding, likeness)
-        table = find_table(sheets, sheet)
+        table = _without_panel(find_table(sheets, sheet))
         others = [
             each for each in sheets if each.rows and each.title != table.sheet.title
         ]
@@ -229,7 +294,7 @@ def read_table(
     names = [cell_for("name", row, columns).text for row in rows.values()]
     for lines in table.above, replace(table.sheet, rows=remarks):
         read_lines(lines, settings, is_in_force=True, names=names)
-    _read_other_sheets(others, settings)
+    _read_other_sheets(others, names, settings)
     settings.shared += (flags or {}).items()
 
     reader = RowReader(table.sheet, columns, _marks(table, rows, columns), settings)
@@ -240,10 +305,15 @@ def read_table(
         entries = [
             reader.entry(number, row, column.meaning) for number, row in rows.items()
         ]
-        if column.meaning in SETTINGS and not all(
-            entry.cell.is_blank for entry in entries
-        ):
+        if all(entry.cell.is_blank for entry in entries):
+            continue
+        if column.meaning in SETTINGS:
             read_setting_column(column, entries, reader.marks, settings)
+        mention_layout(
+            column, table.sheet.place(table.header_row, column.label), settings
+        )
+    has_margin = any(endpoint.margin is not None for endpoint in endpoints)
+    check_plan_in_remarks(settings.remarks, has_margin, bool(reader.looks), findings)
     _check_shared(reader)
     _check_calendar(endpoints, reader)
     findings.stop_if_refused()

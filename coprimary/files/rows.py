@@ -34,7 +34,13 @@ from coprimary.files.meanings import (
     phrases,
     word_for,
 )
-from .remarks import check_timepoint, check_units_in_remarks, doubt_about
+from coprimary.files.remarks import (
+    check_name,
+    check_timepoint,
+    check_times_in_remarks,
+    check_units_in_remarks,
+    doubt_about,
+)
 from .settings import Entry, Settings
 from ..looks import Looks
 from ..sheets.cells import POINT, Cell
@@ -68,6 +74,22 @@ def _better(column: str, cell: Cell) -> Cell:
     return cell._replace(
         text=sides.get(word_for("include", cell.text) or "", cell.text)
     )
+
+
+def _limits(entry: Entry) -> dict[str, Entry]:
+    """Return a range such as 80-125% as its two limits."""
+    entry.cell.check()
+    number = r"([-−+]?\d*[.,]?\d+)( ?%|)"
+    parts = re.fullmatch(
+        rf"{number}(?: ?(?:[-–—;]|to) ?|, ){number}", entry.cell.text.strip("()[]")
+    )
+    if parts is None:
+        raise ValueError(f"{entry.cell.text!r} is not a range such as 0.8 to 1.25")
+    lower, lower_sign, upper, sign = parts.groups()
+    return {
+        "lower_limit": entry._replace(cell=Cell(lower + (lower_sign or sign))),
+        "upper_limit": entry._replace(cell=Cell(upper + sign)),
+    }
 
 
 _POSITIVE = phrases(
@@ -156,6 +178,12 @@ class RowReader:
                         entry.place, "another column also says which is better"
                     )
                 entries["better"] = entry._replace(cell=_better(column, entry.cell))
+        if "equivalence_limits" in entries:
+            entry = entries.pop("equivalence_limits")
+            with self.findings.at(entry.place):
+                if {"lower_limit", "upper_limit"} & set(entries):
+                    raise ValueError("another column also gives a limit")
+                entries |= _limits(entry)
         return entries
 
     def _for_type(
@@ -262,7 +290,12 @@ class RowReader:
             )
 
     def _check_remarks(
-        self, number: int, row: Row, entries: dict[str, Entry], values: dict[str, Any]
+        self,
+        number: int,
+        row: Row,
+        entries: dict[str, Entry],
+        values: dict[str, Any],
+        unit: str | None,
     ) -> None:
         remarks = list(self.settings.remarks)
         for position, column in self.columns.items():
@@ -288,6 +321,9 @@ class RowReader:
                 check_timepoint(remark, values, self.findings)
         name = self.entry(number, row, "name")
         check_units_in_remarks(remarks, name, entries, values, self.findings)
+        check_name(name, self.findings)
+        if unit is None:
+            check_times_in_remarks(remarks, name, values, self.findings)
 
     def _type(self, number: int, row: Row, entries: dict[str, Entry]) -> type[Endpoint]:
         stated = self.entry(number, row, "type").cell
@@ -333,7 +369,7 @@ class RowReader:
         entries |= self._filled(number, row, ["look_times"])
         values, unit = self._values(kind, entries, self._unit(number, row))
         self._read_looks(number, row, name, values.pop("look_times", None))
-        self._check_remarks(number, row, entries, values)
+        self._check_remarks(number, row, entries, values, unit)
         for entry in type_entry, self.entry(number, row, "test"):
             with findings.at(entry.place):
                 check_distribution(entry.cell.text, values)
