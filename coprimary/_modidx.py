@@ -873,6 +873,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'coprimary/files/finding.py'),
                                          'coprimary.files.finding._count_numbers': ( 'source/reading/finding.html#_count_numbers',
                                                                                      'coprimary/files/finding.py'),
+                                         'coprimary.files.finding._is_a_pilot': ( 'source/reading/finding.html#_is_a_pilot',
+                                                                                  'coprimary/files/finding.py'),
                                          'coprimary.files.finding._is_header': ( 'source/reading/finding.html#_is_header',
                                                                                  'coprimary/files/finding.py'),
                                          'coprimary.files.finding._joined_rows': ( 'source/reading/finding.html#_joined_rows',

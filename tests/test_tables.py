@@ -388,6 +388,8 @@ def test_all_problems_are_named_in_one_run(saved, command):
             "name,delta,sd,Include\nPain,0.8,2.8,Y\nSleep,1,3,N\nFunction,5,15,Y",
             "row 3.*not included",
         ),
+        ("Dose,10,20\n" + CLEAN, "row 1.*not used"),
+        ("The pilot had 60% power\n" + CLEAN, "row 1.*another trial"),
         ("Sites,12\n" + CLEAN, "row 1.*not used"),
         ("power,80%\n" + CLEAN, "pass power=0.8"),
         (CLEAN + "\nThe trial is to have 80% power.", "mentions power=0.8"),
@@ -531,12 +533,20 @@ def test_settings_reach_the_design(command, saved, text, flags, options):
             "drop --crossover",
         ),
         ("#alpha,0.05\n" + CLEAN, "", "row 1.*--alpha"),
-        (CLEAN + "\n* The pilot had 60% power", "", "row 5.*--power"),
+        (CLEAN + "\n* We want 80% power with the pilot's SD", "", "row 5.*--power"),
+        (CLEAN + "\nThe pilot had 60% power; we want 80%", "", "row 5.*--power"),
+        ("Beta,0.2\n" + CLEAN, "", "row 1.*power 0.8.*--power"),
     ],
 )
 def test_a_flag_and_the_file_must_agree(command, saved, text, flags, message):
     status, _, err = command("design", saved(text), *flags.split())
     assert status == 2 and re.search(message, err)
+
+
+@pytest.mark.parametrize("line", ["The pilot had 60% power.", "Beta,0.1", "Dose,10,20"])
+def test_a_harmless_line_leaves_the_size_alone(command, saved, line):
+    status, out, _ = command("design", saved(f"{line}\n{CLEAN}"), "--paragraph")
+    assert status == 0 and out.strip() == cp.protocol_paragraph(cp.design(TWO))
 
 
 def test_the_command_says_what_it_read(command, saved, workbook):
@@ -585,6 +595,13 @@ def test_other_sheets_are_no_rivals(workbook):
     pilot = [["id", "HR", "sd"], *([i, 70, 3] for i in range(20_000))]
     summary = [["Endpoint", "Mean", "SD"], ["Pain", 5, 2.8]]
     assert cp.read_endpoints(workbook(Pilot=pilot, Summary=summary, Data=ROWS)) == TWO
+
+
+def test_only_a_pilot_may_give_both_arms_on_another_sheet(workbook):
+    arms = [["Endpoint", "Control", "Treatment"], ["Response", 0.3, 0.45]]
+    assert cp.read_endpoints(workbook(Data=ROWS, Pilot=arms)) == TWO
+    with pytest.raises(ValueError, match="--sheet"):
+        cp.read_endpoints(workbook(Data=ROWS, Binary=arms))
 
 
 def test_a_format_in_the_last_column_of_many_rows(workbook):

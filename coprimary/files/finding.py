@@ -6,6 +6,7 @@
 __all__ = ['MOST_ENDPOINTS', 'Table', 'likeness', 'tables_on', 'find_table']
 
 # %% ../../nbs/source/reading/09_finding.ipynb #17fd87b9
+import re
 from dataclasses import dataclass, replace
 
 from ..display import joined
@@ -35,6 +36,7 @@ _NOT_EFFECTS = {
         "lower_limit, upper_limit, equivalence_limits, better, higher_is_better, lower_is_better"
     ),
 }
+_RESULTS = {"name", "control", "treatment", "sd", "unit"}
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,12 @@ def _likeliest(sheets: list[Sheet]) -> Table:
     return best
 
 
+def _is_a_pilot(table: Table) -> bool:
+    """Say whether a table holds an earlier trial's results in each arm, and no effect."""
+    is_named_so = re.search("pilot|previous|historical", table.sheet.title or "", re.I)
+    return bool(is_named_so) and _meanings(table.header) <= _RESULTS
+
+
 def find_table(sheets: list[Sheet], title: str | None) -> Table:
     """Return the one table of endpoints in a file, or on the sheet that `title` names."""
     if title is not None:
@@ -206,6 +214,7 @@ def find_table(sheets: list[Sheet], title: str | None) -> Table:
     # Patients' data may have a column called HR, but is too long to be a rival.
     short = [tables for tables in found if len(tables[0].body) <= 2 * MOST_ENDPOINTS]
     found = short or found
+    found = [tables for tables in found if not all(map(_is_a_pilot, tables))] or found
     if not found:
         return _likeliest(sheets)
     sheet = only_sheet([tables[0].sheet for tables in found], "--sheet")

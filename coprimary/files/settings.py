@@ -238,6 +238,7 @@ _CROSSOVER = r"cross-?over (trial|study|design)|(2 ?[x×] ?2|period) cross-?over
 ANOTHER_TRIAL = (
     r"\b(from|pilot|previous|earlier|et al|(19|20)\d\d|no|none|not|without)\b"
 )
+_OF_THE_PAST = r"\W*(the|a|our) (pilot|previous|earlier)( \w+)? (had|used|saw) [^;,]*"
 
 
 def _mentions(text: str, place: str) -> dict[str, Given]:
@@ -253,6 +254,10 @@ def _mentions(text: str, place: str) -> dict[str, Given]:
             found[name] = Given(
                 share_in(Cell(match[1]), frozenset(match[1]) & set(".,")), place
             )
+    beta = re.match(rf"(?:beta|β|type (?:ii|2) error)[ =:,]+{share}$", text)
+    if beta:
+        missed = share_in(Cell(beta[1]), frozenset(beta[1]) & set(".,"))
+        found["power"] = Given(tidy(1 - missed), place)
     if sides and "alpha" in found:
         found["sides"] = Given(sides, place)
     return found
@@ -289,6 +294,7 @@ def mention_layout(column: Column, place: str, settings: Settings) -> None:
 _FOR_THE_RECORD = (
     "duration, study duration, total duration, size, weight, treatment, control"
 )
+_SCHEDULES = "dose, doses, dose levels, visit, visits, weeks, days"
 
 
 def _with_values_beside(rows: dict[int, Row]) -> dict[int, Row]:
@@ -328,7 +334,7 @@ def _report_unread(row: Row, place: str, names: list[str], findings: Findings) -
     is_a_record = is_among(label.text, _FOR_THE_RECORD) or (
         meaning in DOUBTFUL and numbers[0].text == "0"
     )
-    if is_a_record and len(numbers) == 1:
+    if (is_a_record and len(numbers) == 1) or is_among(label.text, _SCHEDULES):
         findings.caution(place, unused)
     elif meaning in DOUBTFUL:
         findings.refuse(place, f"{label.text!r} cannot be used: {DOUBTFUL[meaning]}")
@@ -380,7 +386,9 @@ def read_lines(
         mentions = _mentions(text, place)
         if is_in_force and not is_taken_out:
             mentions |= _mentions_of_layout(text, place)
-        if set(mentions) - {"sides", *(header.meaning for header, _ in stated)}:
+        if mentions and re.fullmatch(_OF_THE_PAST, text, re.I) and ". " not in text:
+            findings.caution(place, f"{text!r} is of another trial, and was not used")
+        elif set(mentions) - {"sides", *(header.meaning for header, _ in stated)}:
             settings.mentioned.append(mentions)
         elif names is not None and not stated:
             _report_unread(row, place, names, findings)
