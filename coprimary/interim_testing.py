@@ -103,7 +103,7 @@ class InterimTest(Result):
         looks = {
             "hypothesis": list(bounds["endpoint"]),
             "analysis": [str(at) for at in bounds["analysis"]],
-            "information": [f"{fraction:.3f}" for fraction in bounds["fraction"]],
+            "fraction": [f"{fraction:.3f}" for fraction in bounds["fraction"]],
             "p": [f"{p:.6g}" for p in bounds["p"]],
             "level": [f"{level:.6g}" for level in bounds["level"]],
             "nominal p": [f"{p:.6g}" for p in bounds["nominal_p"]],

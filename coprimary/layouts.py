@@ -65,7 +65,7 @@ class Parallel:
 # %% ../nbs/source/endpoints/layouts.ipynb #ab75320b
 @dataclass(frozen=True)
 class Crossover:
-    """A two-period AB/BA crossover with equal sequences, for continuous endpoints.
+    """A two-period AB/BA crossover with equal sequences, for continuous and log-normal endpoints.
 
     Each endpoint's `sd` is the within-patient SD: the SD of a patient's difference between
     periods, divided by the root of 2. `corr` is the correlation of those differences. A

@@ -124,7 +124,8 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
 def _panels(figure: "Figure", count: int, **options: Any) -> list["Axes"]:
     is_tall = figure.get_figheight() > figure.get_figwidth()
     shape = (count, 1) if is_tall else (1, count)
-    return list(figure.subplots(*shape, squeeze=False, **options).flat)
+    gap = {"hspace": 0.08}  # or one panel's label runs into the next one's title
+    return list(figure.subplots(*shape, squeeze=False, gridspec_kw=gap, **options).flat)
 
 
 def sensitivity_tables(trial: Design) -> tuple[pd.DataFrame, pd.DataFrame | None]:

@@ -149,7 +149,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--procedure",
         choices=list(PROCEDURES),
-        help="with --alphas, simes gives the closed Simes (Hochberg) test (default: bonferroni)",
+        help="with --alphas, simes gives the closed Simes test, which for two equal levels is Hochberg's (default: bonferroni)",
     )
     add(
         "--names",
