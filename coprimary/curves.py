@@ -9,7 +9,7 @@ __all__ = ['SMALLEST_LEVEL', 'LOWEST_Z', 'levels_of', 't_critical', 't_miss', 'r
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -50,14 +50,14 @@ def t_miss(df: Any, noncentrality: Any, critical: Floats) -> Floats:
 
 def _t_probit(noncentrality: Floats, z: Floats, df: Floats) -> Floats:
     """Return the probit of a one-sided t test's power."""
+    tested = z > -np.inf
+    if tested.all():
+        miss = t_miss(df, noncentrality, t_critical(df, -z))
+        return np.clip(-ndtri(miss), -_SURE, _SURE)
+    # Half of a graph's table of levels is 0, and SciPy's t is slow.
+    noncentrality, z, df = np.broadcast_arrays(noncentrality, z, df)
     probit = np.full(z.shape, -np.inf)
-    tested = (
-        z > -np.inf
-    )  # half of a graph's table of levels is 0, and SciPy's t is slow
-    noncentrality = np.broadcast_to(noncentrality, z.shape)[tested]
-    df = np.broadcast_to(df, z.shape)[tested]
-    miss = t_miss(df, noncentrality, t_critical(df, -z[tested]))
-    probit[tested] = np.clip(-ndtri(miss), -_SURE, _SURE)
+    probit[tested] = _t_probit(noncentrality[tested], z[tested], df[tested])
     return probit
 
 
@@ -280,10 +280,10 @@ class Curves:
             least = math.sqrt(max(2, 3 / self.patients_per_n[self.t_test].min()))
         return max([least, *(curve.least_root_n for _, curve in self._bends)])
 
-    def _df(self, root_n: float) -> Floats:
+    def _df(self, root_n: float | Floats) -> Floats:
         return self.patients_per_n[self.t_test] * root_n**2 - 2
 
-    def _unbent_probit(self, root_n: float, z: Floats) -> Floats:
+    def _unbent_probit(self, root_n: float | Floats, z: Floats) -> Floats:
         probit = self.effect * root_n + self.null_spread * z
         if self._has_t:
             t = self.t_test
@@ -305,10 +305,12 @@ class Curves:
         """Return the derivatives of `probit` in `root_n` and in `z`."""
         if self.is_plane:
             return self.effect, self.null_spread
-        probit = self._unbent_probit
         step, up, down = 1e-5, root_n * (1 + 1e-5), root_n * (1 - 1e-5)
-        by_root_n = (probit(up, z) - probit(down, z)) / (up - down)
-        by_z = (probit(root_n, z + step) - probit(root_n, z - step)) / (2 * step)
+        sizes = np.reshape([up, down, root_n, root_n], (4, *[1] * z.ndim))
+        more, fewer, higher, lower = self._unbent_probit(
+            sizes, np.array([z, z, z + step, z - step])
+        )
+        by_root_n, by_z = (more - fewer) / (up - down), (higher - lower) / (2 * step)
         for i, curve in self._bends:
             slopes = curve.slopes(root_n, z[..., i].ravel())
             by_root_n[..., i], by_z[..., i] = (
@@ -342,6 +344,7 @@ class Curves:
     def _t_root_n(self, z: Floats, probit: float, low: float) -> float:
         """Search upwards from `low`, the z test's size: a t test never needs less."""
 
+        @cache  # brentq asks again at both ends
         def excess(root_n: float) -> float:
             return float(self.probit(root_n, z)[0] - probit)
 
