@@ -1,6 +1,7 @@
 """Time this checkout beside release 0.1.0, which is taken from the repository's history.
 
-Run as a script, it times whichever coprimary is on the path and prints JSON.
+Run as a script, it times the "designs" or the "reports" of whichever coprimary is on
+the path, and prints JSON.
 """
 
 import itertools
@@ -14,18 +15,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from timing import general_matrix, seconds
+from timing import general_matrix
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE = "d90a462"
+# A shared machine changes speed, so the versions take turns and each keeps its best.
+ROUNDS = {"designs": 10, "reports": 1}
 
 
-def time_tasks() -> dict[str, float]:
+def time_designs() -> dict[str, float]:
     import coprimary as cp
 
-    new_ratio = (
-        0.65 + i * 1e-9 for i in itertools.count()
-    )  # so that nothing is cached
+    # So that nothing is cached.
+    new_ratio = (0.65 + i * 1e-9 for i in itertools.count())
 
     def mixed(**options: Any) -> cp.Design:
         endpoints = [
@@ -42,14 +44,22 @@ def time_tasks() -> dict[str, float]:
         ]
         return cp.design(endpoints, **options)
 
-    times = {
-        "equal power, 4": seconds(partial(cp.equal_power, [1, 1.2, 1.3, 1.5])),
-        "design, 4 types": seconds(mixed),
-        "conjunctive design, 4 types": seconds(
-            partial(mixed, rule="conjunctive", corr=0.3)
-        ),
-        "recycled design, 4 types": seconds(partial(mixed, recycle=True, corr=0.3)),
+    calls = {
+        "equal power, 4": partial(cp.equal_power, [1, 1.2, 1.3, 1.5]),
+        "design, 4 types": mixed,
+        "conjunctive design, 4 types": partial(mixed, rule="conjunctive", corr=0.3),
+        "recycled design, 4 types": partial(mixed, recycle=True, corr=0.3),
     }
+    return {
+        task: min(timeit.repeat(call, number=1, repeat=30))
+        for task, call in calls.items()
+    }
+
+
+def time_reports() -> dict[str, float]:
+    import coprimary as cp
+
+    times = {}
     twelve = [cp.Continuous(f"E{i}", delta=0.3 + 0.015 * i, sd=1) for i in range(12)]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
@@ -60,10 +70,10 @@ def time_tasks() -> dict[str, float]:
     return times
 
 
-def _times_of(source: Path | str) -> dict[str, float]:
+def _times_of(source: Path | str, part: str) -> dict[str, float]:
     environment = os.environ | {"PYTHONPATH": str(source), "TQDM_DISABLE": "1"}
     return json.loads(
-        subprocess.check_output([sys.executable, __file__], env=environment)
+        subprocess.check_output([sys.executable, __file__, part], env=environment)
     )
 
 
@@ -74,7 +84,11 @@ def release_rows() -> list[dict[str, Any]]:
             ["git", "archive", RELEASE, "coprimary", "settings.ini"], cwd=ROOT
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        before, now = _times_of(folder), _times_of(ROOT)
+        before, now = {}, {}
+        for part, rounds in ROUNDS.items():
+            for source, best in [(folder, before), (ROOT, now)] * rounds:
+                for task, time in _times_of(source, part).items():
+                    best[task] = min(time, best.get(task, time))
     return [
         {
             "task": task,
@@ -88,4 +102,4 @@ def release_rows() -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(time_tasks()))
+    print(json.dumps(time_designs() if sys.argv[1] == "designs" else time_reports()))
