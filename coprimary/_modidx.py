@@ -1037,6 +1037,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'coprimary/files/settings.py'),
                                           'coprimary.files.settings._report_unread': ( 'source/reading/settings.html#_report_unread',
                                                                                        'coprimary/files/settings.py'),
+                                          'coprimary.files.settings._share_in_prose': ( 'source/reading/settings.html#_share_in_prose',
+                                                                                        'coprimary/files/settings.py'),
                                           'coprimary.files.settings._value': ( 'source/reading/settings.html#_value',
                                                                                'coprimary/files/settings.py'),
                                           'coprimary.files.settings._with_values_beside': ( 'source/reading/settings.html#_with_values_beside',

@@ -241,6 +241,11 @@ ANOTHER_TRIAL = (
 _OF_THE_PAST = r"\W*(the|a|our) (pilot|previous|earlier)( \w+)? (had|used|saw) [^;,]*"
 
 
+def _share_in_prose(text: str) -> float:
+    """Return a share from a sentence, which may use either decimal mark."""
+    return share_in(Cell(text), frozenset(text) & set(".,"))
+
+
 def _mentions(text: str, place: str) -> dict[str, Given]:
     """Return the settings of which a sentence speaks."""
     share = r"(?<![\d.,])(0?[.,]\d+(?![\d ]?%|\d)|\d+(?:[.,]\d+)? ?%)"
@@ -251,13 +256,10 @@ def _mentions(text: str, place: str) -> dict[str, Given]:
         after = rf"\b(?:{words})(?: (?:level|rate|of|is|at|was|set|to))*[ =:,]+{share}"
         match = re.search(rf"{before}(?![ =:]*\.?\d)", text) or re.search(after, text)
         if match:
-            found[name] = Given(
-                share_in(Cell(match[1]), frozenset(match[1]) & set(".,")), place
-            )
+            found[name] = Given(_share_in_prose(match[1]), place)
     beta = re.match(rf"(?:beta|β|type (?:ii|2) error)[ =:,]+{share}$", text)
     if beta:
-        missed = share_in(Cell(beta[1]), frozenset(beta[1]) & set(".,"))
-        found["power"] = Given(tidy(1 - missed), place)
+        found["power"] = Given(tidy(1 - _share_in_prose(beta[1])), place)
     if sides and "alpha" in found:
         found["sides"] = Given(sides, place)
     return found
