@@ -12,7 +12,8 @@ EXAMPLE = [1, 1.2, 1.3, 1.5]
 
 
 def reference(name):
-    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    path = ROOT / "tests" / "reference" / f"{name}.json"
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def endpoints_from(specs):

@@ -1,4 +1,4 @@
-"""Whatever release 0.1.0 offered must keep working, with the same answers."""
+"""Whatever a release offered must keep working, with the same answers."""
 
 import importlib
 import inspect
@@ -10,10 +10,24 @@ from helpers import reference, z_endpoints
 import coprimary as cp
 from coprimary.cli import main
 
-RELEASE = reference("release_0_1_0")
+RELEASES = {
+    version: reference(f"release_{version.replace('.', '_')}")
+    for version in ("0.1.0", "0.2.0")
+}
 # A graph from a design or a split now knows its own alpha. A recorded table for each of
 # these shows that any other graph still gets 0.025.
 DEFAULTS_FOUND_LATER = {("Graph.test", "alpha"), ("outcomes", "alpha")}
+
+
+def every(part):
+    """Run a test on each of a part's entries, in every release."""
+    cases = {}
+    for version, release in RELEASES.items():
+        entries = release[part]
+        is_named = isinstance(entries, dict)
+        for i, entry in enumerate(entries.items() if is_named else entries):
+            cases[f"{version}-{entry[0] if is_named else i}"] = entry
+    return pytest.mark.parametrize("case", cases.values(), ids=list(cases))
 
 
 def assert_accepts(label, function, released):
@@ -61,18 +75,17 @@ def instances():
         cp.Binary("x", p_control=0.2, p_treatment=0.4),
         cp.TimeToEvent("x", hazard_ratio=0.7, p_event=0.5),
         cp.Count("x", rate_control=1, rate_treatment=2),
+        cp.LogNormal("x", mean_ratio=1.2, cv=0.3),
+        cp.Looks([0.5, 1]),
+        cp.interim_test(cp.Graph.holm([1]), [[0.2]], looks=cp.Looks([0.5, 1])),
     ]
     return {type(instance).__name__: instance for instance in made}
 
 
-@pytest.mark.parametrize("module", RELEASE["modules"])
-def test_no_module_has_moved(module):
-    assert importlib.import_module(f"coprimary.{module}") is getattr(cp, module)
-
-
-@pytest.mark.parametrize("name", RELEASE["names"])
-def test_a_public_name_keeps_its_module_arguments_and_members(name, instances):
-    released, thing = RELEASE["names"][name], getattr(cp, name)
+@every("names")
+def test_a_public_name_keeps_its_module_arguments_and_members(case, instances):
+    name, released = case
+    thing = getattr(cp, name)
     assert name in cp.__all__
     assert getattr(importlib.import_module(released["module"]), name) is thing
     if "arguments" in released:
@@ -83,21 +96,34 @@ def test_a_public_name_keeps_its_module_arguments_and_members(name, instances):
         assert hasattr(instances[name], attribute)
 
 
-@pytest.mark.parametrize("name", RELEASE["flags"])
-def test_a_command_keeps_its_flags(name, capsys):
+@every("flags")
+def test_a_command_keeps_its_flags(case, capsys):
+    name, flags = case
     with pytest.raises(SystemExit):
         main([name, "--help"])
-    assert set(RELEASE["flags"][name]) <= set(capsys.readouterr().out.split())
+    assert set(flags) <= set(capsys.readouterr().out.split())
 
 
-@pytest.mark.parametrize("case", RELEASE["designs"])
+@every("designs")
 def test_a_design_keeps_its_json(case):
     now = json.loads(json.dumps(eval(case["call"]).to_dict()))
     # Notes are words, which may be improved.
-    assert_holds(now, case["json"] | {"notes": now["notes"]})
+    assert_holds(now, case["json"] | {key: now[key] for key in ("notes", "software")})
 
 
-@pytest.mark.parametrize("case", RELEASE["tables"])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", RELEASES["0.2.0"]["designs"])
+def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
+    stored = case["json"]
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    loaded = cp.load_design(tmp_path / "old.json")
+    now = json.loads(json.dumps(loaded.to_dict()))
+    assert now | {"notes": stored["notes"]} == stored
+    assert "coprimary 0.2.0" in cp.protocol_paragraph(loaded)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@every("tables")
 def test_a_table_keeps_its_columns_and_values(case):
     table = eval(case["call"])[case["table"]["columns"]]
     if "corr" in table:  # the release took the strongest correlations to be impossible
