@@ -45,23 +45,33 @@ website:
       # scripts.html collapses the last section.
       - section: For maintainers
         contents:
+          - section: Top-level modules
+            contents: source/*.ipynb
           - section: Foundations
             contents: source/foundations/*.ipynb
-          - section: Solvers
-            contents: source/solvers/*.ipynb
+          - section: Numerics
+            contents: source/numerics/*.ipynb
           - section: Interim looks
             contents: source/interim/*.ipynb
+          - section: Procedures
+            contents: source/procedures/*.ipynb
+          - section: Joint power
+            contents: source/joint/*.ipynb
           - section: Endpoints
             contents: source/endpoints/*.ipynb
           - section: Rules
             contents: source/rules/*.ipynb
-          - section: A trial
-            contents: source/trial/*.ipynb
-          - section: Checking it
-            contents: source/checking/*.ipynb
-          - section: Reading files
-            contents: source/reading/*.ipynb
-          - section: In and out
-            contents: source/in_and_out/*.ipynb
+          - section: Planning
+            contents: source/planning/*.ipynb
+          - section: Reading tables
+            contents: source/files/*.ipynb
+          - section: Reading sheets
+            contents: source/files/sheets/*.ipynb
+          - section: The result
+            contents: source/result/*.ipynb
+          - section: Simulation
+            contents: source/simulation/*.ipynb
+          - section: The report
+            contents: source/report/*.ipynb
           - section: The command
-            contents: source/command/*.ipynb
+            contents: source/cli/*.ipynb

@@ -3,7 +3,6 @@
 The names in `__all__` are the public interface. Other names in the modules may change.
 """
 
-from coprimary.about import installed_version as _installed_version
 from coprimary.comparison import compare_rules
 from coprimary.detectable import detectable_effects
 from coprimary.endpoints import Binary, Continuous, Count, LogNormal, TimeToEvent
@@ -14,6 +13,7 @@ from coprimary.figures import (
     sample_size_curves,
 )
 from coprimary.files import read_correlation, read_endpoints
+from coprimary.foundations.about import installed_version as _installed_version
 from coprimary.graph import Graph, GraphTest
 from coprimary.interim_testing import InterimTest, interim_test
 from coprimary.joint import all_must_win, conjunctive, disjunctive

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .checks import listed, number, positive
+from .foundations.checks import listed, number, positive
+from .foundations.progress import waiting
 from .joint import conjunctive, disjunctive
 from .marginal import equal_alpha, equal_power
 from .operating import outcomes
-from .progress import waiting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,7 +97,7 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
     """
     import matplotlib.pyplot as plt
 
-    from coprimary.drawing import line_style, tidy
+    from coprimary.foundations.drawing import line_style, tidy
 
     data = sample_size_curves() if data is None else data
     figure, ax = plt.subplots(figsize=(5.2, 4.2), layout="constrained")
@@ -191,7 +191,7 @@ def plot_outcome_curves(data: pd.DataFrame | None = None) -> "Figure":
     """
     import matplotlib.pyplot as plt
 
-    from coprimary.drawing import COLOURS, tidy
+    from coprimary.foundations.drawing import COLOURS, tidy
 
     data = outcome_curves() if data is None else data
     rhos, scenarios = data["corr"].unique(), data["scenario"].unique()

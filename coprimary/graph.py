@@ -16,8 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from . import simes
-from coprimary.checks import (
+from coprimary.foundations.checks import (
     ROUNDING,
     Floats,
     Names,
@@ -29,7 +28,8 @@ from coprimary.checks import (
     proportion,
     square_matrix,
 )
-from .display import Result, Summary, format_levels, joined
+from .foundations.display import Result, Summary, format_levels, joined
+from .numerics import simes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -430,7 +430,7 @@ class Graph(Result):
         >>> [text.get_text() for text in ax.texts][2:]
         ['0.02', 'H1', '0.005', 'H2']
         """
-        from coprimary.drawing import draw_graph
+        from coprimary.foundations.drawing import draw_graph
 
         total = 1 if alpha is None else proportion("alpha", alpha)
         amounts = format_levels(self.weights * total, total)

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from coprimary.checks import (
+from coprimary.foundations.checks import (
     Floats,
     Names,
     PerEndpoint,
@@ -27,14 +27,21 @@ from coprimary.checks import (
     checked_floor,
     checked_powers,
 )
-from .curves import Curves, levels_of
-from .display import Result, Summary, benefits_in_words, error_in_words, joined
+from coprimary.foundations.display import (
+    Result,
+    Summary,
+    benefits_in_words,
+    error_in_words,
+    joined,
+)
+from .foundations.progress import waiting
 from .graph import Graph
-from .look_curves import with_looks
-from .looks import Interim, LooksGiven, checked_interim
-from .normal import EXACT_ERROR, density
+from .interim.look_curves import with_looks
+from .interim.schedule import Interim
+from .looks import LooksGiven, checked_interim
+from .numerics.curves import Curves, levels_of
+from .numerics.normal import EXACT_ERROR, density
 from .procedures import Procedure
-from .progress import waiting
 
 # %% ../nbs/method/02_marginal.ipynb #e331b8ad
 def newton_iterates(

@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.special import ndtr, ndtri
 
-from . import simes
-from coprimary.checks import (
+from coprimary.foundations.checks import (
     Correlation,
     Floats,
     Names,
@@ -35,14 +34,17 @@ from coprimary.checks import (
     proportion,
     whole,
 )
-from .curves import Curves
-from .display import Result, Summary, benefits_in_words
+from .foundations.display import Result, Summary, benefits_in_words
+from .foundations.progress import tick, waiting
 from .graph import PROCEDURE_NAMES, Graph, weight_table
-from .interim_chances import interim_chances
-from .lines import Lines, average_over
-from .look_curves import LookCurve, limits_at
-from .looks import Interim, LooksGiven, Schedule, checked_interim
-from coprimary.normal import (
+from .interim.chances import interim_chances
+from .interim.look_curves import LookCurve, limits_at
+from .interim.schedule import Interim, Schedule
+from .looks import LooksGiven, checked_interim
+from .numerics import simes
+from .numerics.curves import Curves
+from .numerics.lines import Lines, average_over
+from coprimary.numerics.normal import (
     EXACT_ERROR,
     FAR,
     MOST_ENDPOINTS,
@@ -52,8 +54,7 @@ from coprimary.normal import (
     regular,
     small_orthant,
 )
-from .progress import tick, waiting
-from .sets import membership
+from .numerics.sets import membership
 
 # %% ../nbs/method/04_operating.ipynb #8b06b09a
 @cache

@@ -11,10 +11,10 @@ from itertools import product
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .checks import listed, positive
-from .display import percent
+from .foundations.checks import listed, positive
+from .foundations.display import percent
+from .foundations.progress import tick, waiting
 from .marginal import equal_power
-from .progress import tick, waiting
 
 # %% ../nbs/method/05_tables.ipynb #02b37927
 @waiting("Tabulating")

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.stats import multivariate_normal, norm
 
 import coprimary as cp
-from coprimary.normal import Orthant
+from coprimary.numerics.normal import Orthant
 
 RULES = [cp.conjunctive, cp.disjunctive, cp.all_must_win]
 

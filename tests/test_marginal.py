@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import coprimary as cp
-from coprimary.display import format_levels
+from coprimary.foundations.display import format_levels
 
 
 def test_the_papers_example():

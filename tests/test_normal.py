@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
 
-from coprimary.normal import Orthant, small_orthant
+from coprimary.numerics.normal import Orthant, small_orthant
 
 
 def factor_integral(limits, loadings):

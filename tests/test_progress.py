@@ -6,7 +6,7 @@ import pytest
 from helpers import z_endpoints
 
 import coprimary as cp
-from coprimary import progress
+from coprimary.foundations import progress
 
 FIVE = z_endpoints([0.5, 0.55, 0.6, 0.65, 0.7])
 TRIAL = cp.design(FIVE[:2], corr=0.3)

@@ -115,6 +115,15 @@ def test_imports_point_downward():
     assert not {name.split(".")[-1] for name in MODULES} & set(cp.__all__)
 
 
+def test_the_source_notebooks_mirror_the_package():
+    source = ROOT / "nbs" / "source"
+    for path in source.rglob("*.ipynb"):
+        folders = path.parent.relative_to(source).parts
+        name = re.sub(r"^\d\d_", "", re.sub(r"^00_.*", "__init__", path.stem))
+        exported = re.search(r"default_exp ([\w.]+)", path.read_text(encoding="utf-8"))
+        assert exported[1] == ".".join([*folders, name]), path
+
+
 def test_the_version_and_the_citation():
     settings = configparser.ConfigParser()
     settings.read(ROOT / "settings.ini")

@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal, norm
 
 import coprimary as cp
-from coprimary import simes
 from coprimary.graph import weight_table
+from coprimary.numerics import simes
 from coprimary.procedures import Simes
 
 PAIR = cp.Graph.holm([0.5, 0.5])

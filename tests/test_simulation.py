@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.optimize import minimize, minimize_scalar
 
 import coprimary as cp
-from coprimary.analysis import p_values
 from coprimary.graph import weight_table
 from coprimary.procedures import Procedure
+from coprimary.simulation.referee import p_values
 
 
 def p_value(endpoint, control, treated):

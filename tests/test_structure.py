@@ -14,6 +14,7 @@ from scipy.stats import norm
 import coprimary as cp
 from coprimary.endpoints import ENDPOINT_TYPES, Endpoint
 from coprimary.endpoints.continuous import NormalMeasure
+from coprimary.foundations.checks import number
 from coprimary.rules import RULES, Rule
 
 SOURCES = {
@@ -39,7 +40,7 @@ class Standardised(Endpoint):
     _type_names = ("standardised",)
 
     def _check_values(self):
-        self._accept(cp.checks.number, "cohen")
+        self._accept(number, "cohen")
 
     @property
     def _effect(self):

@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from ..checks import Floats, proportion
-from ..display import percent, stated
 from .endpoint import Endpoint, Measure, Size, studentised
 from .equivalence import MayHaveLimits
+from ..foundations.checks import Floats, proportion
+from ..foundations.display import percent, stated
 from ..layouts import Layout
-from ..normal import density
+from ..numerics.normal import density
 
 # %% ../../nbs/source/endpoints/binary.ipynb #b96d07ac
 @dataclass(frozen=True)

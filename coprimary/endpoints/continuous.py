@@ -13,8 +13,6 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from ..checks import Floats, number, positive
-from ..curves import Curves, t_critical
 from coprimary.endpoints.endpoint import (
     Measure,
     Size,
@@ -23,7 +21,9 @@ from coprimary.endpoints.endpoint import (
 )
 from .equivalence import MayHaveLimits
 from .welch import WelchCurve, welch_df, welch_p_values
+from ..foundations.checks import Floats, number, positive
 from ..layouts import Layout
+from ..numerics.curves import Curves, t_critical
 
 # %% ../../nbs/source/endpoints/continuous.ipynb #7678c6f9
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, digamma, ndtr, ndtri, pdtr
 
-from ..checks import Floats, positive
-from ..display import stated
 from .endpoint import Endpoint, Measure, Size, studentised
+from ..foundations.checks import Floats, positive
+from ..foundations.display import stated
 from ..layouts import Layout
 
 # %% ../../nbs/source/endpoints/count.ipynb #a767ab24

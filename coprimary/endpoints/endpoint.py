@@ -14,10 +14,16 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from ..checks import Floats, check_choice, checked_names, one_line, positive
-from ..curves import Curves
-from ..display import stated
+from coprimary.foundations.checks import (
+    Floats,
+    check_choice,
+    checked_names,
+    one_line,
+    positive,
+)
+from ..foundations.display import stated
 from ..layouts import Layout, round_up
+from ..numerics.curves import Curves
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #cea085d8
 class Measure:

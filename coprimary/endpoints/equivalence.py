@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Floats, number, positive
-from ..curves import Curves
 from .endpoint import Endpoint
+from ..foundations.checks import Floats, number, positive
 from ..layouts import Layout
-from ..two_tests import TwoTests
+from ..numerics.curves import Curves
+from ..numerics.equivalence_power import TwoTests
 
 # %% ../../nbs/source/endpoints/equivalence.ipynb #6f441be5
 @dataclass(frozen=True, repr=False, kw_only=True)

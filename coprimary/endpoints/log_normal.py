@@ -9,9 +9,9 @@ __all__ = ['LogNormal']
 import math
 from dataclasses import dataclass
 
-from ..checks import positive
-from ..display import percent, stated
 from .continuous import Means
+from ..foundations.checks import positive
+from ..foundations.display import percent, stated
 
 # %% ../../nbs/source/endpoints/log_normal.ipynb #02423de0
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..checks import Floats
 from .endpoint import Arm, Measure, studentised
 from .timeline import Steps, Timeline
+from ..foundations.checks import Floats
 
 # %% ../../nbs/source/endpoints/survival_data.ipynb #1feafc6e
 def censored(times: Floats, watched: Floats) -> Floats:

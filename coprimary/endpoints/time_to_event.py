@@ -16,9 +16,6 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.special import ndtr
 
-from ..checks import Floats, check_type, positive, proportion, whole
-from ..curves import Curves
-from ..display import joined, percent, percent_down, stated
 from .endpoint import Arm, Endpoint, Look, Measure, Size
 from coprimary.endpoints.survival_data import (
     Survival,
@@ -33,8 +30,11 @@ from coprimary.endpoints.timeline import (
     event_share,
     log_rank_moments,
 )
-from ..frozen import FrozenDict
+from ..foundations.checks import Floats, check_type, positive, proportion, whole
+from ..foundations.display import joined, percent, percent_down, stated
+from ..foundations.frozen import FrozenDict
 from ..layouts import Layout
+from ..numerics.curves import Curves
 
 # %% ../../nbs/source/endpoints/time_to_event.ipynb #3bae3ecd
 def _checked_steps(argument: str, given: Any, *, zero_ok: bool = False) -> Any:

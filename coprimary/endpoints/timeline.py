@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.optimize import brentq
 
-from ..checks import Floats
+from ..foundations.checks import Floats
 
 # %% ../../nbs/source/endpoints/timeline.ipynb #21ba1a17
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtr
 
-from ..checks import Floats
-from ..curves import BentCurve, t_critical, t_miss
 from .endpoint import studentised
+from ..foundations.checks import Floats
+from ..numerics.curves import BentCurve, t_critical, t_miss
 
 # %% ../../nbs/source/endpoints/welch.ipynb #d7778b8c
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)

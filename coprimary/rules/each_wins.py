@@ -9,11 +9,11 @@ __all__ = ['EqualPower', 'EqualAlpha']
 import numpy as np
 from scipy.special import ndtri
 
-from ..checks import Floats
-from ..display import joined, percent
+from ..foundations.checks import Floats
+from ..foundations.display import joined, percent
 from ..marginal import Solution, equal_power_at, solve_equal_power
 from .rule import Rule
-from ..sizing import Sizing
+from .sizing import Sizing
 
 # %% ../../nbs/source/rules/each_wins.ipynb #a95478cb
 class EqualPower(Rule):

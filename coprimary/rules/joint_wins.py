@@ -10,11 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..checks import Floats
+from ..foundations.checks import Floats
 from ..joint import ALL, ANY
 from ..marginal import Solution
 from .rule import Rule
-from ..sizing import Sizing
+from .sizing import Sizing
 
 # %% ../../nbs/source/rules/joint_wins.ipynb #1e0891be
 class JointRule(Rule):

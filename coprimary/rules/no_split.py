@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from ..joint import ALL
 from ..marginal import Solution
-from ..normal import MOST_IN_ONE_ORTHANT
+from ..numerics.normal import MOST_IN_ONE_ORTHANT
 from ..procedures import IntersectionUnion
 from .joint_wins import JointRule
-from ..sizing import Sizing
+from .sizing import Sizing
 
 # %% ../../nbs/source/rules/no_split.ipynb #aa3aede1
 class AllMustWin(JointRule):

@@ -11,12 +11,12 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from ..checks import Floats
+from ..foundations.checks import Floats
 from ..marginal import Solution, title_of
-from ..normal import EXACT_ERROR, MOST_ENDPOINTS
+from ..numerics.normal import EXACT_ERROR, MOST_ENDPOINTS
 from ..operating import Outcomes
 from ..procedures import Procedure
-from ..sizing import Sizing
+from .sizing import Sizing
 
 # %% ../../nbs/source/rules/rule.ipynb #f8878881
 class Rule:
