@@ -13,6 +13,7 @@ import pandas as pd
 
 from .foundations.checks import Correlation
 from .foundations.progress import waiting
+from .joint import most_in_joint
 from .numerics.normal import MOST_ENDPOINTS
 from .operating import TOLERANCE
 from .planning.answer import Answer, forecast_for
@@ -40,7 +41,7 @@ def _questions(question: Question) -> tuple[list[Question], list[str]]:
     """Return the question under each rule that can take it, and why any is left out."""
     questions, reasons = [], {}
     for rule in RULES:
-        most = MOST_ENDPOINTS if question.looks else rule.most_endpoints
+        most = most_in_joint(rule.procedure, question.schedule)
         if rule.is_joint and question.corr is None:
             reasons[rule.title] = "they need corr, the correlation between endpoints"
         elif rule.is_joint and len(question.names) > most:

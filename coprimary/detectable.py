@@ -13,24 +13,17 @@ from scipy.special import ndtri
 
 from .endpoints.endpoint import first_root
 from .foundations.progress import tick, waiting
-from .planning.model import curves_of
+from .planning.model import curve_of
 from .result import Design, check_design
-from .result.boundaries import first_bounds, schedules
+from .result.boundaries import first_bounds
 
 # %% ../nbs/source/detectable.ipynb #92e7cf5c
 def _power_to_spare(trial: Design, i: int, scale: float) -> float:
     """Return, on the probit scale, how far endpoint i is above its target with its effect scaled."""
     tick()
-    endpoint, own = (
-        trial.question.settled[i],
-        [schedules(trial)[i]] if trial.looks else None,
-    )
-    curve = curves_of(
-        [endpoint],
-        trial.layout,
-        trial.n_treatment / trial.n_control,
-        {endpoint.name: scale},
-        own,
+    endpoint, plan = trial.question.settled[i], trial.question.schedule.plans[i]
+    curve = curve_of(
+        endpoint, plan, trial.layout, trial.n_treatment / trial.n_control, scale
     )
     probit = curve.probit(trial.n_control**0.5, ndtri([trial.alphas[i] / trial.sides]))
     return float(probit[0] - ndtri(trial.question.targets[i]))

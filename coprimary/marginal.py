@@ -37,11 +37,11 @@ from coprimary.foundations.display import (
 from .foundations.progress import waiting
 from .graph import Graph
 from .interim.look_curves import with_looks
-from .interim.schedule import Interim
-from .looks import LooksGiven, checked_interim
+from .interim.schedule import Schedule
+from .looks import LooksGiven, checked_schedule
 from .numerics.curves import Curves, levels_of
 from .numerics.normal import EXACT_ERROR, density
-from .procedures import Procedure
+from .procedures import Bonferroni, Procedure
 
 # %% ../nbs/method/02_marginal.ipynb #e331b8ad
 def newton_iterates(
@@ -216,11 +216,11 @@ class Split(Result):
     z: Floats
     n_scaled: float
     powers: Floats
+    _schedule: Schedule
     error: float = EXACT_ERROR
-    _procedure: Procedure = Procedure()
+    _procedure: Procedure = Bonferroni()
     _corr: Floats | None = None
     _takes_floor: bool = False
-    _interim: Interim | None = None
 
     @cached_property
     def graph(self) -> Graph:
@@ -230,7 +230,7 @@ class Split(Result):
             graph,
             self.alpha,
             sides=1,
-            interim=self._interim,
+            schedule=self._schedule,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -269,11 +269,11 @@ class Split(Result):
             [name for name, level in zip(self.names, self.alphas) if level == 0]
         )
         size = "scaled n"
-        if self._interim is not None:
+        if self._schedule.has_interims:
             size = "maximum scaled n"
             columns["looks"] = [
-                ", ".join(f"{t:.4g}" for t in schedule.fractions)
-                for schedule in self._interim.schedules
+                ", ".join(f"{t:.4g}" for t in plan.fractions)
+                for plan in self._schedule.plans
             ]
         return Summary([f"{title}: {size} = {self.n_scaled:.6g}"], columns, notes)
 
@@ -284,12 +284,12 @@ def make_split(
     effects: Floats,
     alpha: float,
     found: Solution,
-    interim: Interim | None,
+    schedule: Schedule,
     **extras: Any,
 ) -> Split:
     """Return a solution on the paper's curves as a `Split`."""
     powers = ndtr(
-        with_looks(Curves.standardised(effects), interim).probit(found.root_n, found.z)
+        with_looks(Curves.standardised(effects), schedule).probit(found.root_n, found.z)
     )
     return Split(
         rule,
@@ -300,7 +300,7 @@ def make_split(
         found.z,
         found.root_n**2,
         powers,
-        _interim=interim,
+        _schedule=schedule,
         **extras,
     )
 
@@ -343,12 +343,12 @@ def equal_power(
     alpha = checked_alpha(alpha)
     probits = ndtri(checked_powers(power, alpha, names))
     floor = checked_floor(min_alpha, alpha, len(names))
-    interim = checked_interim(looks, names)
+    schedule = checked_schedule(looks, names)
     found = solve_equal_power(
-        with_looks(Curves.standardised(sizes), interim), alpha, probits, floor
+        with_looks(Curves.standardised(sizes), schedule), alpha, probits, floor
     )
     return make_split(
-        "equal_power", names, sizes, alpha, found, interim, _takes_floor=len(names) > 1
+        "equal_power", names, sizes, alpha, found, schedule, _takes_floor=len(names) > 1
     )
 
 
@@ -392,8 +392,8 @@ def equal_alpha(
     probits = ndtri(checked_powers(power, alpha, names))
     check_choice("size_for", size_for, ["weakest", "strongest"])
     levels = np.full(len(names), alpha / len(names))
-    interim = checked_interim(looks, names)
-    each = with_looks(Curves.standardised(sizes), interim).root_n_for(
+    schedule = checked_schedule(looks, names)
+    each = with_looks(Curves.standardised(sizes), schedule).root_n_for(
         ndtri(levels), probits
     )
     root_n = float(each.max() if size_for == "weakest" else each.min())
@@ -403,5 +403,5 @@ def equal_alpha(
         sizes,
         alpha,
         Solution(root_n, levels, ndtri(levels)),
-        interim,
+        schedule,
     )

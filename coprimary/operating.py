@@ -4,11 +4,10 @@
 
 # %% auto #0
 __all__ = ['TOLERANCE', 'Outcomes', 'event_table', 'outcomes_from_sets', 'checked_tolerance', 'outcomes_from_limits',
-           'outcomes_with_looks', 'simes_outcomes', 'check_procedure', 'outcomes']
+           'outcomes_with_looks', 'outcomes']
 
 # %% ../nbs/method/04_operating.ipynb #c3d58062
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -23,25 +22,22 @@ from coprimary.foundations.checks import (
     Correlation,
     Floats,
     Names,
-    check_choice,
     check_count,
     check_type,
     checked_correlation,
     in_order,
     listed,
     number,
-    per_endpoint,
     proportion,
     whole,
 )
 from .foundations.display import Result, Summary, benefits_in_words
 from .foundations.progress import tick, waiting
-from .graph import PROCEDURE_NAMES, Graph, weight_table
+from .graph import Graph
 from .interim.chances import interim_chances
-from .interim.look_curves import LookCurve, limits_at
-from .interim.schedule import Interim, Schedule
-from .looks import LooksGiven, checked_interim
-from .numerics import simes
+from .interim.look_curves import Statistics, over_looks
+from .interim.schedule import LookPlan, Schedule
+from .looks import LooksGiven, checked_schedule
 from .numerics.curves import Curves
 from .numerics.lines import Lines, average_over
 from coprimary.numerics.normal import (
@@ -348,19 +344,18 @@ def outcomes_from_limits(
 @waiting("Computing outcomes")
 def outcomes_with_looks(
     names: Names,
-    interim: Interim,
+    schedule: Schedule,
     limits: list[Floats],
     corr: Floats,
     null: NDArray[np.bool_],
     tolerance: float,
-    all_must_win: bool = False,
+    at_once: bool,
 ) -> Outcomes:
     """Return the outcomes for each endpoint's table of limits, which has a column per look."""
-    if interim.count == 1:
-        return outcomes_from_limits(names, np.hstack(limits), corr, null, tolerance)
+
     k, events = len(names), event_table(len(names), null)
     found = interim_chances(
-        interim, limits, corr, events, all_must_win, checked_tolerance(tolerance)
+        schedule, limits, corr, events, at_once, checked_tolerance(tolerance)
     )
     result = outcomes_from_sets(
         names, found.by_set[-1], corr, null, found.error, found.method
@@ -368,66 +363,22 @@ def outcomes_with_looks(
     chances = found.by_set @ events
     rows = np.clip(np.column_stack([chances[:, :k], found.all, chances[:, k]]), 0, 1)
     notes = result.notes
-    if all_must_win and not interim.look_back and k > 1:
+    if at_once and k > 1:
         notes += (
             "The chance of all needs them to cross at one analysis. Every other chance counts a crossing at any.",
         )
     return replace(result, all=float(rows[-1, k]), notes=notes, _earlier=rows[:-1])
 
 
-@waiting("Computing outcomes")
-def simes_outcomes(
-    names: Names,
-    level_table: Floats,
-    limits_for: Callable[[Floats], Floats],
-    corr: Floats,
-    null: NDArray[np.bool_],
-    tolerance: float,
-) -> Outcomes:
-    """Return the outcomes of the closed Simes test; `limits_for` turns levels into limits."""
-    k, tolerance = len(names), checked_tolerance(tolerance)
-    if k == 1:
-        return outcomes_from_limits(
-            names, limits_for(level_table), corr, null, tolerance
-        )
-    if k == 2:
-        by_set, error = simes.chances_of_two(level_table, limits_for, corr), EXACT_ERROR
-    elif k <= simes.MOST_ALONG_LINES:
-        by_set, error = simes.chances_along_lines(
-            level_table, limits_for, corr, event_table(k, null), tolerance
-        )
-    else:
-        graph = outcomes_from_limits(
-            names, limits_for(level_table), corr, null, tolerance / 3
-        )
-        gains, error = simes.gains_over_graph(
-            level_table, limits_for, corr, event_table(k, null), tolerance - graph.error
-        )
-        by_set, error = graph._by_set + gains, graph.error + error
-    result = outcomes_from_sets(
-        names, by_set, corr, null, error, "orthants" if k == 2 else "sobol"
-    )
-    return replace(result, notes=(*result.notes, *simes.cautions(corr)))
-
-
-def check_procedure(procedure: str, has_looks: bool) -> None:
-    """Refuse a procedure that is unknown, or that cannot go with looks."""
-    check_choice("procedure", procedure, PROCEDURE_NAMES)
-    if has_looks and procedure != "bonferroni":
-        raise ValueError(
-            f"procedure={procedure!r} is not supported with looks; use the default, 'bonferroni'"
-        )
-
-
-def _means_at_looks(name: str, given: Any, schedule: Schedule) -> Floats:
+def _means_at_looks(name: str, given: Any, plan: LookPlan) -> Floats:
     if isinstance(given, str) or not np.iterable(given):
-        return number("means", given) * np.sqrt(schedule.fractions)
+        return number("means", given) * np.sqrt(plan.fractions)
     each = [
         number("means", mean) for mean in listed("means", given) if mean is not None
     ]
-    if len(each) != len(schedule):
+    if len(each) != len(plan):
         raise ValueError(
-            f"means must have one value for {name!r}, or one for each of its {len(schedule)} looks; got {len(each)}"
+            f"means must have one value for {name!r}, or one for each of its {len(plan)} looks; got {len(each)}"
         )
     return np.array(each)
 
@@ -480,43 +431,25 @@ def outcomes(
     >>> round(result.fwer, 6)  # 1 - (1 - 0.0125)^2
     0.024844
     """
+    # Imported only now, because the procedures are built on this chapter.
+    from coprimary.procedures import procedure_named
+
     check_type("graph", graph, Graph, "a Graph")
     check_count("outcomes", len(graph), MOST_ENDPOINTS)
     names = graph.names
-    interim = checked_interim(looks, names, look_back)
-    check_procedure(procedure, interim is not None)
+    schedule = checked_schedule(looks, names, look_back)
+    tested_by = procedure_named(procedure, len(graph), schedule.has_interims)
     matrix = checked_correlation(corr, names, needed_by="outcomes")
-    alpha = graph._origin.alpha_for(alpha, with_looks=interim is not None)
-    levels = alpha * weight_table(graph)
-    if interim is None:
-        expected_z = per_endpoint("means", means, names)
-        null = expected_z <= 0
-
-        def limits_for(levels: Floats) -> Floats:
-            return np.asarray(-ndtri(levels) - expected_z)
-
-        if procedure == "simes":
-            result = simes_outcomes(names, levels, limits_for, matrix, null, tolerance)
-        else:
-            result = outcomes_from_limits(
-                names, limits_for(levels), matrix, null, tolerance
-            )
-    else:
-        each = list(
-            map(
-                _means_at_looks,
-                names,
-                in_order("means", means, names),
-                interim.schedules,
-            )
+    alpha = graph._origin.alpha_for(alpha, with_looks=schedule.has_interims)
+    curves = [
+        over_looks(plan, Curves.standardised(_means_at_looks(name, own, plan)))
+        for name, own, plan in zip(
+            names, in_order("means", means, names), schedule.plans
         )
-        curves = [
-            LookCurve(schedule, Curves.standardised(own))
-            for schedule, own in zip(interim.schedules, each)
-        ]
-        limits = limits_at(Curves.of_bent(curves), 1, levels)
-        null = np.array([own.max() <= 0 for own in each])
-        result = outcomes_with_looks(names, interim, limits, matrix, null, tolerance)
+    ]
+    # At a size of 1, a standardised effect is the mean of its statistic.
+    statistics = Statistics(Curves.joined(curves), 1, matrix, schedule)
+    result = tested_by.outcomes(graph, alpha, statistics, tolerance)
     return replace(
         result, notes=(*result.notes, *graph._origin.notes(alpha, procedure, look_back))
     )

@@ -107,7 +107,7 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     ax.plot(trial.n_total, trial.achieved_power, "ko", markersize=5)
     ax.set(
         xlabel="Evaluable patients in all, at most"
-        if trial.question.has_interims
+        if trial.question.schedule.has_interims
         else "Evaluable patients in all",
         ylabel="Power at the first step" if rule.procedure.shares_alpha else "Power",
         ylim=(0, 1.02),

@@ -177,7 +177,7 @@ def _look_sentence(trial: Design, i: int, rows: pd.DataFrame) -> str:
             f"{name} is tested once, at analysis {analyses}, {_when(trial, i, rows)}."
         )
     shares = joined([f"{100 * fraction:.4g}%" for fraction in rows["fraction"]])
-    sentence = f"{name} is tested at analyses {analyses}, {_when(trial, i, rows)} ({shares} of its information), with {looks._spending_in_words()}"
+    sentence = f"{name} is tested at analyses {analyses}, {_when(trial, i, rows)} ({shares} of its information), with {trial.question.schedule.plans[i].spending_in_words}"
     if looks.spending_times:
         sentence += f" at the fixed spending times {joined([stated(time) for time in looks.spending_times if time])}"
     if trial.alphas[i] > 0:
@@ -199,21 +199,7 @@ def _interim_sentences(trial: Design) -> list[str]:
     )
     if len(trial.names) == 1:
         return sentences
-    if not trial.question.procedure.shares_alpha:
-        if trial.look_back:
-            return [
-                *sentences,
-                "The trial succeeds once every endpoint has crossed a bound, at the same analysis or not.",
-            ]
-        return [
-            *sentences,
-            "The trial succeeds only if every endpoint's latest look crosses its bound at one and the same analysis.",
-        ]
-    judged = "any of its looks so far" if trial.look_back else "its latest look"
-    return [
-        *sentences,
-        f"When an endpoint's level rises, all of its bounds are computed afresh, and it is judged on {judged} (Maurer and Bretz, 2013).",
-    ]
+    return sentences + trial.question.procedure.look_sentences(trial.question.schedule)
 
 
 def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
@@ -238,7 +224,7 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
 
 def _size_sentences(trial: Design) -> list[str]:
     meant = powers_meant(trial)
-    at_most = "at most " if trial.question.has_interims else ""
+    at_most = "at most " if trial.question.schedule.has_interims else ""
     sentences = correlation_sentences(trial) if trial.question.needs_corr else []
     sentences.append(
         f"With evaluable patients numbering {at_most}{patients(trial)}, the power is {power_stated(trial, meant)}."
@@ -246,7 +232,7 @@ def _size_sentences(trial: Design) -> list[str]:
     if len(trial.names) > 1:
         sentences += _own_power_sentences(trial, meant)
     expected = expected_events(trial)
-    if trial.question.has_interims:  # the same events as the last looks above
+    if trial.question.schedule.has_interims:  # the same events as the last looks above
         expected = {
             name: planned_information(trial, trial.names.index(name))[-1]
             for name in expected
@@ -281,7 +267,7 @@ def _size_sentences(trial: Design) -> list[str]:
 def protocol_parts(trial: Design) -> list[str]:
     """Return the protocol's text as short paragraphs: the trial, its test, its looks and its size."""
     parts = [_trial_sentences(trial), _testing_sentences(trial), _size_sentences(trial)]
-    if trial.question.has_interims:
+    if trial.question.schedule.has_interims:
         parts.insert(2, _interim_sentences(trial))
     paragraphs = []
     for sentences in parts:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal, norm
 
 import coprimary as cp
-from coprimary.looks import _check_falling
+from coprimary.interim.schedule import _check_falling
 
 THREE = cp.Looks([0.5, 0.75, 1])
 SPENT = {

@@ -16,8 +16,8 @@ from scipy.stats import multivariate_normal, norm
 
 import coprimary as cp
 from coprimary.graph import weight_table
-from coprimary.numerics import simes
-from coprimary.procedures import Simes
+from coprimary.procedures import simes_chances
+from coprimary.procedures.simes import Simes
 
 PAIR = cp.Graph.holm([0.5, 0.5])
 
@@ -72,7 +72,7 @@ def test_the_batched_test_is_graph_test():
 
 @pytest.mark.parametrize(("k", "along_lines"), [(2, 8), (3, 8), (5, 8), (5, 2)])
 def test_outcomes_against_plain_simulation(k, along_lines, monkeypatch):
-    monkeypatch.setattr(simes, "MOST_ALONG_LINES", along_lines)
+    monkeypatch.setattr(simes_chances, "MOST_ALONG_LINES", along_lines)
     rng = np.random.default_rng(k)
     graph, corr, means = (
         random_graph(rng, k),

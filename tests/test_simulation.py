@@ -7,16 +7,14 @@ from scipy.optimize import minimize, minimize_scalar
 
 import coprimary as cp
 from coprimary.graph import weight_table
-from coprimary.procedures import Procedure
-from coprimary.simulation.referee import p_values
+from coprimary.procedures import Bonferroni
 
 
 def p_value(endpoint, control, treated):
-    return p_values(
-        endpoint,
-        cp.Parallel(),
+    return endpoint._p_values(
         control[None].astype(float),
         treated[None].astype(float),
+        cp.Parallel(),
     )[0]
 
 
@@ -83,7 +81,7 @@ def test_the_batched_graph_is_graph_test():
     rng = np.random.default_rng(0)
     for _ in range(10):
         graph, p = random_graph(rng, 5), 0.03 * rng.random((50, 5)) ** 2
-        assert Procedure().significant(p, 0.025 * weight_table(graph)).tolist() == [
+        assert Bonferroni().significant(p, 0.025 * weight_table(graph)).tolist() == [
             graph.test(row).rejected.tolist() for row in p
         ]
 

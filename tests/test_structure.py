@@ -15,11 +15,13 @@ import coprimary as cp
 from coprimary.endpoints import ENDPOINT_TYPES, Endpoint
 from coprimary.endpoints.continuous import NormalMeasure
 from coprimary.foundations.checks import number
+from coprimary.layouts import LAYOUTS
+from coprimary.procedures import PROCEDURES
 from coprimary.rules import RULES, Rule
 
 SOURCES = {
     path.relative_to(ROOT / "coprimary").as_posix(): path.read_text(encoding="utf-8")
-    for path in (ROOT / "coprimary").rglob("[a-z]*.py")
+    for path in (ROOT / "coprimary").rglob("*.py")
 }
 
 
@@ -95,9 +97,9 @@ def test_a_new_rule_and_type_work_everywhere(registered, tmp_path):
     )
 
 
-def test_only_its_owner_tests_a_rules_name_or_an_endpoints_class():
-    rules = "|".join(rule.name for rule in RULES)
-    kinds = "|".join(kind.__name__ for kind in ENDPOINT_TYPES)
+def test_only_its_owner_tests_a_name_or_a_class():
+    rules = "|".join([*(rule.name for rule in RULES), *PROCEDURES])
+    kinds = "|".join(kind.__name__ for kind in ENDPOINT_TYPES + LAYOUTS)
     for name, source in SOURCES.items():
         for node in ast.walk(ast.parse(source)):
             is_isinstance = (

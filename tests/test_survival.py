@@ -188,7 +188,7 @@ REFUSALS = {
         ),
         n_enrolled=200,
     ),
-    "crossover cannot take Looks.times": lambda: cp.design(
+    "Looks.times=.... needs a time-to-event": lambda: cp.design(
         z_endpoints([1]), layout=cp.Crossover(), looks=cp.Looks(times=[1, 2])
     ),
     "needs a time-to-event endpoint with a timeline": lambda: cp.design(

@@ -31,6 +31,7 @@ from ..files.sheets.cells import as_cell
 from ..foundations.display import joined
 from ..foundations.progress import waiting
 from ..layouts import Crossover, Parallel
+from ..procedures import PROCEDURES
 from ..protocol import protocol_paragraph
 from ..report import write_report
 from ..report.sections import comparison_summary
@@ -303,7 +304,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "--procedure",
         default="bonferroni",
         type=str.casefold,
-        choices=["bonferroni", "simes"],
+        choices=list(PROCEDURES),
         help="the test on which the graph is built (default: %(default)s)",
     )
     add(

@@ -17,7 +17,7 @@ import numpy as np
 from .flags import Command, count, p_value, share
 from ..foundations.checks import Floats, checked_names, per_endpoint
 from ..graph import Graph, GraphTest
-from ..procedures import PROCEDURES
+from ..procedures import PROCEDURES, procedure_named
 from ..result import Design
 from ..result.verdict import directed_test
 from ..trial import load_design
@@ -61,7 +61,7 @@ def _test_levels(
             stacklevel=1,
         )
     return directed_test(
-        PROCEDURES[args.procedure or "bonferroni"],
+        procedure_named(args.procedure or "bonferroni", len(names)),
         Graph.holm(levels / alpha, names),
         p,
         favourable,

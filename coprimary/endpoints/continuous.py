@@ -62,6 +62,7 @@ class Means(MayHaveLimits):
     def _one_test(
         self, control: Floats, treated: Floats, layout: Layout, null: float, sign: int
     ) -> Floats:
+        control, treated = layout._units(control), layout._units(treated)
         df = control.shape[1] + treated.shape[1] - 2
         return stdtr(df, -sign * _pooled_statistic(control, treated, null))
 
@@ -69,9 +70,7 @@ class Means(MayHaveLimits):
         return float(t_critical((1 + ratio) * n_control - 2, z)) if z < math.inf else z
 
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        control, treatment = np.multiply(
-            self._arm_sds(0, 1), math.sqrt(layout._variance_share)
-        )
+        control, treatment = self._arm_sds(0, 1)
         if scale is None:
             return NormalMeasure(0, control)
         return NormalMeasure(self._scaled_effect(scale), treatment)
@@ -141,9 +140,9 @@ class Continuous(Means):
         return self.test == "t" and self.sd_treatment is not None
 
     def _check_layout(self, layout: Layout) -> None:
-        if layout._needs_normal_outcomes and self.sd_treatment is not None:
+        if layout._variance_share != 1 and self.sd_treatment is not None:
             raise ValueError(
-                f"layout={layout} does not take sd_treatment, as {self.name!r} has; give one within-patient sd"
+                f"layout={layout} does not take sd_treatment, as {self.name!r} has; give one sd for both treatments"
             )
 
     @property

@@ -22,7 +22,7 @@ from coprimary.foundations.checks import (
     positive,
 )
 from ..foundations.display import stated
-from ..layouts import Layout, round_up
+from ..layouts import Layout
 from ..numerics.curves import Curves
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #cea085d8
@@ -260,7 +260,9 @@ class Endpoint:
             *arm_errors(self._null_arm_sds(effect, ratio, null), ratio)
         )
         slope = sign * (effect - null) / error / math.sqrt(layout._variance_share)
-        return Curves.single(slope, null_error / error, patients_per_n=1 + ratio)
+        return Curves.single(
+            slope, null_error / error, (1 + ratio) / layout._patients_per_unit
+        )
 
     def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
         """Return the power curve, with the effect's distance from the null scaled."""
@@ -299,7 +301,7 @@ class Endpoint:
     ) -> tuple[Floats, Floats]:
         """Return the outcomes of each arm that are known at a look."""
         first, second = (
-            arm.outcomes[:, : round_up(look.fraction * arm.outcomes.shape[1])]
+            arm.outcomes[:, : layout._whole(look.fraction * arm.outcomes.shape[1])]
             for arm in (control, treated)
         )
         return first, second
@@ -326,7 +328,9 @@ class Endpoint:
         self, z: float, layout: Layout, ratio: float, n_control: float
     ) -> float:
         """Return the observed effect that would just reach the bound z, on the endpoint's own scale."""
-        bound = self._critical_statistic(z, ratio, n_control)
+        bound = self._critical_statistic(
+            z, ratio, n_control / layout._patients_per_unit
+        )
         scale = first_root(
             lambda x: (
                 self._statistic(self._scaled_effect(x), layout, ratio, n_control)
@@ -368,7 +372,9 @@ class Endpoint:
         return self._sign
 
     def _check_layout(self, layout: Layout) -> None:
-        if layout._needs_normal_outcomes and not self._is_normal:
+        """Refuse a layout that its formula or its test cannot allow for."""
+        # Only a normal outcome's variance can simply be scaled.
+        if layout._variance_share != 1 and not self._is_normal:
             raise ValueError(
                 f"layout={layout} takes only continuous endpoints; {self.name!r} is not one"
             )

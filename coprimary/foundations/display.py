@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['format_levels', 'stated', 'percent', 'percent_level', 'percent_down', 'error_in_words', 'joined', 'benefits_in_words',
-           'Summary', 'Result']
+           'Caution', 'Summary', 'Result']
 
 # %% ../../nbs/source/foundations/display.ipynb #bd18d5a1
 import html
@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal
 from fractions import Fraction
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -126,6 +127,18 @@ def _width(text: str) -> int:
 
 def _wrapped(text: str) -> str:
     return textwrap.fill(text, 88, subsequent_indent="  ", break_on_hyphens=False)
+
+
+class Caution(NamedTuple):
+    """A warning about a design. A filed document gives the fact, and leaves out the hint."""
+
+    fact: str  # whole sentences, the first without its capital
+    hint: str = ""  # what to do about it in this software
+
+    @property
+    def note(self) -> str:
+        """The warning as a result prints it."""
+        return f"Note: {self.fact} {self.hint}".rstrip()
 
 
 @dataclass(frozen=True)

@@ -16,45 +16,47 @@ from scipy.special import ndtr
 
 from ..foundations.checks import Floats
 from .bounds import first_crossings
-from .schedule import Interim
+from .schedule import Schedule
 from .two_endpoints import ERROR, TwoPaths
 from ..numerics.lines import Lines, average_over
 from ..numerics.sets import membership
 
 # %% ../../nbs/source/interim/04_chances.ipynb #e07dc320
-def _until(interim: Interim, i: int, limits: Floats, analysis: int) -> Floats:
+def _until(schedule: Schedule, i: int, limits: Floats, analysis: int) -> Floats:
     """Return an endpoint's limits, with none for the looks that come after an analysis."""
-    return np.where(np.array(interim.schedules[i].analyses) <= analysis, limits, np.inf)
+    return np.where(np.array(schedule.plans[i].analyses) <= analysis, limits, np.inf)
 
 
 def _failure_terms(
-    interim: Interim, limits: Sequence[Floats], i: int, analysis: int
+    schedule: Schedule, limits: Sequence[Floats], i: int, analysis: int
 ) -> list[tuple[int, Floats]]:
     """Return signed orthants that add up to the chance that i is not rejected by an analysis."""
     other = 1 - i
 
     def orthant(own: Floats, other_until: int) -> Floats:
         pair = [
-            _until(interim, i, own, analysis),
-            _until(interim, other, limits[other][0], other_until),
+            _until(schedule, i, own, analysis),
+            _until(schedule, other, limits[other][0], other_until),
         ]
         return np.concatenate(pair if i == 0 else pair[::-1])
 
     first, raised = limits[i][0], limits[i][1 << other]
     terms = [(1, orthant(first, analysis))]
-    for crossed_at in interim.schedules[other].analyses:
+    for crossed_at in schedule.plans[other].analyses:
         if crossed_at <= analysis:
-            judged_again = np.arange(len(first)) >= interim.counted(i, crossed_at).start
+            judged_again = (
+                np.arange(len(first)) >= schedule.counted(i, crossed_at).start
+            )
             own = np.where(judged_again, raised, first)
             terms += [(1, orthant(own, crossed_at - 1)), (-1, orthant(own, crossed_at))]
     return terms
 
 
 def _by_two_paths(
-    interim: Interim, limits: Sequence[Floats], paths: TwoPaths
+    schedule: Schedule, limits: Sequence[Floats], paths: TwoPaths
 ) -> Floats:
-    cases = list(product(range(interim.count), range(2)))
-    terms = [_failure_terms(interim, limits, i, analysis) for analysis, i in cases]
+    cases = list(product(range(schedule.count), range(2)))
+    terms = [_failure_terms(schedule, limits, i, analysis) for analysis, i in cases]
     chances = iter(paths.below(np.array([row for case in terms for _, row in case])))
     values = [[sign * next(chances) for sign, _ in case] for case in terms]
     neither = np.array([case[0] for case in values[::2]])
@@ -65,20 +67,20 @@ def _by_two_paths(
     )
 
 # %% ../../nbs/source/interim/04_chances.ipynb #ed328b7b
-def _latest_statistics(interim: Interim) -> dict[int, NDArray[np.intp]]:
+def _latest_statistics(schedule: Schedule) -> dict[int, NDArray[np.intp]]:
     """Return each endpoint's latest statistic, at the analyses by which all have one."""
     latest = {
-        a: np.array([schedule.latest(a) for schedule in interim.schedules])
-        for a in range(interim.count)
+        a: np.array([plan.latest(a) for plan in schedule.plans])
+        for a in range(schedule.count)
     }
     return {
-        a: interim.starts() + looks for a, looks in latest.items() if looks.min() >= 0
+        a: schedule.starts() + looks for a, looks in latest.items() if looks.min() >= 0
     }
 
 
-def at_once_by_two_paths(interim: Interim, limits: Floats, paths: TwoPaths) -> Floats:
+def at_once_by_two_paths(schedule: Schedule, limits: Floats, paths: TwoPaths) -> Floats:
     """Return the chance, by each analysis, that both endpoints have crossed at the same one."""
-    latest = _latest_statistics(interim)
+    latest = _latest_statistics(schedule)
     subsets = membership(len(latest))[1:]
     rows = np.full((len(subsets), len(limits)), np.inf)
     for holds, statistics in zip(subsets.T, latest.values()):
@@ -87,31 +89,31 @@ def at_once_by_two_paths(interim: Interim, limits: Floats, paths: TwoPaths) -> F
         ]  # above c is below -c, by symmetry
     terms = -((-1) ** subsets.sum(axis=1)) * paths.below(rows)
     ends = (subsets * list(latest)).max(axis=1)
-    by_analysis: Floats = np.bincount(ends, terms, interim.count).cumsum()
+    by_analysis: Floats = np.bincount(ends, terms, schedule.count).cumsum()
     return np.clip(by_analysis, 0, 1)
 
 
-def at_once_times(interim: Interim, waits: Floats) -> Floats:
+def at_once_times(schedule: Schedule, waits: Floats) -> Floats:
     """Return, for each line and analysis, the t beyond which all have crossed at the same one."""
-    times = np.full((interim.count, len(waits)), np.inf)
-    for analysis, statistics in _latest_statistics(interim).items():
+    times = np.full((schedule.count, len(waits)), np.inf)
+    for analysis, statistics in _latest_statistics(schedule).items():
         times[analysis] = waits[:, statistics].max(axis=1)
     return np.minimum.accumulate(times)
 
 # %% ../../nbs/source/interim/04_chances.ipynb #ce898d5a
-def _sum_over_lines(interim: Interim, times: Floats, head_starts: Floats) -> Floats:
+def _sum_over_lines(schedule: Schedule, times: Floats, head_starts: Floats) -> Floats:
     """Add up the chance of each set of rejections, by each analysis, along many lines."""
-    count, k = len(head_starts), len(interim.schedules)
+    count, k = len(head_starts), len(schedule.plans)
     row_starts = np.arange(count) * k
-    totals = np.zeros((interim.count, 2**k))
+    totals = np.zeros((schedule.count, 2**k))
     # One more statistic, which never crosses, stands in for a look that has not been made.
     times = np.column_stack([times, np.full(len(times), np.inf)])
     head_starts = np.column_stack([head_starts, np.zeros(count)])
     thresholds = np.full((count, k), np.inf)
     for analysis, total in enumerate(totals):
         counted = [
-            start + np.array(interim.counted(i, analysis), int)
-            for i, start in enumerate(interim.starts())
+            start + np.array(schedule.counted(i, analysis), int)
+            for i, start in enumerate(schedule.starts())
         ]
         layers = list(zip_longest(*counted, fillvalue=-1))
         tables = [
@@ -128,7 +130,7 @@ def _sum_over_lines(interim: Interim, times: Floats, head_starts: Floats) -> Flo
             first = waits.argmin(axis=1)
             cells = row_starts + first
             reached = np.maximum(reached, waits.take(cells))
-            if analysis < interim.count - 1:
+            if analysis < schedule.count - 1:
                 thresholds.put(cells, np.minimum(thresholds.take(cells), reached))
             earlier.put(cells, np.inf)
             chance = ndtr(reached)
@@ -147,33 +149,33 @@ class Chances(NamedTuple):
     method: str
 
 
-def two_paths_for(interim: Interim, corr: Floats) -> TwoPaths | None:
+def two_paths_for(schedule: Schedule, corr: Floats) -> TwoPaths | None:
     """Return the exact route, if there are two endpoints and it is practical."""
     if len(corr) != 2:
         return None
-    paths = TwoPaths([schedule.fractions for schedule in interim.schedules], corr[0, 1])
+    paths = TwoPaths([plan.fractions for plan in schedule.plans], corr[0, 1])
     return paths if paths.is_practical else None
 
 
 def _by_lines(
-    interim: Interim,
+    schedule: Schedule,
     limits: Sequence[Floats],
     corr: Floats,
     events: Floats,
     at_once: bool,
     tolerance: float,
 ) -> Chances:
-    lines = Lines(interim.correlation(corr))
+    lines = Lines(schedule.correlation(corr))
     holds = membership(len(corr))
     waiting = [np.where(holds[:, [i]], np.inf, own) for i, own in enumerate(limits)]
     times = np.hstack(waiting) / lines.direction
 
     def total_of(normals: Floats) -> Floats:
         head_starts = lines.head_starts(normals)
-        by_set = _sum_over_lines(interim, times, head_starts)
+        by_set = _sum_over_lines(schedule, times, head_starts)
         every = by_set[:, -1]
         if at_once:
-            every = ndtr(-at_once_times(interim, times[0] - head_starts)).sum(axis=1)
+            every = ndtr(-at_once_times(schedule, times[0] - head_starts)).sum(axis=1)
         return np.column_stack([by_set, every])
 
     def reported(estimates: Floats) -> Floats:
@@ -184,29 +186,32 @@ def _by_lines(
 
 
 def interim_chances(
-    interim: Interim,
+    schedule: Schedule,
     limits: Sequence[Floats],
     corr: Floats,
     events: Floats,
-    all_must_win: bool,
+    at_once: bool,
     tolerance: float,
 ) -> Chances:
-    """Return the chances of a trial with looks. The error bound covers `events` too."""
+    """Return the chances of a trial with looks. The error bound covers `events` too.
+
+    With `at_once`, the chance of all needs them to cross at one and the same analysis.
+    """
     if tolerance < ERROR:
         raise ValueError(
             f"tolerance must be at least {ERROR:g} with looks; got {tolerance:g}"
         )
-    at_once = all_must_win and not interim.look_back
+
     if len(corr) == 1:
-        (schedule,) = interim.schedules
-        crossings = first_crossings(limits[0][:1], np.array(schedule.fractions))[0]
-        power = np.bincount(schedule.analyses, crossings).cumsum()
+        (plan,) = schedule.plans
+        crossings = first_crossings(limits[0][:1], np.array(plan.fractions))[0]
+        power = np.bincount(plan.analyses, crossings).cumsum()
         return Chances(np.column_stack([1 - power, power]), power, ERROR, "recursion")
-    paths = two_paths_for(interim, corr)
+    paths = two_paths_for(schedule, corr)
     if paths is None:
-        return _by_lines(interim, limits, corr, events, at_once, tolerance)
-    by_set = _by_two_paths(interim, limits, paths)
+        return _by_lines(schedule, limits, corr, events, at_once, tolerance)
+    by_set = _by_two_paths(schedule, limits, paths)
     every = by_set[:, -1]
     if at_once:
-        every = at_once_by_two_paths(interim, np.hstack(limits)[0], paths)
+        every = at_once_by_two_paths(schedule, np.hstack(limits)[0], paths)
     return Chances(by_set, every, ERROR, "recursion")

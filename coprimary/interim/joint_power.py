@@ -14,8 +14,8 @@ from scipy.special import ndtr, ndtri
 from ..foundations.checks import Floats
 from ..foundations.progress import tick
 from .chances import at_once_by_two_paths, at_once_times, two_paths_for
-from .look_curves import limits_at
-from .schedule import Interim
+from .look_curves import Statistics
+from .schedule import Schedule
 from .two_endpoints import ERROR
 from ..numerics.curves import Curves
 from ..numerics.lines import Lines
@@ -24,24 +24,27 @@ from ..numerics.true_joint import TrueJoint
 
 # %% ../../nbs/source/interim/05_joint_power.ipynb #3c0947ee
 class JointWithLooks(TrueJoint):
-    """The first-step chance that all endpoints cross (sign 1) or that any does (sign -1)."""
+    """The first-step chance that all endpoints cross (sign 1) or that any does (sign -1).
+
+    With `at_once`, all must cross at one and the same analysis.
+    """
 
     def __init__(
         self,
-        interim: Interim,
+        schedule: Schedule,
         curves: Curves,
         corr: Floats,
         sign: int,
-        all_must_win: bool,
+        at_once: bool,
         points: int = 2**18,
     ) -> None:
-        self._interim, self.curves, self._corr = interim, curves, corr
+        self._schedule, self.curves, self._corr = schedule, curves, corr
         self._sign, self._points = sign, points
-        self._at_once = all_must_win and not interim.look_back
+        self._at_once = at_once
 
     @cached_property
     def _lines(self) -> tuple[Floats, Floats]:
-        lines = Lines(self._interim.correlation(self._corr))
+        lines = Lines(self._schedule.correlation(self._corr))
         count = self._points if len(lines.direction) <= 40 else self._points // 4
         return lines.direction, lines.head_starts(
             ndtri(SobolStream(lines.dimension).draw(count)).T
@@ -52,13 +55,14 @@ class JointWithLooks(TrueJoint):
         each = ndtr(self.curves.probit(root_n, ndtri(levels)))
         if len(each) == 1:
             return Estimate(float(each[0]), ERROR)
-        limits = np.hstack(limits_at(self.curves, root_n, levels[None]))[0]
-        paths = two_paths_for(self._interim, self._corr)
+        statistics = Statistics(self.curves, root_n, self._corr, self._schedule)
+        limits = np.hstack(statistics.limits_by_look(levels[None]))[0]
+        paths = two_paths_for(self._schedule, self._corr)
         if paths is None:
             return estimate_from(ndtr(-self._thresholds(limits)))
         if self._at_once:
             return Estimate(
-                float(at_once_by_two_paths(self._interim, limits, paths)[-1]), ERROR
+                float(at_once_by_two_paths(self._schedule, limits, paths)[-1]), ERROR
             )
         some = 1 - paths.below(limits[None])[0]
         chance = each.sum() - some if self._sign > 0 else some
@@ -69,6 +73,6 @@ class JointWithLooks(TrueJoint):
         direction, head_starts = self._lines
         waits = limits / direction - head_starts
         if self._at_once:
-            return np.asarray(at_once_times(self._interim, waits)[-1])
-        each = np.minimum.reduceat(waits, self._interim.starts(), axis=1)
+            return np.asarray(at_once_times(self._schedule, waits)[-1])
+        each = np.minimum.reduceat(waits, self._schedule.starts(), axis=1)
         return np.asarray(each.max(axis=1) if self._sign > 0 else each.min(axis=1))

@@ -15,11 +15,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats, Names, in_order, number, positive
-from .schedule import Interim, Schedule, check_rising
+from .schedule import LookPlan, Schedule, check_rising
 from ..numerics.curves import LOWEST_Z
 
 # %% ../../nbs/source/interim/06_observed.ipynb #85def516
-def _per_look(argument: str, name: str, given: Any, schedule: Schedule) -> list[Any]:
+def _per_look(argument: str, name: str, given: Any, plan: LookPlan) -> list[Any]:
     """Return an item for each look made. None may stand in for an analysis without one."""
     is_single = isinstance(given, str) or not np.iterable(given)
     items = [given] if is_single else list(given)
@@ -27,16 +27,16 @@ def _per_look(argument: str, name: str, given: Any, schedule: Schedule) -> list[
         filled = tuple(at for at, item in enumerate(items) if item is not None)
         while items and items[-1] is None:
             items.pop()
-        if None in items and filled != schedule.analyses[: len(filled)]:
-            looks = [at + 1 for at in schedule.analyses]
+        if None in items and filled != plan.analyses[: len(filled)]:
+            looks = [at + 1 for at in plan.analyses]
             raise ValueError(
                 f"{argument} for {name!r} must have a value at each of its looks, analyses {looks}, and at no other"
             )
         items = [item for item in items if item is not None]
-    if len(items) > len(schedule):
+    if len(items) > len(plan):
         what = "p-values" if argument == "p" else f"values of {argument}"
         raise ValueError(
-            f"{name!r} has more {what} ({len(items)}) than looks ({len(schedule)})"
+            f"{name!r} has more {what} ({len(items)}) than looks ({len(plan)})"
         )
     return items
 
@@ -45,14 +45,14 @@ def per_look(
     argument: str,
     given: Any,
     names: Names,
-    interim: Interim,
+    schedule: Schedule,
     like: Sequence[Sequence[Any]] | None = None,
 ) -> list[list[Any]]:
     """Return a list for each endpoint, with an item per look; `like` is the p-values."""
     each = [
-        _per_look(argument, name, own, schedule)
-        for name, own, schedule in zip(
-            names, in_order(argument, given, names), interim.schedules
+        _per_look(argument, name, own, plan)
+        for name, own, plan in zip(
+            names, in_order(argument, given, names), schedule.plans
         )
     ]
     for name, own, p in zip(names, each, like or []):
@@ -63,11 +63,11 @@ def per_look(
     return each
 
 
-def checked_look_p(p: Any, names: Names, interim: Interim) -> list[list[float]]:
+def checked_look_p(p: Any, names: Names, schedule: Schedule) -> list[list[float]]:
     """Return each endpoint's p-values so far."""
     each = [
         [number("p", value) for value in own]
-        for own in per_look("p", p, names, interim)
+        for own in per_look("p", p, names, schedule)
     ]
     for name, own in zip(names, each):
         for value in own:
@@ -79,8 +79,8 @@ def checked_look_p(p: Any, names: Names, interim: Interim) -> list[list[float]]:
 
 
 def as_observed(
-    name: str, planned: Schedule, made: int, amounts: Sequence[Any], maximum: float
-) -> Schedule:
+    name: str, planned: LookPlan, made: int, amounts: Sequence[Any], maximum: float
+) -> LookPlan:
     """Return the first `made` looks, at the observed `amounts` if there are any."""
     fractions, times = planned.fractions[:made], list(planned.spending_times[:made])
     if amounts:
@@ -110,16 +110,16 @@ def as_observed(
 _LEVELS = np.concatenate([[LOWEST_Z, -20, -12, -8, -6], np.linspace(-5, 5, 21)])
 
 
-def repeated_p(schedule: Schedule, p: Sequence[float]) -> Floats:
+def repeated_p(plan: LookPlan, p: Sequence[float]) -> Floats:
     """Return the repeated p-value of each look made."""
-    if not p or schedule.spending_times == (1,):
+    if not p or plan.spending_times == (1,):
         return np.array(p, dtype=float)
-    table = schedule.bounds(_LEVELS)
+    table = plan.bounds(_LEVELS)
     repeated = np.ones(len(p))
     for look, z in enumerate(-ndtri(p)):
 
         def excess(level: float, look: int = look, z: float = z) -> float:
-            return float(schedule.bounds(np.array([level]))[0, look] - z)
+            return float(plan.bounds(np.array([level]))[0, look] - z)
 
         enough = np.flatnonzero(table[:, look] <= z)
         if len(enough) and enough[0] == 0:

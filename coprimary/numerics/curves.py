@@ -244,6 +244,8 @@ class Curves:
 
     def at_fractions(self, fractions: Floats) -> "Curves":
         """Return a single endpoint's curve when only these fractions of its patients count."""
+        if fractions.tolist() == [1]:
+            return self
         (bent,) = self.bent
         if bent is not None:
             return Curves.of_bent([_Part(bent, fraction) for fraction in fractions])

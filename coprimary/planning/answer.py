@@ -19,7 +19,7 @@ from ..foundations.checks import Floats, Names, check_count
 from ..foundations.frozen import ReadOnly
 from ..graph import Graph
 from ..joint import ALL, ANY
-from ..layouts import Layout, group_sizes, round_up
+from ..layouts import Layout, round_up
 from ..looks import Looks
 from ..numerics.equivalence_power import has_two_tests
 from ..numerics.normal import MOST_ENDPOINTS
@@ -54,7 +54,7 @@ class Answer(ReadOnly):
     @property
     def n_enrolled(self) -> int:
         """Patients to recruit in all."""
-        return sum(group_sizes(self.n_control, self.layout, self.dropout))
+        return sum(self.layout._sizes(self.n_control, self.dropout))
 
     @property
     def names(self) -> Names:
@@ -177,7 +177,9 @@ class Forecast:
             result = self.outcomes(tolerance)
             return Headline(result.marginal, result.all, result.any)
         every, some = (
-            self.sizing.joint_power(sign, self.root_n, self.levels, tolerance).value
+            self.sizing.joint(sign)
+            .chance(self.root_n, self.levels, tolerance >= 1e-3)
+            .value
             for sign in (ALL, ANY)
         )
         return Headline(self.powers(), every, some)

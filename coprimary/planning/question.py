@@ -37,26 +37,20 @@ from coprimary.foundations.checks import (
 from ..foundations.display import joined
 from ..foundations.frozen import ReadOnly
 from ..graph import Graph
-from ..interim.schedule import Interim
+from ..interim.schedule import Schedule
+from ..joint import most_in_joint
 from coprimary.layouts import (
-    Crossover,
     Layout,
-    Parallel,
-    affordable_controls,
-    group_sizes,
 )
-from ..looks import Looks, looks_of_each, schedule_of
-from ..numerics import simes
+from ..looks import Looks, looks_of_each
 from ..numerics.curves import Curves
-from ..numerics.normal import MOST_ENDPOINTS
-from ..operating import check_procedure
 from coprimary.planning.model import (
-    as_fractions,
     benefit_signs,
-    curves_of,
+    curve_of,
+    schedule_for,
     statistic_correlation,
 )
-from ..procedures import PROCEDURES, Procedure
+from ..procedures import PROCEDURES, Procedure, procedure_named
 from ..rules import RULES, Rule, rule_named
 from ..rules.sizing import Sizing
 
@@ -144,22 +138,24 @@ class Question(ReadOnly):
     @property
     def most_endpoints(self) -> int:
         """How many endpoints the rule's own power can take."""
-        return (
-            MOST_ENDPOINTS if self.looks or self.recycle else self.rule.most_endpoints
-        )
+        return most_in_joint(self.procedure, self.schedule)
 
     @property
     def given_size(self) -> Size | None:
         """The evaluable patients that `n_enrolled` provides."""
         if self.n_enrolled is None:
             return None
-        affordable = affordable_controls(self.n_enrolled, self.layout, self.dropout)
-        return Size(*group_sizes(affordable, self.layout))
+        affordable = self.layout._most_controls(self.n_enrolled, self.dropout)
+        return Size(*self.layout._sizes(affordable))
+
+    @property
+    def _each_looks(self) -> tuple[Looks | None, ...]:
+        return self.looks or (None,) * len(self.endpoints)
 
     @cached_property
     def settled(self) -> tuple[Endpoint, ...]:
         """The endpoints, with whatever depends on the size and the looks filled in."""
-        size, each = self.given_size, self.looks or (None,) * len(self.endpoints)
+        size, each = self.given_size, self._each_looks
         has_interims = any(
             looks and len(looks.times or looks.fractions or ()) > 1 for looks in each
         )
@@ -172,28 +168,26 @@ class Question(ReadOnly):
         return tuple(settled)
 
     @cached_property
-    def interim(self) -> Interim | None:
-        """Every endpoint's schedule, if there are looks."""
-        if self.looks is None:
-            return None
-        return schedule_of(
-            as_fractions(self.settled, self.looks, self.layout.ratio), self.look_back
+    def schedule(self) -> Schedule:
+        """The trial's analyses, and every endpoint's looks."""
+        return schedule_for(
+            self.settled, self._each_looks, self.layout.ratio, self.look_back
         )
-
-    @property
-    def has_interims(self) -> bool:
-        return self.interim is not None and self.interim.count > 1
 
     def adopt(self, graph: Graph) -> Graph:
         """Return a graph that remembers how this trial is tested."""
         return self.procedure.adopt(
-            graph, self.alpha / self.sides, self.sides, self.interim
+            graph, self.alpha / self.sides, self.sides, self.schedule
         )
 
     def curves(self, ratio: float, scales: Mapping[str, float] | None = None) -> Curves:
         """Return the power curves at an allocation, with some effects perhaps scaled."""
-        schedules = self.interim.schedules if self.interim else None
-        return curves_of(self.settled, self.layout, ratio, scales, schedules)
+        return Curves.joined(
+            [
+                curve_of(e, plan, self.layout, ratio, (scales or {}).get(e.name, 1))
+                for e, plan in zip(self.settled, self.schedule.plans)
+            ]
+        )
 
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `design` that ask this question."""
@@ -246,25 +240,17 @@ class Question(ReadOnly):
             corr,
             self.alpha / self.sides,
             self.targets,
+            self.schedule,
             self.min_alpha / self.sides,
             self.procedure,
-            self.interim,
         )
 
 # %% ../../nbs/source/planning/question.ipynb #a9e18671
 _MOST_PATIENTS = 10**10
 
 
-def _check_layout(
-    layout: Layout, endpoints: Sequence[Endpoint], looks: Sequence[Looks | None]
-) -> None:
-    check_type(
-        "layout", layout, (Parallel, Crossover), "Parallel(ratio) or Crossover()"
-    )
-    if layout._needs_normal_outcomes and any(each and each.times for each in looks):
-        raise ValueError(
-            f"layout={layout} has no calendar, so a crossover cannot take Looks(times=...); give fractions"
-        )
+def _check_layout(layout: Layout, endpoints: Sequence[Endpoint]) -> None:
+    check_type("layout", layout, Layout, "Parallel(ratio) or Crossover()")
     for endpoint in endpoints:
         endpoint._check_layout(layout)
 
@@ -295,7 +281,7 @@ def _matched_graph(graph: Graph, names: Names) -> Graph:
 
 
 def _checked_size(n_enrolled: Any, layout: Layout, dropout: float) -> int:
-    total = whole("n_enrolled", n_enrolled, least=sum(group_sizes(2, layout, dropout)))
+    total = whole("n_enrolled", n_enrolled, least=sum(layout._sizes(2, dropout)))
     if total > _MOST_PATIENTS:
         raise ValueError(f"n_enrolled must be at most {_MOST_PATIENTS:,}; got {total}")
     return total
@@ -323,8 +309,7 @@ def _check_combination(question: Question) -> None:
         raise ValueError(
             f"rule={rule.name!r} has its own test, so it does not take procedure={question.procedure_name!r}"
         )
-    if question.procedure.steps_up:
-        simes.check_size(len(question.names))
+
     if question.look_back and question.looks is None:
         raise ValueError("look_back=True needs looks")
     if question.split_is_given and question.min_alpha:
@@ -340,7 +325,7 @@ def _check_equivalence(question: Question) -> None:
         f"rule={question.rule.name!r}; use {rules}": not question.rule.takes_equivalence,
         "looks; design it with one analysis": question.looks is not None,
         "recycle=True; size it at the first step": question.recycle,
-        f"procedure={question.procedure_name!r}; use 'bonferroni'": question.procedure.steps_up,
+        f"procedure={question.procedure_name!r}; leave it out": not question.procedure.takes_equivalence,
     }
     for what, is_asked in unsupported.items():
         if tested and is_asked:
@@ -355,11 +340,11 @@ def ask(endpoints: Any, **given: Any) -> Question:
     names = checked_names([endpoint.name for endpoint in endpoints], len(endpoints))
     layout = given["layout"]
     looks = None if given["looks"] is None else looks_of_each(given["looks"], names)
-    _check_layout(layout, endpoints, looks or ())
+    _check_layout(layout, endpoints)
     rule = rule_named(given["rule"])
     check_choice("sides", given["sides"], [1, 2])
     check_choice("look_back", given["look_back"], [False, True])
-    check_procedure(given["procedure"], looks is not None)
+    procedure_named(given["procedure"], len(names), has_interims=looks is not None)
     check_choice("recycle", given["recycle"], [False, True])
     alpha = checked_alpha(given["alpha"], sides=given["sides"])
     dropout = proportion("dropout", given["dropout"], zero_ok=True)

@@ -15,8 +15,8 @@ from scipy.optimize import brentq
 from ..foundations.about import software
 from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
-from ..graph import Graph, weight_table
-from ..layouts import group_sizes, round_up
+from ..graph import Graph
+from ..layouts import round_up
 from ..marginal import Solution
 from .answer import SIZING_TOLERANCE, Answer, Forecast
 from .question import Question
@@ -26,7 +26,7 @@ from ..rules.sizing import Sizing
 # %% ../../nbs/source/planning/solving.ipynb #b835ebe7
 def recycled_root_n(rule: Rule, sizing: Sizing, graph: Graph) -> float:
     """Return the least size at which the whole procedure meets the rule's targets."""
-    reach = weight_table(graph).max(axis=0)
+    reach = sizing.procedure.level_table(graph, sizing.alpha).max(axis=0)
     if rule.gains_from_passing_on and not reach.all():
         raise ValueError(
             f"graph never passes any alpha to {sizing.names[reach.argmin()]!r}"
@@ -91,7 +91,7 @@ def _split_and_size(
 
 
 def _whole_patients(question: Question, root_n: float) -> tuple[int, int]:
-    return group_sizes(max(round_up(root_n**2), 1), question.layout)
+    return question.layout._sizes(max(root_n**2, 1))
 
 # %% ../../nbs/source/planning/solving.ipynb #14df6d05
 def _events(

@@ -22,21 +22,14 @@ from ..result import Design, check_design
 # %% ../../nbs/source/report/00_report.ipynb #6af5dd48
 def _references(trial: Design) -> str:
     question = trial.question
-    has_graph = question.procedure.shares_alpha and len(trial.names) > 1
+
     cited = ["Bond S. Equal Marginal Power for Co-Primary Endpoints."]
-    if has_graph:
-        cited.append(
-            "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective multiple test procedures. Statistics in Medicine 28:586-604."
-        )
-    if question.has_interims:
+    if len(trial.names) > 1:
+        cited += question.procedure.references(question.schedule)
+    if question.schedule.has_interims:
         cited.append(
             "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical trials. Biometrika 70:659-663."
         )
-    if question.has_interims and has_graph:
-        cited.append(
-            "Maurer W, Bretz F (2013). Multiple testing in group sequential trials using graphical approaches. Statistics in Biopharmaceutical Research 5:311-320."
-        )
-    cited += question.procedure.references
     cited += [
         reference
         for endpoint in trial.endpoints

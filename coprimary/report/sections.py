@@ -144,7 +144,7 @@ def graph(trial: Design) -> str:
 # %% ../../nbs/source/report/sections.ipynb #bdea60c6
 def analyses(trial: Design) -> str:
     """Return the tables and the picture of the bounds."""
-    if not trial.question.has_interims:
+    if not trial.question.schedule.has_interims:
         return ""
     meaning = (
         f"An endpoint crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
@@ -191,7 +191,7 @@ def power(trial: Design) -> str:
         "detectable": [effect_text(effect) for effect in effects["detectable"]],
         "just significant": [effect_text(effect) for effect in effects["significant"]],
     }
-    when = " at the last look" if trial.question.has_interims else ""
+    when = " at the last look" if trial.question.schedule.has_interims else ""
     meaning = (
         "The true effect nearest to the null hypothesis that each endpoint, taken alone at its first level, can detect "
         f"with the power shown; and the observed effect that would just be significant{when}."

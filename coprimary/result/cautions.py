@@ -20,9 +20,9 @@ from ..foundations.progress import waiting
 from ..graph import Graph
 from ..marginal import no_level_notes, small_level_notes
 from ..planning.answer import Answer, expected_events, forecast_for
-from ..planning.model import benefit_signs, curves_of, implausible_correlations
+from ..planning.model import benefit_signs, curve_of, implausible_correlations
 from ..planning.solving import solve
-from .boundaries import look_times, planned_information, schedules
+from .boundaries import look_times, planned_information
 
 # %% ../../nbs/source/result/cautions.ipynb #0a0d65b5
 def _never_reached(graph: Graph) -> list[str]:
@@ -61,8 +61,7 @@ def _power_in_place_of(
 ) -> float:
     """Return the first-step power of an endpoint in place i, with a share of the patients."""
     ratio = trial.n_treatment / trial.n_control
-    own = [schedules(trial)[i]] if trial.looks else None
-    curves = curves_of([endpoint], trial.layout, ratio, schedules=own)
+    curves = curve_of(endpoint, trial.question.schedule.plans[i], trial.layout, ratio)
     level = (trial.alphas[i] or trial.alpha) / trial.sides
     return float(
         ndtr(curves.probit(math.sqrt(share * trial.n_control), ndtri([level]))[0])
@@ -71,18 +70,18 @@ def _power_in_place_of(
 
 def _early_cautions(trial: Answer, i: int) -> list[str]:
     """Return doubts about an endpoint's interim looks, each of which is a smaller trial."""
-    schedule, amounts = schedules(trial)[i], planned_information(trial, i)
+    plan, amounts = trial.question.schedule.plans[i], planned_information(trial, i)
     if len(set(amounts)) < len(amounts):
         return [
             f"two of its looks fall on the same data ({joined([str(amount) for amount in amounts])}), so leave one out"
         ]
     level = (trial.alphas[i] or trial.alpha) / trial.sides
-    shares = np.exp(schedule.log_spend(ndtri([level]))[0] - np.log(level)).cumsum()
+    shares = np.exp(plan.log_spend(ndtri([level]))[0] - np.log(level)).cumsum()
     look = int(np.argmax(shares > 0.1))  # the first by which enough is spent to matter
-    if look == len(schedule) - 1:
+    if look == len(plan) - 1:
         return []
     n_control, n_treatment = (
-        math.ceil(schedule.fractions[look] * n)
+        math.ceil(plan.fractions[look] * n)
         for n in (trial.n_control, trial.n_treatment)
     )
     size = Size(
@@ -90,7 +89,7 @@ def _early_cautions(trial: Answer, i: int) -> list[str]:
         n_treatment,
         amounts[look] if trial.names[i] in trial.events else None,
     )
-    where = f"at analysis {schedule.analyses[look] + 1}"
+    where = f"at analysis {plan.analyses[look] + 1}"
     return [
         f"{where}, {caution}" for caution in trial.question.settled[i]._cautions(size)
     ]
@@ -142,14 +141,14 @@ def _formula_notes(trial: Answer) -> list[str]:
 
 def _calendar_notes(trial: Answer) -> list[str]:
     """Warn if looks that count as one analysis are expected at quite different times."""
-    if not trial.question.has_interims:
-        return []
     times: dict[int, dict[str, float]] = {}
-    for i, schedule in enumerate(schedules(trial)):
-        for analysis, time in zip(schedule.analyses, look_times(trial, i) or ()):
+    for i, plan in enumerate(trial.question.schedule.plans):
+        for analysis, time in zip(plan.analyses, look_times(trial, i) or ()):
             times.setdefault(analysis, {})[trial.names[i]] = time
     for analysis, each in sorted(times.items()):
-        if min(each.values()) < 0.9 * max(each.values()):
+        if trial.question.schedule.has_interims and min(each.values()) < 0.9 * max(
+            each.values()
+        ):
             when = joined([f"{time:.4g} for {name}" for name, time in each.items()])
             return [
                 f"Note: analysis {analysis + 1} is expected at the time {when}. To hold the "
@@ -190,7 +189,7 @@ def _correlation_notes(trial: Answer) -> list[str]:
         notes.append(
             "Note: the joint power of t tests is approximate with under 30 patients."
         )
-    notes += trial.question.procedure.cautions(benefits)
+    notes += [caution.note for caution in trial.question.procedure.cautions(benefits)]
     pairs = np.ix_(trial.question.directed, trial.question.directed)
     if (corr != benefits)[pairs].any():
         notes.append(

@@ -28,11 +28,11 @@ from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
 from ..foundations.storage import FilePath, read_json
 from ..graph import Graph
-from ..layouts import Crossover, Layout, Parallel, group_sizes
+from ..layouts import layout_from
 from ..looks import Looks
 from ..planning.answer import Answer, expected_events, forecast_for
 from ..planning.question import Question, ask
-from ..procedures import graph_is_holm
+from ..procedures.bonferroni import graph_is_holm
 
 # %% ../../nbs/source/result/saving.ipynb #36ce710b
 _PLAIN_KEYS = (
@@ -69,7 +69,7 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
         else [each and each._arguments() for each in trial.looks],
         "notes": list(notes),
         "events": dict(trial.events),
-        "layout": {"type": type(trial.layout).__name__, "ratio": trial.layout.ratio},
+        "layout": trial.layout._saved(),
         "endpoints": [
             {
                 "name": e.name,
@@ -120,11 +120,6 @@ def _looks(stored: Any) -> Looks | None:
         raise ValueError(f"looks: {error}") from None
 
 
-def _layout(stored: Mapping[str, Any]) -> Layout:
-    check_choice("the layout's type", stored["type"], ["Parallel", "Crossover"])
-    return Parallel(stored["ratio"]) if stored["type"] == "Parallel" else Crossover()
-
-
 def _question(data: Mapping[str, Any]) -> Question:
     """Return the stored question, with its size given and its split not."""
     keys = [
@@ -142,7 +137,7 @@ def _question(data: Mapping[str, Any]) -> Question:
     return ask(
         [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])],
         **{key: data[key] for key in keys},
-        layout=_layout(_part(data, "layout")),
+        layout=layout_from(_part(data, "layout")),
         looks=None
         if data["looks"] is None
         else list(map(_looks, listed("looks", data["looks"]))),
@@ -190,8 +185,8 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
     agreements = {
         "names and endpoints": data["names"] == list(trial.names)
         and trial.graph.names == trial.names,
-        "n_control, n_treatment and the layout": trial.n_treatment
-        == group_sizes(trial.n_control, trial.layout)[1],
+        "n_control, n_treatment and the layout": (trial.n_control, trial.n_treatment)
+        == trial.layout._sizes(trial.n_control),
         "n_control, n_treatment and n_total": data["n_total"] == trial.n_total,
         "n_control, dropout and n_enrolled": data["n_enrolled"] == trial.n_enrolled,
         "software and format_version": "coprimary" in trial.software,

@@ -14,9 +14,10 @@ import numpy as np
 from ..foundations.checks import PerEndpoint, in_order
 from ..foundations.display import joined
 from ..graph import Graph, GraphTest, checked_p
+from ..interim.evidence import Evidence
 from ..interim.observed import checked_look_p, per_look
-from ..interim.schedule import Interim
-from ..interim_testing import Evidence, InterimTest, observed_looks, run_test
+from ..interim.schedule import Schedule
+from ..interim_testing import InterimTest, observed_looks, run_test
 from ..planning.answer import Answer
 from ..procedures import Procedure
 from .boundaries import planned_information
@@ -58,7 +59,7 @@ def directed_test(
 
 
 def _test_looks(
-    trial: Answer, planned: Interim, p: Any, favourable: Any, information: Any
+    trial: Answer, planned: Schedule, p: Any, favourable: Any, information: Any
 ) -> InterimTest:
     names = trial.names
     given = checked_look_p(p, names, planned)
@@ -71,19 +72,19 @@ def _test_looks(
         if list(map(len, flags)) != list(map(len, given)):
             raise ValueError("favourable must hold True or False for each p-value")
     maxima = [planned_information(trial, i)[-1] for i in range(len(names))]
-    interim, notes = observed_looks(names, planned, given, information, maxima)
-    for name, schedule, own in zip(names, interim.schedules, flags):
-        against = [str(at + 1) for at, flag in zip(schedule.analyses, own) if not flag]
+    schedule, notes = observed_looks(names, planned, given, information, maxima)
+    for name, plan, own in zip(names, schedule.plans, flags):
+        against = [str(at + 1) for at, flag in zip(plan.analyses, own) if not flag]
         if against:
             notes.append(
                 f"{name} cannot win on its result at analysis {joined(against, 'or')}, which does not favour treatment."
             )
-    evidence = Evidence(names, planned, interim, given, flags, trial.sides)
+    evidence = Evidence(names, planned, schedule, given, flags, trial.sides)
     return run_test(
         trial.graph,
         evidence,
         trial.alpha,
-        not trial.question.procedure.shares_alpha,
+        trial.question.procedure,
         notes,
     )
 
@@ -93,8 +94,8 @@ def verdict(
 ) -> GraphTest | InterimTest:
     """Test a design's p-values."""
     result: GraphTest | InterimTest
-    if trial.question.interim is not None:
-        result = _test_looks(trial, trial.question.interim, p, favourable, information)
+    if trial.looks is not None:
+        result = _test_looks(trial, trial.question.schedule, p, favourable, information)
     elif information is not None:
         raise ValueError("information is for a design with interim looks; leave it out")
     else:

@@ -24,11 +24,10 @@ from coprimary.foundations.display import (
     percent_down,
 )
 from ..foundations.progress import waiting
-from ..layouts import group_sizes
 from ..planning.answer import Answer, expected_events, forecast_for
 from ..planning.question import Question
 from ..planning.solving import solve
-from ..procedures import graph_is_holm
+from ..procedures.bonferroni import graph_is_holm
 from .boundaries import first_bounds
 
 # %% ../../nbs/source/result/wording.ipynb #dbe322d9
@@ -42,12 +41,8 @@ def sidedness(trial: Answer) -> str:
 
 def patients(trial: Answer, *, enrolled: bool = False) -> str:
     """Return the size of each group, and of both."""
-    control, treatment = group_sizes(
-        trial.n_control, trial.layout, trial.dropout if enrolled else 0
-    )
-    if control != treatment:
-        return f"{control} on control and {treatment} on treatment, {control + treatment} in all"
-    return f"{control} per {trial.layout._group}, {2 * control} in all"
+    sizes = trial.layout._sizes(trial.n_control, trial.dropout if enrolled else 0)
+    return trial.layout._sizes_in_words(*sizes)
 
 
 def printed_levels(trial: Answer) -> list[str]:
@@ -89,7 +84,7 @@ def power_stated(trial: Answer, powers: Floats) -> str:
         if len(trial.names) > 1
         else "to reject the null hypothesis"
     )
-    if question.has_interims:
+    if question.schedule.has_interims:
         at_once = not (
             question.procedure.shares_alpha or trial.look_back or len(trial.names) == 1
         )
@@ -208,7 +203,7 @@ def effect_scales(trial: Answer) -> str:
 
 def cost_of_looks(trial: Answer) -> list[str]:
     """Return a comparison with the same question, asked of a trial with one analysis."""
-    if not trial.question.has_interims:
+    if not trial.question.schedule.has_interims:
         return []
     fixed = solve(trial.question.but(looks=None, look_back=False))
     if trial.question.size_is_given and fixed.achieved_power < 1e-3:
@@ -262,7 +257,7 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
         )
         columns["whole procedure"] = [f"{power:.4f}" for power in whole]
     expected = expected_events(trial)
-    if expected and not question.has_interims:
+    if expected and not question.schedule.has_interims:
         columns["events expected"] = [
             str(expected.get(name, "-")) for name in trial.names
         ]
@@ -276,7 +271,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     lines = [
         f"{_title(trial)}, {sidedness(trial)} alpha {trial.alpha:g}",
         f"Power: {power_stated(trial, meant)}",
-        f"Evaluable patients{', at most' if trial.question.has_interims else ''}: {patients(trial)}",
+        f"Evaluable patients{', at most' if trial.question.schedule.has_interims else ''}: {patients(trial)}",
     ]
     if trial.dropout:
         lines.append(
@@ -301,7 +296,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
             "These levels are not a split: test the trial by this design's own rule (Design.test, or coprimary test --design)."
         )
     further = []
-    if trial.question.has_interims:
+    if trial.question.schedule.has_interims:
         title = f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
         further.append(Summary([title], bounds_columns(first_bounds(trial))))
     return Summary(lines, _columns(trial, meant), [*remarks, *notes], further)

@@ -24,20 +24,23 @@ class JointRule(Rule):
     takes_equivalence = False  # the search for a split needs power to be one orthant
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
-        return sizing.joint_split(self.sign, root_n)
+        return sizing.joint(self.sign).split(
+            sizing.alpha, sizing.floor, sizing.targets[0], root_n
+        )
 
     def root_n(self, sizing: Sizing, levels: Floats) -> float:
-        return sizing.joint_root_n(self.sign, levels)
+        return sizing.joint(self.sign).root_n_for(levels, sizing.targets[0])
 
     def powers(
         self, sizing: Sizing, root_n: float, levels: Floats, tolerance: float
     ) -> Floats:
-        return np.array(
-            [sizing.joint_power(self.sign, root_n, levels, tolerance).value]
+        chance = sizing.joint(self.sign).chance(
+            root_n, levels, is_rough=tolerance >= 1e-3
         )
+        return np.array([chance.value])
 
     def error(self, sizing: Sizing, root_n: float, levels: Floats) -> float:
-        return sizing.joint_power(self.sign, root_n, levels, tolerance=0).error
+        return sizing.joint(self.sign).chance(root_n, levels).error
 
     def aim(self, targets: Floats, size_is_given: bool) -> str:
         if size_is_given:

@@ -11,8 +11,7 @@ from scipy.special import ndtri
 
 from ..joint import ALL
 from ..marginal import Solution
-from ..numerics.normal import MOST_IN_ONE_ORTHANT
-from ..procedures import IntersectionUnion
+from ..procedures.intersection_union import IntersectionUnion
 from .joint_wins import JointRule
 from .sizing import Sizing
 
@@ -26,7 +25,7 @@ class AllMustWin(JointRule):
     sign = ALL
     gains_from_passing_on = False
     takes_equivalence = True
-    most_endpoints = MOST_IN_ONE_ORTHANT
+
     chooses_split = False
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:

@@ -13,9 +13,9 @@ from scipy.special import ndtri
 
 from ..foundations.checks import Floats
 from ..marginal import Solution, title_of
-from ..numerics.normal import EXACT_ERROR, MOST_ENDPOINTS
+from ..numerics.normal import EXACT_ERROR
 from ..operating import Outcomes
-from ..procedures import Procedure
+from ..procedures import Bonferroni, Procedure
 from .sizing import Sizing
 
 # %% ../../nbs/source/rules/rule.ipynb #f8878881
@@ -23,12 +23,12 @@ class Rule:
     """A meaning of power, with a way to split alpha."""
 
     name: ClassVar[str]
-    procedure: ClassVar[Procedure] = Procedure()
+    procedure: ClassVar[Procedure] = Bonferroni()
     # The one event that a joint rule is about, by its name in `Outcomes`: "all" or "any".
     event: ClassVar[str | None] = None
     gains_from_passing_on: ClassVar[bool] = True
     takes_equivalence: ClassVar[bool] = True
-    most_endpoints: ClassVar[int] = MOST_ENDPOINTS  # if it needs a correlation
+
     chooses_split: ClassVar[bool] = True
 
     @property

@@ -6,36 +6,21 @@
 __all__ = ['Sizing']
 
 # %% ../../nbs/source/rules/sizing.ipynb #3981df13
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats, Names
-from ..foundations.progress import waiting
 from ..graph import Graph
-from ..interim.joint_power import JointWithLooks
-from ..interim.look_curves import limits_at
-from ..interim.schedule import Interim
-from ..joint import joint_power, size_joint, solve_joint
-from ..joint.optimiser import Problem
-from ..marginal import Solution
+from ..interim.look_curves import Statistics
+from ..interim.schedule import Schedule
+from ..joint import Joint
 from ..numerics.curves import Curves
-from coprimary.numerics.equivalence_power import (
-    JointInWindows,
-    chances_by_counting,
-    has_two_tests,
-)
-from ..numerics.normal import POINTS, Estimate
-from ..numerics.true_joint import TrueJoint
 from coprimary.operating import (
     Outcomes,
-    checked_tolerance,
-    event_table,
-    outcomes_from_sets,
-    outcomes_with_looks,
 )
-from ..procedures import Procedure
+from ..procedures import Bonferroni, Procedure
 
 # %% ../../nbs/source/rules/sizing.ipynb #57b99afb
 @dataclass(frozen=True, eq=False)
@@ -47,9 +32,9 @@ class Sizing:
     corr: Floats
     alpha: float
     targets: Floats  # a power for each endpoint; all the same under a joint rule
+    schedule: Schedule
     floor: float = 0
-    procedure: Procedure = Procedure()
-    interim: Interim | None = None
+    procedure: Procedure = Bonferroni()
 
     def powers(self, root_n: float, levels: Floats) -> Floats:
         """Return each endpoint's power at the first step."""
@@ -59,108 +44,11 @@ class Sizing:
         """Return the size at which each endpoint meets its target at the first step."""
         return self.curves.root_n_for(ndtri(levels), ndtri(self.targets))
 
-    def joint_power(
-        self, sign: int, root_n: float, levels: Floats, tolerance: float
-    ) -> Estimate:
+    def joint(self, sign: int) -> Joint:
         """Return the first-step chance that all endpoints win, or that any does."""
-        is_rough = tolerance >= 1e-3
-        true_joint = self._true_joint(sign, is_rough)
-        if true_joint is not None:
-            return true_joint.chance(root_n, levels)
-        return joint_power(
-            self.curves,
-            self.corr,
-            sign,
-            root_n,
-            ndtri(levels),
-            2**12 if is_rough else POINTS,
-        )
+        return Joint(self.curves, self.corr, sign, self.schedule, self.procedure)
 
-    def joint_root_n(self, sign: int, levels: Floats) -> float:
-        """Return the size at which that chance meets the target."""
-        root_n = size_joint(
-            self.curves, self.corr, sign, ndtri(levels), ndtri(self.targets[0])
-        )
-        return self._resized(sign, levels, root_n)
-
-    def joint_split(self, sign: int, root_n: float | None) -> Solution:
-        """Return the best split for that chance, at `root_n` or else at the size it needs."""
-        target = ndtri(self.targets[0]) if root_n is None else None
-        found = solve_joint(
-            self.curves,
-            self.corr,
-            sign,
-            Problem(self.alpha, self.floor, target),
-            root_n,
-        )
-        return found._replace(
-            root_n=root_n or self._resized(sign, found.levels, found.root_n)
-        )
-
-    def _true_joint(self, sign: int, is_rough: bool = False) -> TrueJoint | None:
-        """Return the joint chance, where it is not one orthant of the endpoints' own powers."""
-        if self.interim is not None and self.interim.count > 1:
-            together = not self.procedure.shares_alpha
-            return JointWithLooks(
-                self.interim,
-                self.curves,
-                self.corr,
-                sign,
-                together,
-                2**14 if is_rough else 2**18,
-            )
-        if has_two_tests(self.curves):
-            return JointInWindows(
-                self.curves, self.corr, sign, 2**13 if is_rough else 2**16
-            )
-        return None
-
-    def _resized(self, sign: int, levels: Floats, root_n: float) -> float:
-        """Correct a size that was found from that one orthant."""
-        true_joint = self._true_joint(sign)
-        return (
-            root_n
-            if true_joint is None
-            else true_joint.root_n_for(levels, self.targets[0], root_n)
-        )
-
-    @waiting("Computing outcomes")
     def outcomes(self, root_n: float, graph: Graph, tolerance: float) -> Outcomes:
         """Return the outcomes of the whole procedure."""
-
-        null = self.curves.effect <= 0
-        if has_two_tests(self.curves):
-            table, events = (
-                self.procedure.level_table(graph, self.alpha),
-                event_table(len(graph), null),
-            )
-            by_set, error = chances_by_counting(
-                self.curves,
-                self.corr,
-                root_n,
-                table,
-                events,
-                checked_tolerance(tolerance),
-            )
-            # Equivalence has no direction, so there are no benefits to go together.
-            result = replace(
-                outcomes_from_sets(self.names, by_set, self.corr, null, error, "sobol"),
-                notes=(),
-            )
-        elif self.interim is None:
-
-            def limits_for(levels: Floats) -> Floats:
-                return -self.curves.probit(root_n, ndtri(levels))
-
-            result = self.procedure.outcomes(
-                graph, self.alpha, limits_for, self.corr, null, tolerance
-            )
-        else:
-            limits = limits_at(
-                self.curves, root_n, self.procedure.level_table(graph, self.alpha)
-            )
-            together = not self.procedure.shares_alpha
-            result = outcomes_with_looks(
-                self.names, self.interim, limits, self.corr, null, tolerance, together
-            )
-        return replace(result, notes=(*result.notes, *self.procedure.caveats))
+        statistics = Statistics(self.curves, root_n, self.corr, self.schedule)
+        return self.procedure.outcomes(graph, self.alpha, statistics, tolerance)

@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from coprimary.foundations.checks import (
     Correlation,
@@ -28,10 +26,10 @@ from ..foundations.progress import waiting
 from ..planning.answer import forecast_for
 from ..planning.question import Question
 from ..result import Design, check_design
-from ..result.boundaries import schedules, triggers
+from ..result.boundaries import triggers
 from ..result.wording import benefits
 from .patients import Group
-from .referee import p_values, significant_with_looks
+from .referee import Referee
 
 # %% ../../nbs/source/simulation/00_simulation.ipynb #43fe5ae4
 _QUANTITIES = ("first_step", "marginal", "all", "any", "fwer")
@@ -47,10 +45,12 @@ def _trial_p_values(
     """Yield each endpoint's one-sided p-values in batches: a row per trial, a column per look."""
     endpoints, layout, corr = question.settled, trial.layout, question.corr
     assert corr is not None
-    controls = Group(endpoints, [e._measure(None, layout) for e in endpoints], corr)
+    controls = Group(
+        endpoints, [e._measure(None, layout) for e in endpoints], corr, layout
+    )
     try:
         measures = [e._measure(0 if e.name in null else 1, layout) for e in endpoints]
-        treated = Group(endpoints, measures, corr)
+        treated = Group(endpoints, measures, corr, layout)
     except ValueError as error:
         raise ValueError(
             f"with null={list(null)}, {error}" if null else str(error)
@@ -60,66 +60,18 @@ def _trial_p_values(
     for start in range(0, trials, batch):
         size = min(batch, trials - start)
         arms = (
-            controls.draw(rng, size, trial.n_control, question.has_interims),
-            treated.draw(rng, size, trial.n_treatment, question.has_interims),
+            controls.draw(rng, size, trial.n_control, question.schedule.has_interims),
+            treated.draw(rng, size, trial.n_treatment, question.schedule.has_interims),
         )
         yield [
             np.column_stack(
                 [
-                    p_values(e, layout, *e._seen(control, treatment, look, layout))
+                    e._p_values(*e._seen(control, treatment, look, layout), layout)
                     for look in own
                 ]
             )
             for e, own, control, treatment in zip(endpoints, looks, *arms)
         ]
-
-
-class _Referee:
-    """The design's procedure, for many trials at once."""
-
-    def __init__(self, trial: Design) -> None:
-        self._procedure, self._interim = (
-            trial.question.procedure,
-            trial.question.interim,
-        )
-        self._levels = self._procedure.level_table(
-            trial.graph, trial.alpha / trial.sides
-        )
-        self._nominal = [
-            ndtr(-schedule.bounds(ndtri(levels)))
-            for schedule, levels in zip(schedules(trial), self._levels.T)
-        ]
-        self._both_tails = [
-            trial.sides == 2 and e._has_two_tails for e in trial.endpoints
-        ]
-        self._names = trial.names
-
-    def _wins(self, p: list[Floats]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        if self._interim is not None:
-            return significant_with_looks(
-                self._interim, p, self._nominal, not self._procedure.shares_alpha
-            )
-        won = self._procedure.significant(np.hstack(p), self._levels)
-        return won, np.asarray(won.all(axis=1))
-
-    def tally(self, p: list[Floats], null: Names) -> NDArray[np.int_]:
-        """Count first-step wins, wins, trials where all and any win, and false claims."""
-        first = [
-            ((own <= table[0]) & (table[0] > 0)).any(axis=1)
-            for own, table in zip(p, self._nominal)
-        ]
-        won, every = self._wins(p)
-        false = every
-        if self._procedure.shares_alpha:
-            # Two-sided p-values, halved as the levels are.
-            tested = [
-                np.minimum(own, 1 - own) if both else own
-                for own, both in zip(p, self._both_tails)
-            ]
-            false = self._wins(tested)[0] @ np.isin(self._names, null)
-        return np.asarray(
-            np.column_stack([*first, won, every, won.any(axis=1), false]).sum(axis=0)
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -263,7 +215,7 @@ def simulate(
         check_choice("null", name, trial.names)
 
     k = len(trial.names)
-    referee = _Referee(trial)
+    referee = Referee(trial)
     rng, counts = np.random.default_rng(seed), np.zeros((2, 2 * k + 3))
     with waiting("Simulating", 2 * trials, show=progress) as advance:
         for run, without_effect in enumerate([(), nulls]):

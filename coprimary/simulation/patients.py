@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from ..endpoints.endpoint import Arm, Endpoint, Measure
 from ..foundations.checks import Floats
+from ..layouts import Layout
 from ..numerics.normal import density
 from ..planning.model import benefit_signs
 
@@ -67,9 +68,13 @@ class Group:
     """A source of patients for one arm or sequence."""
 
     def __init__(
-        self, endpoints: Sequence[Endpoint], outcomes: Sequence[Measure], corr: Floats
+        self,
+        endpoints: Sequence[Endpoint],
+        outcomes: Sequence[Measure],
+        corr: Floats,
+        layout: Layout,
     ) -> None:
-        self._outcomes = outcomes
+        self._outcomes, self._layout = outcomes, layout
         variances, axes = np.linalg.eigh(_hidden_correlation(endpoints, outcomes, corr))
         self._mixing = axes * np.sqrt(np.abs(variances)) @ axes.T
 
@@ -84,7 +89,7 @@ class Group:
 
         Looks need the patients `in_order` of entry, on one calendar for all endpoints.
         """
-        noise = rng.standard_normal((len(self._outcomes), trials, patients))
+        noise = self._layout._noise(rng, (len(self._outcomes), trials, patients))
         hidden = np.tensordot(self._mixing, noise, 1)
         if in_order:
             entries = np.broadcast_to(
