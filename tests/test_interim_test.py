@@ -123,7 +123,7 @@ def test_the_last_look_spends_the_rest_and_moves_no_earlier_bound(last):
 
 def test_a_look_that_reaches_the_maximum_is_the_last():
     result = cp.interim_test(
-        ONE, [[0.5, 0.024]], looks=THREE, information=[[0.5, 1.05]]
+        ONE, [[0.5, 0.024]], looks=THREE, information=[[0.5, 1.05]], analysis=2
     )
     assert result.rejected_at.tolist() == [2]
     with pytest.raises(ValueError, match="more p-values than looks"):
@@ -191,7 +191,7 @@ def test_all_must_cross_at_one_analysis(look_back, expected):
         ([[0.1, 0.1], []], [[0.6, 0.5], []], "information for 'H1' must rise"),
         ([[0.1, 0.1], []], [[0.6], []], "one value for each of its 2 p-values"),
         ([[0.1], []], [[150], []], "check its unit"),
-        ([[None, 0.1], []], None, "a value at each of its looks"),
+        ([[0.1, 0.1, 0.1, None], [0.1] * 3 + [None, 0.1]], None, "and at no other"),
         ([[], []], None, "no look has been made"),
         ([[2], []], None, "between 0 and 1"),
     ],
@@ -221,7 +221,7 @@ def test_leaving_out_a_look_does_not_let_an_earlier_one_stand():
         z_endpoints([0.3, 0.3]), rule="all_must_win", corr=0.3, looks=THREE
     )
     result = together.test([[0.001], [0.2, 0.1, 0.01]])
-    assert not result.rejected.any() and "E0 at a look that was due" in result.notes[-1]
+    assert not result.rejected.any() and "E0 at a look that was due" in result.notes[1]
     stale = [[0.001], [0.2, 1e-4]]
     assert cp.interim_test(PAIR, stale, looks=THREE).rejected_at.tolist() == [0, 2]
     assert cp.interim_test(PAIR, stale, looks=THREE, look_back=True).rejected.all()

@@ -10,7 +10,6 @@ __all__ = ['CORR_HELP', 'Command', 'BadValue', 'share', 'level', 'ratio', 'count
 import argparse
 import os
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +19,7 @@ from coprimary.files.sheets.cells import (
     amount_in,
     as_cell,
     items_in,
+    p_value_in,
     ratio_in,
     share_in,
 )
@@ -73,25 +73,8 @@ def count(text: str) -> int:
 
 
 def p_value(text: str) -> float:
-    """Return a p-value. One that is only bounded is taken at its largest, with a warning."""
-    written = as_cell(text).text.lstrip("pP ")
-    digits = written.lstrip("<>≤≥= ")
-    sign, value = written.removesuffix(digits).strip(), share(digits)
-    if sign in ("", "="):
-        return value
-    if not 0 < value <= 1:
-        raise BadValue(f"{text!r} is not a p-value")
-    if sign.startswith(("<", "≤")):
-        warnings.warn(
-            f"the p-value {text} was taken at its bound, {value:g}. A rejection stands, "
-            "but if it is not rejected, give the exact value",
-            stacklevel=1,
-        )
-        return value
-    warnings.warn(
-        f"the p-value {text} was taken as 1, the most that it can be", stacklevel=1
-    )
-    return 1
+    """Return a p-value, which may be only bounded: <0.001."""
+    return p_value_in(as_cell(text))
 
 
 def is_number(text: str) -> bool:

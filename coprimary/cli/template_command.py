@@ -11,13 +11,29 @@ import os
 import shlex
 
 from .flags import Command
+from ..files.results_template import how_to_fill, results_text, results_workbook
 from ..files.template import template_text, template_workbook
+from ..foundations.display import Summary
 from ..foundations.storage import write_file
+from ..result import Design
+from ..result.boundaries import blank_histories
+from ..trial import load_design
 
 # %% ../../nbs/source/cli/template_command.ipynb #7698f2e8
+def _content(trial: Design | None, suffix: str) -> str | bytes:
+    """Return a table of endpoints or, for a design, of its results."""
+    separator = "\t" if suffix == ".tsv" else ","
+    if trial is None:
+        return template_workbook() if suffix == ".xlsx" else template_text(separator)
+    if suffix == ".xlsx":
+        return results_workbook(blank_histories(trial), trial.sides)
+    return results_text(blank_histories(trial), trial.sides, separator)
+
+
 def _run(args: argparse.Namespace) -> str:
+    trial = None if args.design is None else load_design(args.design)
     if args.file == "-":
-        return template_text(",").rstrip("\n")
+        return str(_content(trial, ".csv")).rstrip("\n")
     suffix = os.path.splitext(args.file)[1].lower()
     if suffix not in (".xlsx", ".csv", ".tsv"):
         raise ValueError(
@@ -27,16 +43,18 @@ def _run(args: argparse.Namespace) -> str:
         raise ValueError(
             f"{args.file} exists already; choose another name, or delete it first"
         )
-    if suffix == ".xlsx":
-        write_file(args.file, template_workbook(), "the template")
-    else:
-        write_file(
-            args.file, template_text("," if suffix == ".csv" else "\t"), "the template"
+    write_file(args.file, _content(trial, suffix), "the template")
+    if trial is None:
+        return (
+            f"Wrote {args.file}, with an invented endpoint of each type.\n"
+            f"Put yours in their place, and run: coprimary design {shlex.quote(args.file)}"
         )
-    return (
-        f"Wrote {args.file}, with an invented endpoint of each type.\n"
-        f"Put yours in their place, and run: coprimary design {shlex.quote(args.file)}"
-    )
+    lines = [
+        f"Wrote {args.file}, with a row for each test that the design has planned.",
+        *how_to_fill(blank_histories(trial), trial.sides),
+    ]
+    command = f"coprimary test --design {shlex.join([args.design, args.file])}"
+    return f"{Summary(lines, {}).as_text()}\nThen run: {command}"
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -47,12 +65,18 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         default="-",
         help="a new .xlsx, .csv or .tsv file (default: print CSV)",
     )
+    parser.add_argument(
+        "--design",
+        metavar="DESIGN.json",
+        help="write a table for the results of this saved design instead",
+    )
 
 
 TEMPLATE = Command(
     "template",
-    "Write a table of endpoints to start from.",
-    "example: coprimary template trial.xlsx",
+    "Write a table of endpoints, or of results, to start from.",
+    "examples: coprimary template trial.xlsx\n"
+    "          coprimary template results.xlsx --design design.json",
     _add_flags,
     _run,
 )

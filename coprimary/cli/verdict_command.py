@@ -15,21 +15,18 @@ from typing import Any
 import numpy as np
 
 from .flags import Command, count, p_value, share
+from ..files.results_table import Results
+from ..files.sheets.cells import as_cell, yes_or_no_in
 from ..foundations.checks import Floats, checked_names, per_endpoint
 from ..graph import Graph, GraphTest
 from ..procedures import PROCEDURES, procedure_named
 from ..result import Design
-from ..result.verdict import directed_test
+from ..result.verdict import directed_test, results_in, verdict
 from ..trial import load_design
 
 # %% ../../nbs/source/cli/verdict_command.ipynb #466bb05a
-_YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
-
-
 def _yes_or_no(text: str) -> bool:
-    if text.casefold() not in _YES + _NO:
-        raise ValueError(f"--favourable takes yes or no for each p-value; got {text!r}")
-    return text.casefold() in _YES
+    return yes_or_no_in(as_cell(text))
 
 
 def _might_be_unsplit(levels: Floats) -> bool:
@@ -88,10 +85,37 @@ def _by_endpoint(
     return [[None if text == "-" else read(text) for text in group] for group in groups]
 
 
+def _refuse(args: argparse.Namespace, names: str, reason: str) -> None:
+    for name in names.split():
+        if getattr(args, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+
+def _results(args: argparse.Namespace, trial: Design) -> Results:
+    if args.results is None:
+        return Results(
+            _by_endpoint("--p", args.p, p_value, trial),
+            _by_endpoint("--favourable", args.favourable, _yes_or_no, trial),
+            _by_endpoint("--information", args.information, count, trial),
+            args.analysis,
+        )
+    _refuse(
+        args,
+        "p favourable information analysis",
+        "is a column of the table of results, so leave the flag out",
+    )
+    return results_in(trial, args.results, args.sheet, args.encoding)
+
+
 def _run(args: argparse.Namespace) -> str:
+    if args.results is None:
+        _refuse(args, "sheet encoding", "goes with a table of results")
+        if args.p is None:
+            raise ValueError("test needs a table of results, or the p-values after --p")
     if args.design is None:
-        if args.information is not None:
-            raise ValueError("--information goes with --design")
+        if args.results is not None:
+            raise ValueError("a table of results goes with --design")
+        _refuse(args, "information analysis spending_times", "goes with --design")
         p = [p_value(text) for group in args.p for text in group]
         flags = args.favourable and [
             _yes_or_no(text) for group in args.favourable for text in group
@@ -102,12 +126,8 @@ def _run(args: argparse.Namespace) -> str:
             "--names and --procedure go with --alphas; a design has its own"
         )
     trial = load_design(args.design)
-    result = trial.test(
-        _by_endpoint("--p", args.p, p_value, trial),
-        _by_endpoint("--favourable", args.favourable, _yes_or_no, trial),
-        _by_endpoint("--information", args.information, count, trial),
-    )
-    return str(result)
+    times = _by_endpoint("--spending-times", args.spending_times, share, trial)
+    return str(verdict(trial, _results(args, trial), times))
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -126,11 +146,18 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add(
+        "results",
+        metavar="RESULTS",
+        nargs="?",
+        help="a CSV, TSV or xlsx table of results, or - for standard input",
+    )
+    add("--sheet", help="the sheet of RESULTS to read, if several hold results")
+    add("--encoding", help="its encoding, if not Unicode or Windows-1252")
+    add(
         "--p",
         action="append",
         nargs="+",
-        required=True,
-        help="the p-values, in the endpoints' order and with the same sides as the levels",
+        help="or the p-values, in the endpoints' order and with the same sides as the levels",
     )
     add(
         "--favourable",
@@ -145,6 +172,19 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="COUNT",
         help="with looks, the events or patients behind each p-value (default: as planned)",
+    )
+    add(
+        "--analysis",
+        type=count,
+        metavar="N",
+        help="with looks, which analysis this is, from 1",
+    )
+    add(
+        "--spending-times",
+        action="append",
+        nargs="+",
+        metavar="F",
+        help="with looks, the times to spend alpha by, if the protocol has its own rule",
     )
     add(
         "--procedure",
@@ -162,12 +202,16 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 TEST = Command(
     "test",
     "Test a trial's p-values against its design.",
+    "RESULTS has the columns hypothesis, analysis, information, p and perhaps favourable.\n"
+    "coprimary template results.xlsx --design design.json writes one to fill in.\n\n"
+    "Without a table, and if the design has looks, give --analysis, and --p once for each\n"
+    "endpoint. Each look so far has a value, or - if it was not held. The same goes for\n"
+    "--favourable, --information and --spending-times.\n\n"
     "With --alphas, a rejected endpoint shares its level equally. That is wrong for an\n"
     "all_must_win design, so use --design for one.\n\n"
-    "If the design has looks, give --p once for each endpoint, with a value for each of its\n"
-    "looks so far, or - if it has had none. The same goes for --favourable and --information.\n\n"
-    "examples: coprimary test --design design.json --p 0.01 0.018\n"
-    "          coprimary test --design looks.json --p 0.004 0.0003 --p 0.09 0.011\n"
+    "examples: coprimary test --design design.json results.xlsx\n"
+    "          coprimary test --design design.json --p 0.01 0.018\n"
+    "          coprimary test --design looks.json --analysis 2 --p 0.04 0.003 --p - 0.01\n"
     "          coprimary test --alphas 0.02 0.005 --p 0.01 0.018",
     _add_flags,
     _run,

@@ -35,11 +35,10 @@ from coprimary.files.settings import (
     read_setting_column,
     statements,
 )
-from .sheets import read_sheets
+from .sheets import read_sheets, sheet_of
 from coprimary.files.sheets.cells import (
     FOOTNOTE_MARKS,
     RAISED_DIGITS,
-    as_cell,
     decimal_marks,
 )
 from .sheets.grid import Findings, Row, Sheet
@@ -72,13 +71,7 @@ def _table_of(frame: pd.DataFrame) -> Table:
     if holds_names and not is_named_index:
         frame = frame.rename_axis("name")
     frame = frame.reset_index(drop=not (is_named_index or holds_names))
-    sheet = Sheet("the DataFrame")
-    lines = [tuple(frame.columns), *frame.itertuples(index=False, name=None)]
-    for number, values in enumerate(lines):
-        cells = enumerate(map(as_cell, values), start=1)
-        row = {position: cell for position, cell in cells if cell.text}
-        if row:
-            sheet.rows[number] = row
+    sheet = sheet_of(frame)
     if 0 not in sheet.rows:
         raise ValueError("the DataFrame is empty: it holds no endpoints")
     return Table(sheet, sheet.rows[0], 0, 0)

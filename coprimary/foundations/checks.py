@@ -6,11 +6,13 @@
 __all__ = ['Floats', 'Names', 'PerEndpoint', 'Correlation', 'ROUNDING', 'STRONGEST_CORRELATION', 'number', 'positive',
            'proportion', 'whole', 'check_choice', 'check_type', 'listed', 'one_line', 'checked_names', 'named_values',
            'positions', 'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power',
-           'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation']
+           'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation', 'warn']
 
 # %% ../../nbs/source/foundations/checks.ipynb #49a28b4b
+import inspect
 import math
 import numbers
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -321,3 +323,14 @@ def checked_correlation(
     np.fill_diagonal(matrix, 1)
     check_semidefinite("corr", matrix * signs)
     return matrix
+
+# %% ../../nbs/source/foundations/checks.ipynb #863ce33a
+def warn(message: str) -> None:
+    """Issue a warning, as from the line that called the library."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in (
+        "coprimary",
+        "contextlib",
+    ):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)

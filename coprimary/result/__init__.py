@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..files.results_table import Results
 from ..foundations.checks import Correlation, check_type
 from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
@@ -77,7 +78,13 @@ class Design(Answer, Result):
         return notes_on(self)
 
     def test(
-        self, p: Any, favourable: Any = None, information: Any = None
+        self,
+        p: Any,
+        favourable: Any = None,
+        information: Any = None,
+        *,
+        analysis: int | None = None,
+        spending_times: Any = None,
     ) -> GraphTest | InterimTest:
         """Test the trial's results with the design's own alpha, sides and procedure.
 
@@ -85,10 +92,15 @@ class Design(Answer, Result):
 
         Parameters
         ----------
-        p : sequence of float, or mapping from names
+        p : table of results, or sequence of float, or mapping from names
             The unadjusted p-values, two-sided if the design is. For non-inferiority in a
             two-sided design, that is twice the one-sided p-value against the margin. With
-            looks, each endpoint has a list, with a p-value for each of its looks so far.
+            looks, each endpoint has a list, with a p-value for each of its looks so far, or
+            None for a look that was not held.
+
+            A table is a DataFrame, or the path of a CSV or xlsx file, with a row for each look
+            so far. Its columns are hypothesis, analysis, information, p and perhaps favourable,
+            which take the place of the arguments. Its p may be "not held".
         favourable : sequence of bool, or mapping from names, optional
             Shaped like `p`: whether each estimate is on the good side of its null hypothesis.
             One that is not can never win. If this is left out of a two-sided test, the result
@@ -96,7 +108,16 @@ class Design(Answer, Result):
         information : sequence of lists, or mapping from names, optional
             With looks, and shaped like `p`: the events of a time-to-event endpoint, or the
             evaluable patients in all of any other. The default is those planned. A look that
-            reaches the planned maximum is the endpoint's last.
+            reaches the planned maximum is the endpoint's last, unless its spending times are fixed.
+        analysis : int, optional
+            Which analysis this is, from 1. Every look that is due by then must have an entry.
+            Without it, the entries are taken as each endpoint's first looks, and the result says
+            if their information suggests a later analysis.
+        spending_times : sequence of lists, or mapping from names, optional
+            With looks, and shaped like `p`: the times, from 0 to 1, to spend alpha by. They are for
+            a protocol that spends by the lesser of the planned and the actual information, or by
+            another endpoint's. An endpoint with an empty list, or left out of a mapping, spends as
+            designed.
 
         Returns
         -------
@@ -110,8 +131,14 @@ class Design(Answer, Result):
         >>> trial = cp.design([pain, cure])
         >>> trial.test({"pain": 0.01, "cure": 0.02}).rejected
         array([ True,  True])
+        >>> trial = cp.design([pain, cure], looks=cp.Looks([0.6, 1]))
+        >>> result = trial.test([[0.001], [0.03]], information=[[320], [316]], analysis=1)
+        >>> result.rejected, result.is_final
+        (array([ True, False]), False)
         """
-        return verdict(self, p, favourable, information)
+        return verdict(
+            self, Results(p, favourable, information, analysis), spending_times
+        )
 
     def outcomes(
         self, *, corr: Correlation | None = None, tolerance: float = TOLERANCE
@@ -144,15 +171,22 @@ class Design(Answer, Result):
         question = self.question.with_corr(corr, "outcomes")
         return forecast_for(self, question).outcomes(tolerance)
 
-    def boundaries(self) -> pd.DataFrame:
+    def boundaries(self, information: Any = None) -> pd.DataFrame:
         """Tabulate the bounds of every endpoint, at every look and every level that it can reach.
+
+        Parameters
+        ----------
+        information : sequence of lists, or mapping from names, optional
+            The events or patients at each look so far, as for `test`. This gives the bounds that
+            `test` will use, before any p-value is known. Later looks are as planned, and are left
+            out if the information planned for the next has been passed already.
 
         Returns
         -------
         pandas.DataFrame
-            With the columns `endpoint`, `level`, `analysis` (from 1) and `fraction`; the planned
+            With the columns `endpoint`, `level`, `analysis` (from 1) and `fraction`; the
             `information` and its `unit`, events or patients; the expected `time`, for endpoints
-            with a timeline; the bound `z`, its nominal `p`, and the alpha `spent` by then; the
+            with a timeline and no observed information; the bound `z`, its nominal `p`, and the alpha `spent` by then; the
             observed `effect` that would just cross; and the `power` by then at that level.
             Levels and p-values have the design's sides. The effect is a difference or a ratio,
             with the control arm as assumed. If no result could cross, it is infinite or, for a
@@ -165,8 +199,10 @@ class Design(Answer, Result):
         >>> trial = cp.design(score, looks=cp.Looks([0.5, 1]))
         >>> trial.boundaries()["p"].round(4).tolist()
         [0.0015, 0.0245]
+        >>> trial.boundaries(information=[[100]])["p"].round(4).tolist()
+        [0.0033, 0.024]
         """
-        return all_bounds(self)
+        return all_bounds(self, information)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its type, direction of benefit, level and first-step power.

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['RAISED_DIGITS', 'FOOTNOTE_MARKS', 'POINT', 'Cell', 'as_cell', 'squashed', 'tidy', 'Amount', 'decimal_marks',
-           'amount_in', 'share_in', 'ratio_in', 'items_in']
+           'amount_in', 'share_in', 'p_value_in', 'yes_or_no_in', 'ratio_in', 'items_in']
 
 # %% ../../../nbs/source/files/sheets/01_cells.ipynb #08fb5ccd
 import re
@@ -14,6 +14,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+from ...foundations.checks import warn
 
 # %% ../../../nbs/source/files/sheets/01_cells.ipynb #111daf0b
 # Typographic dashes, and the full-width characters of East Asian keyboards.
@@ -155,6 +157,40 @@ def share_in(cell: Cell, marks: frozenset[str] = POINT) -> float:
     if unit:
         raise ValueError(f"{cell.text!r} is not a plain number or a percentage")
     return value
+
+
+def p_value_in(cell: Cell, marks: frozenset[str] = POINT) -> float:
+    """Return a p-value. One that is only bounded is taken at its largest, with a warning."""
+    cell.check()
+    written = cell.text.lstrip("pP ")
+    digits = written.lstrip("<>≤≥= ")
+    sign = written.removesuffix(digits).strip()
+    value = share_in(cell._replace(text=digits), marks)
+    if sign in ("", "="):
+        return value
+    if not 0 < value <= 1:
+        raise ValueError(f"{cell.text!r} is not a p-value")
+    if sign.startswith(("<", "≤")):
+        warn(
+            f"the p-value {cell.text} was taken at its bound, {value:g}. A rejection stands, "
+            "but if it is not rejected, give the exact value"
+        )
+        return value
+    warn(f"the p-value {cell.text} was taken as 1, the most that it can be")
+    return 1
+
+
+_YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
+
+
+def yes_or_no_in(cell: Cell) -> bool:
+    """Return whether a result favours treatment."""
+    cell.check()
+    if cell.text.casefold() not in _YES + _NO:
+        raise ValueError(
+            f"favourable takes yes or no for each p-value; got {cell.text!r}"
+        )
+    return cell.text.casefold() in _YES
 
 
 def ratio_in(cell: Cell, marks: frozenset[str] = POINT) -> float:
