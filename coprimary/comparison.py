@@ -43,7 +43,7 @@ def _questions(question: Question) -> tuple[list[Question], list[str]]:
     for rule in RULES:
         most = most_in_joint(rule.procedure, question.schedule)
         if rule.is_joint and question.corr is None:
-            reasons[rule.title] = "they need corr, the correlation between endpoints"
+            reasons[rule.title] = "they need a correlation between endpoints"
         elif rule.is_joint and len(question.names) > most:
             reasons[rule.title] = f"they take at most {most} endpoints"
         elif rule.is_joint and np.ndim(question.power):

@@ -251,7 +251,7 @@ def _doubts(
     if not doubts:
         return []
     doubts.append(
-        "Say which analysis this is (analysis), and give every look up to it."
+        "Say which analysis this is, with analysis= or --analysis, and give every look up to it."
     )
     other = _moved_later(evidence)
     if other is None:
@@ -324,7 +324,7 @@ def run_test(
     if not (is_named or is_final or any(h.has_information for h in evidence.histories)):
         notes.append(
             f"The p-values were taken to be those up to analysis {evidence.analysis}. If they are from a later one, "
-            "such as the final analysis, say which it is (analysis) and give every look up to it."
+            "such as the final analysis, say which it is, with analysis= or --analysis, and give every look up to it."
         )
     chances = []
     if chance_later and not is_final:

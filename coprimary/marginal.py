@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['newton_iterates', 'Solution', 'spend', 'equal_power_iterates', 'equal_power_at', 'solve_equal_power', 'title_of',
-           'small_level_notes', 'no_level_notes', 'Split', 'make_split', 'equal_power', 'equal_alpha']
+           'small_levels', 'no_levels', 'Split', 'make_split', 'equal_power', 'equal_alpha']
 
 # %% ../nbs/method/02_marginal.ipynb #a75214b2
 import math
@@ -28,6 +28,7 @@ from coprimary.foundations.checks import (
     checked_powers,
 )
 from coprimary.foundations.display import (
+    Caution,
     Result,
     Summary,
     benefits_in_words,
@@ -155,24 +156,30 @@ def title_of(rule: str) -> str:
     return rule.replace("_", " ").capitalize()
 
 
-def small_level_notes(names: Names, levels: Floats, *, advise_floor: bool) -> list[str]:
+def small_levels(names: Names, levels: Floats, *, advise_floor: bool) -> list[Caution]:
     """Return a warning about levels that a committee is unlikely to accept."""
     small = [name for name, level in zip(names, levels) if 0 < level < 1e-4]
     if not small:
         return []
-    advice = " A minimum level (min_alpha) prevents this." if advise_floor else ""
+    fact = (
+        f"the level of {joined(small)} is below 0.0001. A committee may not accept so "
+        "small a level, and power there falls fast if the effect is less than assumed."
+    )
     return [
-        f"Note: the level of {joined(small)} is below 0.0001. A committee may not accept so "
-        f"small a level, and power there falls fast if the effect is less than assumed.{advice}"
+        Caution.of(
+            fact, "A minimum level (min_alpha) prevents this." if advise_floor else ""
+        )
     ]
 
 
-def no_level_notes(names: Sequence[str]) -> list[str]:
+def no_levels(names: Sequence[str]) -> list[Caution]:
     """Return a warning about the named endpoints, which start with no alpha."""
     if not names:
         return []
     return [
-        f"Note: {joined(names)} can win only after another endpoint has passed alpha on."
+        Caution.of(
+            f"{joined(names)} can win only after another endpoint has passed alpha on."
+        )
     ]
 
 
@@ -262,12 +269,11 @@ class Split(Result):
         notes = [] if self._corr is None else benefits_in_words(self.names, self._corr)
         notes += error_in_words(self.error, len(self.names))
         notes += self._procedure.caveats
-        notes += small_level_notes(
-            self.names, self.alphas, advise_floor=self._takes_floor
-        )
-        notes += no_level_notes(
+        cautions = small_levels(self.names, self.alphas, advise_floor=self._takes_floor)
+        cautions += no_levels(
             [name for name, level in zip(self.names, self.alphas) if level == 0]
         )
+        notes += [caution.note for caution in cautions]
         size = "scaled n"
         if self._schedule.has_interims:
             size = "maximum scaled n"

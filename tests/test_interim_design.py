@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2_contingency, multivariate_normal, norm, t
 
 import coprimary as cp
-from coprimary.protocol import reproducing_call
+from coprimary.report.call import reproducing_call
 
 TWO, THREE = cp.Looks([0.6, 1], spending="pocock"), cp.Looks([0.5, 0.75, 1])
 RULES = ["equal_power", "equal_alpha", "conjunctive", "disjunctive", "all_must_win"]
@@ -99,10 +99,10 @@ def test_what_is_printed_about_the_looks(sides, given):
         )
         assert_allclose(rows[:, 3], powers, atol=6e-4)
         assert (
-            f"{name} is tested at analyses 1 and 2, after {patients[0]} and {patients[1]} patients (60% and 100%"
+            f"{name} is tested at analyses 1 and 2, after {patients[0]} and {patients[1]} evaluable patients (60% and 100%"
             in paragraph
         )
-        assert f"start at {rows[0, 1]:.4g} and {rows[1, 1]:.4g}" in paragraph
+        assert f"are {rows[0, 1]:.4g} and {rows[1, 1]:.4g}" in paragraph
     fixed = cp.design(z_endpoints(effects), **options)
     if "n_enrolled" in given:
         assert (

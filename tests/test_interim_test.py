@@ -221,7 +221,7 @@ def test_leaving_out_a_look_does_not_let_an_earlier_one_stand():
         z_endpoints([0.3, 0.3]), rule="all_must_win", corr=0.3, looks=THREE
     )
     result = together.test([[0.001], [0.2, 0.1, 0.01]])
-    assert not result.rejected.any() and "E0 at a look that was due" in result.notes[1]
+    assert not result.rejected.any() and "E0 at a look that was due" in result.notes[-2]
     stale = [[0.001], [0.2, 1e-4]]
     assert cp.interim_test(PAIR, stale, looks=THREE).rejected_at.tolist() == [0, 2]
     assert cp.interim_test(PAIR, stale, looks=THREE, look_back=True).rejected.all()

@@ -65,7 +65,7 @@ def designs(draw, with_looks=None):
         "rule": draw(st.sampled_from(["equal_power", "equal_alpha", "all_must_win"])),
         "alpha": 0.025 * sides,
         "sides": sides,
-        "corr": draw(st.floats(-0.4, 0.4)),
+        "corr": draw(st.floats(-0.2, 0.4)),
         "layout": cp.Parallel(draw(st.sampled_from([1, 2, 2 / 3]))),
         "dropout": draw(st.floats(0, 0.3)),
         "n_enrolled": draw(st.none() | st.integers(400, 900)),

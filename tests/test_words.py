@@ -10,7 +10,7 @@ import pytest
 from helpers import EXAMPLE, z_endpoints
 
 import coprimary as cp
-from coprimary.protocol import reproducing_call
+from coprimary.report.call import reproducing_call
 
 # Endpoints, their correlation and the layout. No name holds a digit.
 PAIRS = {
@@ -392,8 +392,10 @@ def test_cautions_go_by_the_distance_from_the_null_and_the_events_quoted():
         *z_endpoints([0.2]),
     ]
     trial = cp.design(endpoints, rule="equal_alpha")
-    assert trial.events["x"] < 100 < 0.8 * trial.n_total
-    assert f"only {trial.events['x']} events" in trial.notes[0]
+    # It would need under 100 events, but the trial gives it more.
+    assert trial.events["x"] < 100 < 0.8 * trial.n_total and not trial.notes
+    alone = cp.design(endpoints[0])
+    assert f"only {alone.events['x']} events" in alone.notes[0]
 
 
 def test_an_endpoint_that_no_alpha_reaches_is_not_promised_any():

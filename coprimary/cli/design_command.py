@@ -127,7 +127,7 @@ def _text(trial: Design, reading: Reading, args: argparse.Namespace) -> str:
     if args.json:
         return as_json(trial.to_dict())
     if args.paragraph:
-        # The paragraph leaves them out, and they must not be lost.
+        # The paragraph has them too, but without the hints on what to do.
         for note in trial.notes:
             warnings.warn(note.removeprefix("Note: "), stacklevel=1)
         return protocol_paragraph(trial)

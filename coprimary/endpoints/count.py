@@ -157,7 +157,7 @@ class Count(Endpoint):
         else:
             followed = f"{stated(self.follow_up)} {self.unit or 'units of time'}"
         spread = (
-            f"a dispersion of {stated(self.dispersion)}"
+            f"a dispersion of {stated(self.dispersion)} (a count's variance is its mean plus the dispersion times the square of its mean)"
             if self.dispersion
             else "no overdispersion"
         )

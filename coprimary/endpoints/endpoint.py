@@ -21,7 +21,7 @@ from coprimary.foundations.checks import (
     one_line,
     positive,
 )
-from ..foundations.display import stated
+from ..foundations.display import Caution, stated
 from ..layouts import Layout
 from ..numerics.curves import Curves
 
@@ -70,7 +70,7 @@ class Size(NamedTuple):
 
     n_control: int
     n_treatment: int
-    events: int | None = None  # the fewest that the design quotes
+    events: int | None = None
     power_of: Callable[["Endpoint"], float] | None = (
         None  # were it to take this one's place
     )
@@ -404,7 +404,11 @@ class Endpoint:
         """Return any reasons why the formula is doubtful at this size."""
         return []
 
-    def _dropout_note(self) -> str | None:
+    def _formula_hint(self, size: Size) -> str:
+        """Return how to ask for a formula that holds better, if there is one."""
+        return ""
+
+    def _dropout_caution(self) -> Caution | None:
         """Return a better way to allow for patients who leave, if there is one."""
         return None
 

@@ -31,7 +31,7 @@ from coprimary.endpoints.timeline import (
     log_rank_moments,
 )
 from ..foundations.checks import Floats, check_type, positive, proportion, whole
-from ..foundations.display import joined, percent, percent_down, stated
+from ..foundations.display import Caution, joined, percent, percent_down, stated
 from ..foundations.frozen import FrozenDict
 from ..layouts import Layout
 from ..numerics.curves import Curves
@@ -503,35 +503,46 @@ class TimeToEvent(Endpoint):
             )
         return f"{'; '.join(parts[:-1])}; and {parts[-1]}"
 
+    def _differing_powers(self, size: Size) -> list[str]:
+        """Return the power by Schoenfeld's formula and by the direct one, if they differ much."""
+        if self._varies or not size.power_of:
+            return []
+        usual, direct = (
+            size.power_of(self._with(formula=formula))
+            for formula in ("schoenfeld", "direct")
+        )
+        return (
+            [percent_down(usual), percent_down(direct)]
+            if abs(usual - direct) > 0.01
+            else []
+        )
+
     def _cautions(self, size: Size) -> list[str]:
         cautions = []
         if size.events is not None and size.events < 100:
             cautions.append(
                 f"the analysis may have only {size.events} events, fewer than 100"
             )
-        if not self._varies and size.power_of:
-            usual, direct = (
-                size.power_of(self._with(formula=formula))
-                for formula in ("schoenfeld", "direct")
+        if powers := self._differing_powers(size):
+            cautions.append(
+                f"its power is {powers[0]} by Schoenfeld's formula, but "
+                f"{powers[1]} by the direct log-rank formula, which is usually the more accurate"
             )
-            if abs(usual - direct) > 0.01:
-                advice = (
-                    ""
-                    if self._is_direct
-                    else " (formula='direct'), which is usually the more accurate"
-                )
-                cautions.append(
-                    f"its power is {percent_down(usual)} by Schoenfeld's formula, but "
-                    f"{percent_down(direct)} by the direct log-rank formula{advice}"
-                )
         return cautions
 
-    def _dropout_note(self) -> str | None:
+    def _formula_hint(self, size: Size) -> str:
+        if self._is_direct or not self._differing_powers(size):
+            return ""
+        return "To use that formula, give formula='direct'."
+
+    def _dropout_caution(self) -> Caution | None:
         if not self._has_timeline:
             return None
         if self.loss:
-            return f"{self.name} allows for loss to follow-up already, so dropout should count only patients who give no data at all"
-        return (
-            f"the allowance for dropout discards all of a patient's data. If those who leave still count towards {self.name} "
-            "until they do, treat them as censored instead (loss and loss_time), which needs fewer patients"
+            return Caution.of(
+                f"{self.name} allows for loss to follow-up already, so dropout should count only patients who give no data at all."
+            )
+        return Caution.of(
+            f"the allowance for dropout discards all of a patient's data, even the time for which {self.name} was observed.",
+            "If those who leave count until they do, treat them as censored instead (loss and loss_time), which needs fewer patients.",
         )

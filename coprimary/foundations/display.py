@@ -130,15 +130,15 @@ def _wrapped(text: str) -> str:
 
 
 class Caution(NamedTuple):
-    """A warning about a design. A filed document gives the fact, and leaves out the hint."""
+    """A warning about a design: as a result prints it, and as a protocol files it."""
 
-    fact: str  # whole sentences, the first without its capital
-    hint: str = ""  # what to do about it in this software
+    note: str
+    filed: str
 
-    @property
-    def note(self) -> str:
-        """The warning as a result prints it."""
-        return f"Note: {self.fact} {self.hint}".rstrip()
+    @classmethod
+    def of(cls, fact: str, hint: str = "") -> "Caution":
+        """Return a caution. Its `hint` says what to do in this software, so it is not filed."""
+        return cls(f"Note: {fact} {hint}".rstrip(), f"Note that {fact}")
 
 
 @dataclass(frozen=True)

@@ -92,9 +92,9 @@ def statistic_correlation(
 
 # %% ../../nbs/source/planning/model.ipynb #6639ab05
 def implausible_correlations(endpoints: Sequence[Endpoint], corr: Floats) -> list[str]:
-    """Return a note for each pair whose correlation one of the two doubts."""
+    """Return a sentence for each pair whose correlation one of the two doubts."""
     cautions = [
         endpoints[i]._correlation_caution(endpoints[j], corr[i, j])
         for i, j in permutations(range(len(endpoints)), 2)
     ]
-    return [f"Note: {caution}." for caution in cautions if caution]
+    return [f"{caution}." for caution in cautions if caution]

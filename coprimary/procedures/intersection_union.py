@@ -34,7 +34,8 @@ class IntersectionUnion(Bonferroni):
     title = "the intersection-union test"
     shares_alpha = False
     caveats = (
-        "All must win: the chances that one endpoint is significant, or that any is, are not chances of a claim.",
+        "The trial succeeds only if all endpoints are significant, so the chances for one endpoint, "
+        "or for at least one, are for information only and support no claim.",
     )
 
     def graph(self, names: Names, weights: Floats) -> Graph:
@@ -112,5 +113,5 @@ class IntersectionUnion(Bonferroni):
     ) -> list[str]:
         return [
             "The trial succeeds only if every endpoint is significant, so each is tested at the "
-            f"{sided} {percent_level(alpha)} level with no adjustment (an intersection-union test)."
+            f"{sided} {percent_level(alpha)} level, with no adjustment for the number of endpoints (an intersection-union test)."
         ]

@@ -100,7 +100,7 @@ class Simes(Procedure):
         if corr.min() >= 0:
             return []
         return [
-            Caution(
+            Caution.of(
                 "the correlation assumed is negative for some benefits, so the Simes test may not control the family-wise error.",
                 "The default procedure, bonferroni, always does.",
             )

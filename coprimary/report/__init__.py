@@ -14,8 +14,8 @@ from ..foundations.about import software, software_in_words
 from ..foundations.checks import check_type, one_line
 from ..foundations.progress import waiting
 from ..foundations.storage import FilePath, write_file
-from ..protocol import reproducing_call
 from . import sections
+from .call import reproducing_call
 from .parts import paragraphs
 from ..result import Design, check_design
 

@@ -10,7 +10,6 @@ import base64
 import html
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -21,17 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% ../../nbs/source/report/parts.ipynb #36813851
-_SETTINGS = re.compile(
-    r" \((min_alpha|recycle=True|formula='direct'|loss and loss_time|Design\.test, or coprimary test --design)\)"
-)
-
-
 def paragraphs(texts: Sequence[str], style: str = "") -> str:
     """Return each text as a paragraph."""
     opening = f'<p class="{style}">' if style else "<p>"
-    return "".join(
-        f"{opening}{html.escape(_SETTINGS.sub('', text))}</p>" for text in texts if text
-    )
+    return "".join(f"{opening}{html.escape(text)}</p>" for text in texts if text)
 
 
 def table(caption: str, columns: Mapping[str, Sequence[str]], style: str = "") -> str:

@@ -28,12 +28,15 @@ from ..protocol import correlation_sentences, protocol_parts
 from .parts import paragraphs, picture, table
 from ..result import Design
 from ..result.boundaries import bounds_table, first_bounds, reachable_levels
+from ..result.cautions import cautions_on
 from coprimary.result.wording import (
+    RECOMPUTED,
     bounds_columns,
+    dropout_stated,
     effect_scales,
     effect_text,
+    overview,
     sidedness,
-    summarise,
 )
 from ..rules import RULES
 from ..sensitivity import SCALES, effect_table
@@ -41,8 +44,7 @@ from ..sensitivity import SCALES, effect_table
 # %% ../../nbs/source/report/sections.ipynb #db70bd84
 def answer(trial: Design) -> str:
     """Return the size, the power, the levels and any warnings."""
-    summary = summarise(trial, notes=())
-    title, power, *sizes = summary.lines
+    title, power, sizes, columns, remarks = overview(trial)
     parts = [
         '<div class="answer">',
         paragraphs(sizes[::-1], "size"),
@@ -54,10 +56,9 @@ def answer(trial: Design) -> str:
     )
     if trial.question.procedure.shares_alpha and len(trial.names) > 1:
         caption += " The first step is its test at that level, before any other endpoint has passed alpha on."
-    parts.append(table(caption, summary.columns))
-    return "".join(
-        [*parts, paragraphs(summary.notes), paragraphs(trial.notes, "warning")]
-    )
+    parts.append(table(caption, columns))
+    warnings = [caution.filed for caution in cautions_on(trial)]
+    return "".join([*parts, paragraphs(remarks), paragraphs(warnings, "warning")])
 
 
 def _correlation_matrix(trial: Design) -> str:
@@ -97,12 +98,7 @@ def assumptions(trial: Design) -> str:
         caption = f"The endpoints. Each has the {columns.pop('test')[0]}."
     else:
         caption = "The endpoints."
-    sentences = [trial.layout._sentence()]
-    sentences.append(
-        f"Dropout is assumed to be {percent(trial.dropout)}."
-        if trial.dropout
-        else "No dropout is allowed for."
-    )
+    sentences = [trial.layout._sentence(), dropout_stated(trial)]
     if trial.min_alpha:
         sentences.append(f"No level may be below {trial.min_alpha:g}.")
     sentences += correlation_sentences(trial, beside_matrix=True)
@@ -170,7 +166,11 @@ def analyses(trial: Design) -> str:
         "The bounds at the first levels, and the chance of having crossed one by each analysis.",
     )
     return (
-        table(f"{caption} {meaning}", bounds_columns(bounds, with_levels=True)) + drawn
+        table(
+            f"{caption} {meaning} {RECOMPUTED}",
+            bounds_columns(bounds, with_levels=True),
+        )
+        + drawn
     )
 
 # %% ../../nbs/source/report/sections.ipynb #c3796ad9
@@ -233,9 +233,7 @@ def comparison_summary(trial: Design) -> Summary:
             " The chances that all win and that any wins count the whole procedure."
         )
     if rules.attrs["note"]:
-        notes.append(
-            rules.attrs["note"].replace("corr, the correlation", "a correlation")
-        )
+        notes.append(rules.attrs["note"])
     return Summary([], columns, notes, [Summary([], each_level)])
 
 

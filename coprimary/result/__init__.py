@@ -21,7 +21,7 @@ from ..interim_testing import InterimTest
 from ..operating import TOLERANCE, Outcomes
 from ..planning.answer import Answer, forecast_for
 from .boundaries import all_bounds
-from .cautions import notes_on
+from .cautions import cautions_on
 from .saving import as_dict, as_json
 from .verdict import verdict
 from .wording import summarise
@@ -54,7 +54,8 @@ class Design(Answer, Result):
     events : mapping
         The events needed by each time-to-event endpoint: those that give it its own target
         power or, under a joint rule, recycling, a given size or a varying hazard ratio, those
-        expected.
+        expected. An endpoint with power to spare will have more. The summary, the paragraph,
+        `boundaries` and `test` all go by the events that it will have.
     graph : Graph
         The testing graph, which uses the design's one-sided alpha unless it is given another.
         To test the trial, use `Design.test`.
@@ -75,7 +76,7 @@ class Design(Answer, Result):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings about the design."""
-        return notes_on(self)
+        return tuple(caution.note for caution in cautions_on(self))
 
     def test(
         self,

@@ -30,9 +30,10 @@ from ..foundations.storage import FilePath, read_json
 from ..graph import Graph
 from ..layouts import layout_from
 from ..looks import Looks
-from ..planning.answer import Answer, expected_events, forecast_for
+from ..planning.answer import Answer, forecast_for
 from ..planning.question import Question, ask
 from ..procedures.bonferroni import graph_is_holm
+from .boundaries import final_events
 
 # %% ../../nbs/source/result/saving.ipynb #36ce710b
 _PLAIN_KEYS = (
@@ -190,7 +191,7 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
         "n_control, n_treatment and n_total": data["n_total"] == trial.n_total,
         "n_control, dropout and n_enrolled": data["n_enrolled"] == trial.n_enrolled,
         "software and format_version": "coprimary" in trial.software,
-        "events and endpoints": set(trial.events) == set(expected_events(trial)),
+        "events and endpoints": set(trial.events) == set(final_events(trial)),
     }
     for parts, agree in agreements.items():
         if not agree:
