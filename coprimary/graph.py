@@ -231,7 +231,7 @@ class Origin(NamedTuple):
             notes.append(
                 f"Note: this graph was designed for procedure={self.procedure!r}."
             )
-        if self.has_looks and look_back != self.look_back:
+        if self.sides and look_back != self.look_back:
             notes.append(
                 f"Note: this graph was designed for look_back={self.look_back}."
             )

@@ -17,6 +17,7 @@ from .foundations.progress import waiting
 from .planning.answer import forecast_for
 from .result import Design, check_design
 from .result.boundaries import first_bounds
+from .result.wording import at_most
 from coprimary.sensitivity import (
     correlation_table,
     effect_table,
@@ -106,9 +107,7 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     ax.axvline(trial.n_total, color="0.4", linewidth=0.8)
     ax.plot(trial.n_total, trial.achieved_power, "ko", markersize=5)
     ax.set(
-        xlabel="Evaluable patients in all, at most"
-        if trial.question.schedule.has_interims
-        else "Evaluable patients in all",
+        xlabel=f"Evaluable patients in all{at_most(trial)}",
         ylabel="Power at the first step" if rule.procedure.shares_alpha else "Power",
         ylim=(0, 1.02),
     )

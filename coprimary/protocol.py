@@ -29,6 +29,7 @@ from .result.cautions import cautions_on, correlation_cautions
 from coprimary.result.wording import (
     MOST_NAMED,
     RECOMPUTED,
+    at_most,
     benefits,
     dropout_stated,
     duration,
@@ -339,11 +340,11 @@ def _event_sentences(trial: Design) -> list[str]:
 
 def _size_sentences(trial: Design) -> list[str]:
     meant = powers_meant(trial)
-    at_most = "at most " if trial.question.schedule.has_interims else ""
+
     matters = trial.question.needs_corr or correlation_cautions(trial)
     sentences = correlation_sentences(trial) if matters else []
     sentences.append(
-        f"With evaluable patients numbering {at_most}{patients(trial)}, the power is {power_stated(trial, meant)}."
+        f"With evaluable patients numbering{at_most(trial).lstrip(',')} {patients(trial)}, the power is {power_stated(trial, meant)}."
     )
     if len(trial.names) > 1:
         sentences += _own_power_sentences(trial, meant)

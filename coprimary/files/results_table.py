@@ -233,11 +233,10 @@ def read_results(
     names: Names,
     schedule: Schedule,
     sides: int,
-    has_looks: bool,
     sheet_title: str | None = None,
     encoding: str | None = None,
 ) -> Results:
-    """Return the results in a table: a list per hypothesis if it `has_looks`, and else a value."""
+    """Return the results in a table, as a list for each hypothesis."""
     if isinstance(source, pd.DataFrame):
         sheets = [
             sheet_of(
@@ -257,7 +256,7 @@ def read_results(
     lists = []
     for name, own, plan in zip(names, each, schedule.plans):
         # Whether a later look is missing too depends on the information, so the test sees to that.
-        due = [at for at in plan.analyses if at < max(own, default=0) or not has_looks]
+        due = [at for at in plan.analyses if at < max(own, default=0)]
         lists.append(_in_order(sheet.name, name, own, due))
     p = [[entry.p for entry in own] for own in lists]
     flags = [
@@ -265,17 +264,6 @@ def read_results(
         for own in lists
     ]
     says_direction = any(entry.favourable is not None for own in lists for entry in own)
-    if not has_looks:
-        if [None] in p:
-            raise ValueError(
-                f"{sheet.name}: this design has one analysis, so every hypothesis needs a p-value"
-            )
-        return Results(
-            [own[0] for own in p],
-            [own[0] for own in flags] if says_direction else None,
-            None,
-            1,
-        )
     information = [[entry.information for entry in own] for own in lists]
     return Results(
         p,

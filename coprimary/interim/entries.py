@@ -176,10 +176,14 @@ def _history(
 
 def _unaccounted(history: History, covered: int, analysis: int | None) -> str:
     due = [str(history.analysis_of(look)) for look in range(history.passed)]
+    found = (
+        f"only {covered} {'entry' if covered == 1 else 'entries'}"
+        if covered
+        else "no entry"
+    )
     return (
-        f"by analysis {analysis}, {history.name!r} was due a look at analysis {joined(due)}, but only {covered} "
-        "of these can be found. Give every look so far, in order: its p-value or, if it was not held, "
-        'None ("not held" in a table)'
+        f"{history.name!r} was due a look at analysis {joined(due)}, but has {found}. At analysis {analysis}, "
+        'give every look so far, in order: its p-value or, if it was not held, None ("not held" in a table)'
     )
 
 

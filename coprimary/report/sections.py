@@ -191,10 +191,10 @@ def power(trial: Design) -> str:
         "detectable": [effect_text(effect) for effect in effects["detectable"]],
         "just significant": [effect_text(effect) for effect in effects["significant"]],
     }
-    when = " at the last look" if trial.question.schedule.has_interims else ""
+
     meaning = (
         "The true effect nearest to the null hypothesis that each endpoint, taken alone at its first level, can detect "
-        f"with the power shown; and the observed effect that would just be significant{when}."
+        "with the power shown; and the observed effect that would just be significant at its final analysis."
     )
     if "-" in columns["detectable"] + columns["just significant"]:
         meaning += " A dash means that no effect would do."

@@ -106,9 +106,11 @@ def share_of_size(trial: Answer, i: int) -> float:
 
 
 def earliest_wins(trial: Answer) -> list[int]:
-    """Return the first analysis at which each hypothesis could be rejected, or 0 if none."""
-    if not trial.question.schedule.has_interims:
-        return [1] * len(trial.names)
+    """Return the first analysis at which each hypothesis could be rejected, or 0 if none.
+
+    The procedure must be one that takes looks.
+    """
+
     # Those of a trial in which every p-value is 0.
     best = [
         replace(
@@ -132,8 +134,11 @@ def _rows(
     """Return endpoint i's looks at each of some one-sided levels."""
     endpoint, plan = trial.question.settled[i], history.ahead or history.so_far
     layout, ratio, z = trial.layout, trial.n_treatment / trial.n_control, ndtri(levels)
-    information = [held.information for held in history.held] + [
-        history.planned[look] for look in history.to_come
+    seen = [held.information or 0 for held in history.held]
+    # Counts stay whole numbers in the table.
+    information = [
+        x if x % 1 else int(x)
+        for x in [*seen, *(history.planned[look] for look in history.to_come)]
     ]
     shares, times = list(plan.fractions), look_times(trial, i)
     if history.held:  # then the counts are exact, and the planned dates no longer apply

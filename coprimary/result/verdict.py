@@ -78,13 +78,12 @@ def results_in(
     encoding: str | None = None,
 ) -> Results:
     """Return the results in a table that goes with a design."""
-    has_looks = trial.looks is not None
+
     return read_results(
         table,
         trial.names,
         trial.question.schedule,
         trial.sides,
-        has_looks,
         sheet,
         encoding,
     )
@@ -104,6 +103,17 @@ def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Resu
     return results
 
 
+def _at_one_analysis(trial: Answer, histories: Sequence[History]) -> GraphTest:
+    for history in histories:
+        if not history.held:
+            raise ValueError(
+                f"p has no value for {history.name!r}, and this design has only one analysis"
+            )
+    looks = [history.held[0] for history in histories]
+    p, flags = [look.p for look in looks], [look.favourable for look in looks]
+    return directed_test(trial.question.procedure, trial.graph, p, flags, trial.alpha)
+
+
 def verdict(
     trial: Answer, results: Results, spending_times: Any = None
 ) -> GraphTest | InterimTest:
@@ -113,18 +123,19 @@ def verdict(
         results = _read(trial, results.p, results)
     p, favourable, information, named, are_placed = results
     analysis = checked_analysis(named, schedule)
+    enter = partial(
+        entered,
+        blank_histories(trial),
+        p,
+        favourable,
+        analysis=analysis,
+        are_placed=are_placed,
+    )
     result: GraphTest | InterimTest
     if trial.looks is not None:
-        histories = entered(
-            blank_histories(trial),
-            p,
-            favourable,
-            information,
-            spending_times,
-            analysis,
-            are_placed,
+        evidence = Evidence(
+            schedule, enter(information, spending_times), trial.sides, analysis
         )
-        evidence = Evidence(schedule, histories, trial.sides, analysis)
         result = run_test(
             procedure,
             trial.graph,
@@ -133,11 +144,11 @@ def verdict(
             analysis is not None,
             partial(_chance_later, trial),
         )
-    elif information is not None or spending_times is not None:
-        argument = "spending_times" if information is None else "information"
+    elif spending_times is not None or (information is not None and not are_placed):
+        argument = "information" if spending_times is None else "spending_times"
         raise ValueError(f"{argument} is for a design with interim looks; leave it out")
     else:
-        result = directed_test(procedure, trial.graph, p, favourable, trial.alpha)
+        result = _at_one_analysis(trial, enter())
     notes = [*result.notes, f"The p-values and levels are {sidedness(trial)}."]
     if trial.sides == 2 and favourable is None:
         notes.append(ASSUMED_FAVOURABLE)

@@ -59,10 +59,13 @@ def _trial_p_values(
     batch = max(1, 2**19 // trial.n_total)
     for start in range(0, trials, batch):
         size = min(batch, trials - start)
-        arms = (
-            controls.draw(rng, size, trial.n_control, question.schedule.has_interims),
-            treated.draw(rng, size, trial.n_treatment, question.schedule.has_interims),
-        )
+        arms = [
+            group.draw(rng, size, patients, in_order=question.schedule.has_interims)
+            for group, patients in [
+                (controls, trial.n_control),
+                (treated, trial.n_treatment),
+            ]
+        ]
         yield [
             np.column_stack(
                 [
