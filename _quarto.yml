@@ -71,6 +71,8 @@ website:
             contents: source/result/*.ipynb
           - section: Simulation
             contents: source/simulation/*.ipynb
+          - section: The paragraph
+            contents: source/protocol/*.ipynb
           - section: The report
             contents: source/report/*.ipynb
           - section: The command

@@ -151,7 +151,7 @@ def test_with_fixed_spending_times_the_planned_maximum_ends_nothing():
     result = trial.test([[0.2, 0.02]], information=[[200, 401]], analysis=2)
     assert result.bounds["nominal_p"][1] == pytest.approx(0.0088, abs=5e-5)
     assert not (result.rejected[0] or result.is_final)
-    assert result.conditional_power is None and "overtaken" in words(result)
+    assert result.conditional_power is None and "No later bound" in words(result)
     last = trial.test([[0.2, 0.02, 0.01]], information=[[200, 401, 450]], analysis=3)
     assert last.rejected_at == 3
     free = ONE.test([[0.2, 0.02]], information=[[200, 401]], analysis=2)

@@ -95,7 +95,8 @@ def _beside_p(
 
 def _checked_information(history: History, given: dict[int, Any]) -> dict[int, float]:
     amounts = {look: positive("information", amount) for look, amount in given.items()}
-    seen, (first, *_, maximum) = list(amounts.values()), 2 * history.planned
+    seen = list(amounts.values())
+    first, maximum = history.planned[0], history.planned[-1]
     what = f"information for {history.name!r}"
     if history.unit and min(seen, default=2) < 2:
         raise ValueError(

@@ -42,6 +42,10 @@ def repeated_p(plan: LookPlan, p: Sequence[float]) -> Floats:
     return repeated
 
 # %% ../../nbs/source/interim/07_evidence.ipynb #fc02ce1e
+def _latest_analysis(histories: Sequence[History]) -> int:
+    return max(h.analysis_of(h.passed - 1) for h in histories if h.passed)
+
+
 class Evidence:
     """Every hypothesis's looks so far, in a trial with this schedule."""
 
@@ -57,9 +61,7 @@ class Evidence:
             tuple(history.so_far for history in histories), schedule.look_back
         )
         # The trial's latest analysis, from 1.
-        self.analysis = analysis or max(
-            h.analysis_of(h.passed - 1) for h in histories if h.passed
-        )
+        self.analysis = analysis or _latest_analysis(histories)
         self.has_look_left = np.array(
             [bool(h.to_come) and self.analysis < schedule.count for h in histories]
         )
@@ -72,6 +74,31 @@ class Evidence:
             self.repeated.append(
                 np.minimum(sides * repeated_p(history.so_far, one_sided), 1)
             )
+
+    @property
+    def is_final(self) -> bool:
+        """Whether no look is left."""
+        return not self.has_look_left.any()
+
+    def moved_later(self) -> "Evidence | None":
+        """Return the evidence with each look at its nearest place in the plan, if any can move."""
+        moved = [
+            h.moved_to([h.nearest_look(held) for held in h.held])
+            for h in self.histories
+        ]
+        if moved == list(self.histories):
+            return None
+        analysis = _latest_analysis(moved)
+        for i, history in enumerate(moved):
+            # With no information of its own, the latest result moves with the rest.
+            if history.held and not history.has_information:
+                places = [held.look for held in history.held[:-1]]
+                moved[i] = history.moved_to(
+                    [*places, history.plan.latest(analysis - 1)]
+                )
+        if not all(history.is_in_order for history in moved):
+            return None
+        return Evidence(self.schedule, moved, self.sides)
 
     def is_overdue(self, i: int, analysis: int) -> bool:
         """Say whether nothing is known of a look that endpoint i was due by an analysis."""

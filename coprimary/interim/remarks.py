@@ -110,8 +110,13 @@ def _on_earlier_looks(evidence: Evidence, i: int, level: float) -> list[str]:
     ]
 
 
-def remarks_on(evidence: Evidence, waiting: dict[int, float]) -> list[str]:
-    """Return all that must be said of the looks. `waiting` holds the levels of those not rejected."""
+def remarks_on(
+    evidence: Evidence, unrejected: dict[int, float], is_named: bool
+) -> list[str]:
+    """Return all that must be said of the looks.
+
+    `unrejected` holds the levels of those that have not won, and the analysis `is_named` if the user gave it.
+    """
     histories, remarks = evidence.histories, []
     unstated = [
         h.name
@@ -122,13 +127,18 @@ def remarks_on(evidence: Evidence, waiting: dict[int, float]) -> list[str]:
         remarks.append(
             f"The information for {joined(unstated)} was assumed to be as planned."
         )
+    if not (is_named or evidence.is_final or any(h.has_information for h in histories)):
+        remarks.append(
+            f"The p-values were taken to be those up to analysis {evidence.analysis}. If they are from a later one, "
+            "such as the final analysis, say which it is, with analysis= or --analysis, and give every look up to it."
+        )
     for history in histories:
         remarks += _on_spending(history) + _on_results(history)
-    for i, level in waiting.items():
+    for i, level in unrejected.items():
         remarks += _on_earlier_looks(evidence, i, level)
     overdue = [
         histories[i].name
-        for i in waiting
+        for i in unrejected
         if evidence.is_overdue(i, evidence.analysis - 1)
     ]
     if overdue:

@@ -29,13 +29,13 @@ from .parts import paragraphs, picture, table
 from ..result import Design
 from ..result.boundaries import bounds_table, first_bounds, reachable_levels
 from ..result.cautions import cautions_on
+from ..result.summary import overview
 from coprimary.result.wording import (
     RECOMPUTED,
     bounds_columns,
     dropout_stated,
     effect_scales,
     effect_text,
-    overview,
     sidedness,
 )
 from ..rules import RULES

@@ -23,8 +23,8 @@ from ..planning.answer import Answer, forecast_for
 from .boundaries import all_bounds
 from .cautions import cautions_on
 from .saving import as_dict, as_json
+from .summary import summarise
 from .verdict import verdict
-from .wording import summarise
 
 # %% ../../nbs/source/result/00_result.ipynb #c44f9334
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
