@@ -72,7 +72,7 @@ def test_a_solution_is_wrapped_once():
     assert finished(cell).count("<details") == 1
 
 
-def test_kernels_show_no_progress_bars(tmp_path, monkeypatch):
+def test_notebooks_show_no_progress_bars(tmp_path, monkeypatch):
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     cell = new_code_cell("import os; print(os.environ['TQDM_DISABLE'])")
     nbformat.write(new_notebook(cells=[cell]), tmp_path / "a.ipynb")

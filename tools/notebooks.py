@@ -1,12 +1,12 @@
-"""Run notebooks in fresh kernels and store their outputs, which the site shows."""
+"""Run notebooks, each in a process of its own, and store their outputs, which the site shows."""
 
-import os
+import multiprocessing
 import sys
 import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 
 import nbformat
-from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = sorted(
@@ -14,30 +14,41 @@ NOTEBOOKS = sorted(
     for path in (ROOT / "nbs").rglob("*.ipynb")
     if ".ipynb_checkpoints" not in path.parts
 )
+TIME_LIMIT = 600  # seconds for one notebook
+
+# Most notebooks take less time than their imports. So where it is safe to fork, each process is
+# a copy of one that has imported these and run nothing else.
+if sys.platform == "linux":
+    PROCESSES = multiprocessing.get_context("forkserver")
+    PROCESSES.set_forkserver_preload(
+        [
+            "IPython",
+            "matplotlib.pyplot",
+            "nbformat",
+            "openpyxl",
+            "pandas",
+            "scipy.stats",
+        ]
+    )
+else:
+    PROCESSES = multiprocessing.get_context("spawn")
 
 
-def run(path: Path) -> nbformat.NotebookNode:
+def _run_here(path: Path, time_limit: float) -> nbformat.NotebookNode:
+    from tools.shell import execute
+
+    return execute(path, time_limit)
+
+
+def run(path: Path, time_limit: float = TIME_LIMIT) -> nbformat.NotebookNode:
     """Return the notebook at `path` run top to bottom; a failing cell raises."""
-    notebook = nbformat.read(path, as_version=4)
-    # A progress bar would be stored as output, and differ on every run.
-    environment = os.environ | {"TQDM_DISABLE": "1"}
-    NotebookClient(
-        notebook,
-        record_timing=False,
-        extra_arguments=[f"--IPKernelApp.exec_files={ROOT / 'tools/plain_tables.py'}"],
-        coalesce_streams=True,
-        resources={"metadata": {"path": path.parent}},
-    ).execute(env=environment)
-    # These differ from run to run or machine to machine, and would clutter every diff.
-    notebook.metadata.language_info = {"name": "python"}
-    notebook.metadata.pop("widgets", None)
-    for cell in notebook.cells:
-        for output in cell.get("outputs", []):
-            if output.get("data", {}).pop(
-                "application/vnd.jupyter.widget-view+json", None
-            ):
-                output.data["text/plain"] = "Run the notebook to use the sliders."
-    return notebook
+    with ProcessPoolExecutor(1, PROCESSES) as process:
+        try:
+            return process.submit(_run_here, path.resolve(), time_limit).result()
+        except BrokenExecutor:
+            raise RuntimeError(
+                f"{path.name} crashed, or was stopped after {time_limit} s"
+            ) from None
 
 
 if __name__ == "__main__":

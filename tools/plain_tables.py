@@ -1,10 +1,10 @@
-"""Show DataFrames with one header row and no row numbers. Each notebook's kernel runs this."""
+"""Show DataFrames with one header row and no row numbers."""
 
-import pandas as _pd
-from IPython import get_ipython
+import pandas as pd
 
 
-def _plain_table(frame: _pd.DataFrame) -> str:
+def plain_table(frame: pd.DataFrame) -> str:
+    """Return the HTML that is stored for a DataFrame."""
     table = frame.copy(deep=False)
     table.columns = [
         ", ".join(map(str, label)) if isinstance(label, tuple) else label
@@ -19,8 +19,3 @@ def _plain_table(frame: _pd.DataFrame) -> str:
         index=False, border=0, classes="text-first" if starts_with_text else None
     )
     return html.replace("<table", '<table data-quarto-disable-processing="true"', 1)
-
-
-get_ipython().display_formatter.formatters["text/html"].for_type(
-    _pd.DataFrame, _plain_table
-)
