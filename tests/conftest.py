@@ -10,6 +10,7 @@ import pytest
 from coprimary.cli import main
 
 matplotlib.use("Agg")
+pytest.register_assert_rewrite("printed")
 
 
 @pytest.fixture(autouse=True)
