@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs site lab bench clean
+.PHONY: demo test test-site lint export outputs site lab bench clean
 
 demo: .venv/.run
 	$(BIN)/coprimary design examples/four_endpoints.csv --alpha 0.05 --power 0.9
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal --ignore tests/test_site.py
+
+# Build the site and open every page in a browser.
+test-site: .venv/.dev
+	$(BIN)/pytest tests/test_site.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
