@@ -1,87 +1,25 @@
-"""Every figure that a design prints is checked against `by_hand`, and none goes unchecked."""
+"""Every figure that a design prints is checked by an independent route, and none goes unchecked."""
 
 import math
 import re
-from itertools import product
 
 import by_hand
+import by_hand_looks
 import numpy as np
 import pytest
 from helpers import EXAMPLE, z_endpoints
+from worded_designs import GRID, case_name, truth_of
 
 import coprimary as cp
 from coprimary.report.call import reproducing_call
 
-# Endpoints, their correlation and the layout. No name holds a digit.
-PAIRS = {
-    "means and proportions": (
-        [
-            cp.Continuous("A", delta=-3, sd=10),
-            cp.Binary("B", p_control=0.3, p_treatment=0.46),
-        ],
-        -0.4,
-        cp.Parallel(),
-    ),
-    "hazards and counts": (
-        [
-            cp.TimeToEvent(
-                "A", hazard_ratio=0.75, median_control=9, accrual=12, follow_up=6
-            ),
-            cp.Count("B", rate_control=2, rate_treatment=1.6, dispersion=0.5),
-        ],
-        0.3,
-        cp.Parallel(),
-    ),
-    "margins": (
-        [
-            cp.Binary("A", p_control=0.8, p_treatment=0.8, margin=0.1, better="higher"),
-            cp.TimeToEvent(
-                "B", hazard_ratio=1, p_event=0.7, margin=1.3, better="lower"
-            ),
-        ],
-        -0.3,
-        cp.Parallel(2),
-    ),
-    "crossover": (
-        [cp.Continuous("A", delta=1, sd=3), cp.Continuous("B", delta=1.2, sd=3.2)],
-        0.5,
-        cp.Crossover(),
-    ),
-}
-AIMS = {
-    "equal_power": "each",
-    "equal_alpha": "each",
-    "conjunctive": "all",
-    "disjunctive": "any",
-    "all_must_win": "all",
-}
-QUESTIONS = {
-    "size": {},
-    "power": {"n_enrolled": 450, "dropout": 0.1},
-    "floor": {"min_alpha": 0.012, "power": 0.8},
-    "two targets": {"power": [0.8, 0.9]},
-    "own split": {"alphas": [0.005, 0.02], "dropout": 0.15},
-    "gatekeeper": {"alphas": [0.025, 0], "n_enrolled": 300},
-    "recycled": {"recycle": True},
-    "recycled power": {"recycle": True, "n_enrolled": 420},
-    "own graph": {"recycle": True, "graph": cp.Graph([1, 0], [[0, 1], [1, 0]])},
-}
-
-
-def is_supported(rule, options):
-    if np.ndim(options.get("power", 0)) and AIMS[rule] != "each":
-        return False
-    if "recycle" in options and rule in ("disjunctive", "all_must_win"):
-        return False
-    return not ("alphas" in options and rule == "all_must_win")
-
-
-GRID = [
-    case
-    for case in product(PAIRS, AIMS, QUESTIONS, [1, 2])
-    if is_supported(case[1], QUESTIONS[case[2]])
-]
 NUMBER = r"(-?\d+(?:\.\d+)?(?:e-\d+)?)"
+SPENDING = {
+    "obrien_fleming": "Lan-DeMets O'Brien-Fleming spending function",
+    "pocock": "Lan-DeMets Pocock spending function",
+    "hwang_shih_decani": "Hwang-Shih-DeCani spending function with gamma = #",
+    "kim_demets": "Kim-DeMets spending function with power #",
+}
 
 
 class Text:
@@ -95,8 +33,22 @@ class Text:
         found = re.search(pattern.replace("#", NUMBER), self.left)
         if found is None:
             return None
-        self.left = self.left.replace(found[0], " | ", 1)
+        self.left = f"{self.left[: found.start()]} | {self.left[found.end() :]}"
         return [float(group) for group in found.groups()]
+
+    def take_passage(self, pattern):
+        """Strike out the first match, and return it to be checked by itself."""
+        found = re.search(pattern, self.left)
+        self.take(pattern)
+        return found and Text(found[0])
+
+    def assert_no_figure_is_left(self):
+        assert re.findall(r".{0,60}\d.{0,30}", self.left) == []
+
+
+def listing(items):
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def assert_cut(printed, true, digit):
@@ -104,234 +56,422 @@ def assert_cut(printed, true, digit):
     assert -1e-4 * digit <= true - printed <= 1.001 * digit
 
 
-class Truth:
-    def __init__(self, pair, rule, question, sides):
-        self.endpoints, self.corr, layout = PAIRS[pair]
-        self.options = dict(QUESTIONS[question])
-        for level in {"alphas", "min_alpha"} & set(self.options):
-            self.options[level] = np.multiply(self.options[level], sides)
-        self.trial = cp.design(
-            self.endpoints,
-            rule=rule,
-            alpha=0.025 * sides,
-            sides=sides,
-            corr=self.corr,
-            layout=layout,
-            **self.options,
+def last_digit(true):
+    """Return the value of a number's fourth significant digit."""
+    return 10.0 ** (math.floor(math.log10(abs(true))) - 3) if true else 0
+
+
+def assert_four_digits(printed, true):
+    assert abs(printed - true) <= 0.501 * last_digit(true)
+
+
+def check_level(truth, printed, i):
+    level = truth.trial.alphas[i]
+    assert level - 1.001 * last_digit(level) <= printed <= level * (1 + 1e-11)
+
+
+# What both texts say
+
+
+def check_patients(truth, text, lead, dropout=0):
+    arms = [math.ceil(n / (1 - dropout) - 1e-9) for n in truth.arms]
+    group = "sequence" if truth.crossover else "arm"
+    if arms[0] == arms[1]:
+        assert text.take(f"{lead} # per {group}, # in all") == [arms[0], sum(arms)]
+    else:
+        printed = text.take(f"{lead} # on control and # on treatment, # in all")
+        assert printed == [*arms, sum(arms)]
+
+
+def check_rounding(truth, text):
+    dropout = truth.options.get("dropout", 0)
+    enrolled = sum(math.ceil(n / (1 - dropout) - 1e-9) for n in truth.arms)
+    given = truth.options.get("n_enrolled", enrolled)
+    assert text.take("size given, # patients, was rounded down to #") == (
+        None if given == enrolled else [given, enrolled]
+    )
+
+
+def check_each(text, lead, powers):
+    for printed, true in zip(text.take(f"{lead} #% for x and #% for y"), powers):
+        assert_cut(printed / 100, true, 1e-3)
+
+
+def check_power(truth, text, lead):
+    event = {
+        "each": "each endpoint",
+        "all": "all endpoints",
+        "any": "at least one endpoint",
+    }
+    assert (
+        f"for {event[truth.aim.split(',')[0]]} to be significant"
+        if len(truth.names) > 1
+        else "to reject the null hypothesis"
+    ) in text.left
+    assert ("significant through the whole procedure" in text.left) == (
+        "recycled" in truth.aim
+    )
+    at_once = truth.all_must_win and "look_back" not in truth.options
+    assert (", at one and the same analysis" in text.left) == bool(
+        truth.looks and at_once
+    )
+    assert ("counting every analysis" in text.left) == bool(truth.looks and not at_once)
+    if not truth.size_is_given:
+        claimed = text.take(
+            f"{lead}(?: at least)? #% and #% respectively"
+        ) or text.take(f"{lead}(?: at least)? #%")
+        assert claimed == (100 * truth.targets).tolist()
+        assert (truth.meant > truth.targets - 1e-6).all()
+    elif re.search(f"{lead} [\\d.]+% for x", text.left):
+        check_each(text, lead, truth.meant)
+    else:
+        (printed,) = text.take(f"{lead} #%")
+        for power in truth.meant:
+            assert_cut(printed / 100, power, 1e-3)
+
+
+def check_events_required(truth, text):
+    """Check the events said to be the fewest for the target, and return whose they are."""
+    sentence = text.take_passage(r"The target power requires .*?\. ") or Text("")
+    has_own_target = truth.aim == "each" and not truth.size_is_given
+    required = []
+    for i in truth.timed:
+        endpoint, final = truth.endpoints[i], truth.information(i)[-1]
+        per_control = (1 + truth.ratio) * by_hand.event_share(endpoint, *truth.arms)
+        fewer, enough = (
+            truth.powers("each", n_c=events / per_control)[i]
+            for events in (final - 1, final)
         )
-        self.aim = AIMS[rule] + (", recycled" if "recycle" in self.options else "")
-        self.arms = self.trial.n_control, self.trial.n_treatment
-        self.crossover = layout == cp.Crossover()
-        self.levels = self.trial.alphas / sides
-        self.targets = np.atleast_1d(self.options.get("power", 0.9))
-        self.chances = self.chances_at(self.corr)
+        is_fewest = fewer < truth.targets[i % len(truth.targets)] <= enough + 1e-9
+        if has_own_target and is_fewest:
+            assert sentence.take(f"# events for {endpoint.name}") == [final]
+            required.append(i)
+    sentence.assert_no_figure_is_left()
+    return required
 
-    def chances_at(self, corr):
-        return by_hand.chances(
-            self.endpoints, self.levels, corr, *self.arms, self.crossover
+
+def check_duration(truth, text):
+    dated = [i for i in truth.timed if truth.is_event_driven(i) and truth.dates(i)]
+    sentence = text.take_passage(r"The trial's length depends on its events: .*?\. ")
+    assert bool(sentence) == bool(dated)
+    for i in dated:
+        e = truth.endpoints[i]
+        (length,) = sentence.take(f"# {e.unit or 'units of time'} for {e.name}")
+        assert_four_digits(length, truth.dates(i)[-1])
+    if sentence:
+        sentence.assert_no_figure_is_left()
+
+
+def check_doubt(truth, note, i):
+    """Check the reasons why an endpoint needs a check by simulation."""
+    e, plan = truth.endpoints[i], truth.plans[i]
+    (analysis,) = note.take("at analysis #,") or plan.analyses[-1:]
+    look = plan.analyses.index(analysis)
+    arms = np.ceil(plan.fractions[look] * np.array(truth.arms))
+    if events := note.take("may have only # events, fewer than 100"):
+        assert events == [truth.information(i)[look]] and events[0] < 100
+    if powers := note.take("power is #% by Schoenfeld's formula, but #% by the direct"):
+        level = truth.levels[i] or 0.025  # one that starts with none is judged at alpha
+        usual = truth.power_by_look(i, plan, level)[-1]
+        direct = by_hand_looks.direct_log_rank_power(
+            e, plan, level, *truth.arms, truth.is_event_driven(i)
         )
-
-    def needed(self, levels, corr):
-        ratio = self.trial.layout.ratio
-        return by_hand.patients_needed(
-            self.endpoints, levels, corr, self.aim, self.targets, ratio, self.crossover
-        )
-
-    def expected_events(self, endpoint):
-        return sum(self.arms) * by_hand.event_share(endpoint, *self.arms)
-
-    def check_patients(self, text, lead, dropout=0):
-        arms = [math.ceil(n / (1 - dropout) - 1e-9) for n in self.arms]
-        group = "sequence" if self.crossover else "arm"
-        if arms[0] == arms[1]:
-            assert text.take(f"{lead} # per {group}, # in all") == [arms[0], sum(arms)]
-        else:
-            assert text.take(f"{lead} # on control and # on treatment, # in all") == [
-                *arms,
-                sum(arms),
-            ]
-
-    def check_each(self, text, lead, powers):
-        for printed, true in zip(text.take(f"{lead} #% for A and #% for B"), powers):
-            assert_cut(printed / 100, true, 1e-3)
-
-    def check_power(self, text, lead):
-        meant = np.array(self.chances[self.aim])
-        event = {
-            "each": "each endpoint",
-            "all": "all endpoints",
-            "any": "at least one endpoint",
-        }
-        assert f"for {event[self.aim.split(',')[0]]} to be significant" in text.left
-        assert ("significant through the whole procedure" in text.left) == (
-            "recycled" in self.aim
-        )
-        if "n_enrolled" not in self.options:
-            claimed = text.take(
-                f"{lead}(?: at least)? #% and #% respectively"
-            ) or text.take(f"{lead}(?: at least)? #%")
-            assert claimed == (100 * self.targets).tolist()
-            assert (meant > self.targets - 1e-6).all()
-        elif re.search(f"{lead} [\\d.]+% for A", text.left):
-            self.check_each(text, lead, meant)
-        else:
-            (printed,) = text.take(f"{lead} #%")
-            for power in meant:
-                assert_cut(printed / 100, power, 1e-3)
-
-    def check_events_required(self, text):
-        has_own_target = self.aim == "each" and "n_enrolled" not in self.options
-        for i, endpoint in enumerate(self.endpoints):
-            if isinstance(endpoint, cp.TimeToEvent) and has_own_target:
-                (events,) = text.take(
-                    f"target power requires # events for {endpoint.name}"
-                )
-                fewer, enough = (
-                    by_hand.schoenfeld(
-                        endpoint, d, self.levels[i], self.trial.layout.ratio
-                    )
-                    for d in (events - 1, events)
-                )
-                assert fewer < self.targets[i % len(self.targets)] <= enough + 1e-9
-
-    def check_level(self, printed, i):
-        level = self.trial.alphas[i]
-        assert level * (1 - 2e-3) <= printed <= level * (1 + 1e-11)
+        assert_cut(powers[0] / 100, usual, 1e-3)
+        assert_cut(powers[1] / 100, direct, 1e-3)
+        assert abs(usual - direct) > 0.01
+    if rarer := note.take("only # patients with its rarer outcome, fewer than 10"):
+        shares = np.array([e.p_control, e.p_treatment])
+        fewest = min(arms * np.minimum(shares, 1 - shares))
+        assert abs(rarer[0] - fewest) <= 0.0501 and fewest < 10
+    if events := note.take("expects only # events, fewer than 30"):
+        fewest = min(arms * [e.rate_control, e.rate_treatment]) * e.follow_up
+        assert abs(events[0] - fewest) <= 0.501 and fewest < 30
+    if note.take("under 50 patients in an arm") is not None:
+        assert min(arms) < 50
+    if note.take("SD as known, and with under 100 patients") is not None:
+        assert e.test == "z" and sum(arms) < 100
+    note.assert_no_figure_is_left()
 
 
-@pytest.fixture(params=GRID, ids=lambda case: "-".join(map(str, case)), scope="module")
-def truth(request):
-    return Truth(*request.param)
+def check_other_sign(truth, text):
+    if truth.aim == "each":
+        assert text.take("would still have # evaluable") == [truth.trial.n_total]
+        return
+    corr = -truth.corr
+    if truth.size_is_given:
+        assert text.take("of these # evaluable") == [truth.trial.n_total]
+    else:
+        (needed,) = text.take("instead, the trial would need # evaluable")
+        assert truth.is_fewest(needed, levels=truth.levels_if(corr=corr), corr=corr)
+    (power,) = text.take(r"(?:patients|design) would be #%")
+    assert_cut(power / 100, min(truth.powers(corr=corr)), 1e-3)
 
 
-def test_the_summary(truth):
-    trial = truth.trial
-    text = Text(repr(trial))
-    assert text.take(f"{['one', 'two'][trial.sides - 1]}-sided alpha #") == [
-        0.025 * trial.sides
+def check_dates_apart(truth, text):
+    dates = [
+        dict(zip(plan.analyses, truth.dates(i))) for i, plan in enumerate(truth.plans)
     ]
-    truth.check_power(text, "Power:")
-    truth.check_patients(text, "Evaluable patients:")
-    if trial.dropout:
-        assert text.take("with #% dropout") == [100 * trial.dropout]
-        truth.check_patients(text, ":", trial.dropout)
-    truth.check_events_required(text)
-    for i, endpoint in enumerate(truth.endpoints):
-        timed = isinstance(endpoint, cp.TimeToEvent)
-        row = f" {endpoint.name} {endpoint.direction}" + (" hazard" if timed else "")
-        row += f" {endpoint.margin}" if endpoint.margin else ""
-        level, first_step, *rest = text.take(row + " #" * (2 + trial.recycle + timed))
-        truth.check_level(level, i)
-        assert first_step == pytest.approx(truth.chances["each"][i], abs=6e-5)
-        if trial.recycle:
-            assert rest[0] == pytest.approx(
-                truth.chances["each, recycled"][i], abs=6e-5
-            )
-        if timed:
-            assert rest[-1] == pytest.approx(truth.expected_events(endpoint), abs=1)
+    apart = []
+    for analysis in range(1, truth.last_analysis + 1):
+        each = [own[analysis] for own in dates if analysis in own]
+        if truth.looks and each and min(each) < 0.9 * max(each):
+            apart = apart or [analysis, *each]
+    printed = text.take("analysis # is expected at different .*?: # for x and # for y")
+    for figure, true in zip(printed or [], apart, strict=True):
+        assert_four_digits(figure, true)
 
+
+def check_cautions(truth, text, doubt):
+    trial = truth.trial
+    for i, name in enumerate(truth.names):
+        if note := text.take_passage(doubt.format(name) + r": .*?\.(?= |$)"):
+            check_doubt(truth, note, i)
+        elif i in truth.timed:
+            assert truth.information(i)[-1] >= 100
+    if truth.is_opposed:
+        check_other_sign(truth, text)
+    check_dates_apart(truth, text)
+    if text.take("is below 0.0001") is not None:
+        assert trial.alphas[trial.alphas > 0].min() < 1e-4
+    if text.take("approximate with under 30 patients") is not None:
+        assert trial.n_total < 30
+
+
+@pytest.fixture(params=GRID, ids=case_name, scope="module")
+def truth(request):
+    return truth_of(*request.param)
+
+
+# The summary
+
+
+def check_endpoint_row(truth, text, i):
+    e, timed = truth.endpoints[i], i in truth.timed
+    if by_hand.has_limits(e):
+        row = f" {e.name} {e.lower_limit} to {e.upper_limit}"
+    else:
+        row = f" {e.name} {e.direction}" + (" hazard" if timed else "")
+        row += f" {e.margin}" if e.margin else ""
+    level, first_step, *rest = text.take(row + " #" * (2 + truth.trial.recycle + timed))
+    check_level(truth, level, i)
+    assert first_step == pytest.approx(truth.first_step[i], abs=6e-5)
+    if truth.trial.recycle:
+        assert rest[0] == pytest.approx(truth.powers("each, recycled")[i], abs=6e-5)
+    if timed:
+        assert rest[-1] == truth.information(i)[-1]
+
+
+def check_look_rows(truth, text, i):
+    e, plan, dates = truth.endpoints[i], truth.plans[i], truth.dates(i)
+    powers = truth.power_by_look(i, plan, truth.levels[i])
+    for look, p in enumerate(truth.nominal_p(i)):
+        row = f" {e.name} {plan.analyses[look]}(?: -)? #(?: -)*"
+        row += " #" * bool(dates) + (" # # #" if p else " # - #")
+        amount, *rest, power = text.take(row)
+        assert amount == truth.information(i)[look]
+        assert power == pytest.approx(powers[look], abs=5.01e-4)
+        if dates:
+            assert_four_digits(rest.pop(0), dates[look])
+        assert_cut(rest[0], p, last_digit(p))
+        if p:
+            arms = plan.fractions[look] * np.array(truth.arms)
+            level = p / truth.trial.sides
+            effect = by_hand.effect_at_bound(e, level, *arms, truth.crossover)
+            assert_four_digits(rest[1], effect)
+
+
+def check_saving(truth, text):
     saving = text.take(r"needs # evaluable patients: this design saves # \(#%\)")
     cost = text.take(r"needs # evaluable patients: this design needs # more \(#%\)")
     same = text.take("needs the same # evaluable")
     if saving or cost or same:
-        rival = truth.needed([0.0125, 0.0125], truth.corr)
-        saved = rival - trial.n_total
+        rival, *change = saving or cost or [*same, 0, 0]
+        assert truth.is_fewest(rival, levels=[0.0125, 0.0125])
+        saved = rival - truth.trial.n_total
         assert (saved > 0, saved < 0) == (bool(saving), bool(cost))
-        assert (saving or cost or [*same, 0, 0]) == [
-            rival,
-            abs(saved),
-            round(100 * abs(saved) / rival, 1),
-        ]
+        assert change == [abs(saved), round(100 * abs(saved) / rival, 1)]
 
-    is_opposed = (
-        by_hand.benefit_correlation(*truth.endpoints, truth.corr, *truth.arms) < 0
-    )
-    assert ("taken to be opposed" in text.left) == is_opposed
-    assert ("taken to go together" in text.left) != is_opposed
-    if is_opposed and truth.aim == "each":
-        assert text.take("would still have # evaluable") == [trial.n_total]
-    elif is_opposed:
-        if "n_enrolled" in truth.options:
-            assert text.take("of these # evaluable") == [trial.n_total]
-        else:
-            other = cp.design(
-                truth.endpoints, **trial.question.options() | {"corr": -truth.corr}
-            )
-            assert text.take("would need # evaluable") == [
-                truth.needed(other.alphas / trial.sides, -truth.corr)
-            ]
-        assert_cut(
-            text.take("would be #%")[0] / 100,
-            min(truth.chances_at(-truth.corr)[truth.aim]),
-            1e-3,
+
+def check_cost_of_looks(truth, text):
+    once = {"levels": truth.levels_if(looks=None, look_back=False), "looks": False}
+    if truth.size_is_given:
+        powers = text.take(
+            "With one analysis the (?:lowest )?power would be #%, against #%"
         )
-    if text.take("is below 0.0001") is not None:
-        assert trial.alphas[trial.alphas > 0].min() < 1e-4
-    assert not re.search(
-        r"\d", text.left.split("Note: check A by")[0].split("Note: check B by")[0]
+        fixed = truth.powers(**once)
+        assert (powers is None) == (min(fixed) < 1e-3)
+        for printed, true in zip(powers or [], [fixed, truth.meant]):
+            assert_cut(printed / 100, min(true), 1e-3)
+        return
+    (fixed,) = text.take("With one analysis the trial would need # evaluable")
+    assert truth.is_fewest(fixed, **once)
+    extra = truth.trial.n_total - fixed
+    change = "add # to" if extra >= 0 else "take # off"
+    assert text.take(rf"the looks {change} the maximum \(#%\)") == [
+        abs(extra),
+        round(100 * abs(extra) / fixed, 1),
+    ]
+
+
+def test_the_summary(truth):
+    trial, text = truth.trial, Text(truth.summary + " End.")
+    assert text.take(f"{['one', 'two'][trial.sides - 1]}-sided alpha #") == [
+        0.025 * trial.sides
+    ]
+    check_power(truth, text, "Power:")
+    at_most = ", at most" if truth.looks else ""
+    check_patients(truth, text, f"Evaluable patients{at_most}:")
+    if trial.dropout:
+        assert text.take("with #% dropout") == [100 * trial.dropout]
+        check_patients(truth, text, ":", trial.dropout)
+    check_rounding(truth, text)
+    check_events_required(truth, text)
+    check_duration(truth, text)
+    for i in range(len(truth.names)):
+        check_endpoint_row(truth, text, i)
+        if truth.looks:
+            check_look_rows(truth, text, i)
+    check_saving(truth, text)
+    if truth.looks:
+        check_cost_of_looks(truth, text)
+    if error := text.take("numerical error of the joint power is below #"):
+        assert abs(trial.achieved_power - truth.meant[0]) < error[0]
+    has_benefits = len(truth.names) > 1 and not by_hand.has_limits(truth.endpoints[0])
+    assert ("taken to be opposed" in text.left) == truth.is_opposed
+    assert ("taken to go together" in text.left) == (
+        has_benefits and not truth.is_opposed
     )
+    check_cautions(truth, text, "Note: check {} by simulation")
+    text.assert_no_figure_is_left()
 
 
-def test_the_paragraph(truth):
+# The paragraph
+
+
+def check_assumptions(text, endpoint):
+    sentence = text.take_passage(rf"For {endpoint.name}, .*?\. ").left
+    inputs = {x for x in vars(endpoint).values() if isinstance(x, float)}
+    printed = {
+        round(float(number) / (100 if per_cent else 1), 9)
+        for number, per_cent in re.findall(NUMBER + "(%| percentage)?", sentence)
+    }
+    in_words = {1} if "followed for one" in sentence else set()
+    assert printed | in_words == inputs
+
+
+def check_testing(truth, text):
     trial = truth.trial
-    text = Text(cp.protocol_paragraph(trial))
-    assert "in favour of treatment" in text.left
+    has_limits = by_hand.has_limits(truth.endpoints[0])
+    assert ("in favour of treatment" in text.left) != has_limits
     has_margin = any(endpoint.margin for endpoint in truth.endpoints)
-    assert ("one-sided at half" in text.left) == (has_margin and trial.sides == 2)
-    assert text.take("randomised #:# to") == (
-        None if truth.crossover else [trial.layout.ratio, 1]
+    assert ("one-sided at half" in text.left) == (
+        (has_margin or has_limits) and trial.sides == 2
     )
-    for endpoint in truth.endpoints:
-        sentence = re.search(rf"For {endpoint.name}, .*?\. ", text.left)[0]
-        text.take(re.escape(sentence))
-        inputs = {x for x in vars(endpoint).values() if isinstance(x, float)}
-        printed = {
-            round(float(number) / (100 if per_cent else 1), 9)
-            for number, per_cent in re.findall(NUMBER + "(%| percentage)?", sentence)
-        }
-        in_words = {1} if "followed for one" in sentence else set()
-        assert printed | in_words == inputs
     assert text.take(f"{['one', 'two'][trial.sides - 1]}-sided #%") == [
         2.5 * trial.sides
     ]
-    if trial.rule != "all_must_win":
-        levels = text.take("levels are # for A and # for B")
+    is_split = len(truth.names) > 1 and not truth.all_must_win
+    if is_split:
+        levels = text.take("levels are # for x and # for y")
         assert sum(levels) <= trial.alpha + 1e-15
         for i, level in enumerate(levels):
-            truth.check_level(level, i)
+            check_level(truth, level, i)
+    assert text.take("the #% confidence interval must lie within the limits") == (
+        [95] if has_limits and not is_split else None
+    )
     assert text.take("minimum level of #") in (None, [trial.min_alpha])
     assert text.take("power targets of #% and #%") in (
         None,
         (100 * truth.targets).tolist(),
     )
-    assert text.take("assumed to be #") == (
-        None if truth.aim == "each" else [truth.corr]
+
+
+def check_looks(truth, text, i):
+    e, plan, dates = truth.endpoints[i], truth.plans[i], truth.dates(i)
+    passage = text.take_passage(
+        rf"The endpoint {e.name} is tested .*?\. (?:[^.]*p-value bounds are .*?\. )?"
     )
-    assert ("within-patient differences" in text.left) == (
-        truth.crossover and truth.aim != "each"
-    )
-    truth.check_patients(text, "numbering")
-    truth.check_power(text, "the power is")
-    if truth.aim.startswith("each") and "n_enrolled" not in truth.options:
-        truth.check_each(text, "Endpoint by endpoint, it is", truth.chances[truth.aim])
-    if truth.aim != "each":
-        truth.check_each(
-            text, "(?:first step|being significant) is", truth.chances["each"]
+    count = len(plan.analyses)
+    each = listing(["#"] * count)
+    lead = "at analyses" if count > 1 else "once, at analysis"
+    assert passage.take(f"{lead} {each},") == list(plan.analyses)
+    lead = "with an expected" if dates and not truth.is_event_driven(i) else "after"
+    unit = "events" if i in truth.timed else "evaluable patients"
+    assert passage.take(f"{lead} {each} {unit}") == truth.information(i)
+    printed = passage.take(f"at {each} {e.unit or 'units of time'} from the start")
+    for date, true in zip(printed or [], dates, strict=True):
+        assert_four_digits(date, true)
+    if count > 1:
+        shares = passage.take(f"{listing(['#%'] * count)} of its information")
+        for share, true in zip(shares, plan.fractions):
+            assert_four_digits(share, 100 * true)
+        given = plan.given
+        assert passage.take(SPENDING[given.spending]) == (
+            [] if given.parameter is None else [given.parameter]
         )
-    truth.check_events_required(text)
+        assert passage.take(f"at the fixed spending times {each}") == (
+            given.spending_times and list(given.spending_times)
+        )
+    if count > 1 and truth.levels[i]:
+        sided = ["one", "two"][truth.trial.sides - 1]
+        bounds = passage.take(f"nominal {sided}-sided p-value bounds are {each}")
+        for bound, true in zip(bounds, truth.nominal_p(i)):
+            assert_cut(bound, true, last_digit(true))
+    passage.assert_no_figure_is_left()
+    earliest = truth.earliest_claim(i)
+    assert text.take(f"{e.name} before analysis #") == (
+        [earliest] if earliest > plan.analyses[0] else None
+    )
+
+
+def check_correlation(truth, text):
+    # It is stated if the power rests on it, or if a caution is about it.
+    doubt = "Note: (the |check the sign of the )?(correlation|joint power of t tests)"
+    is_doubted = any(re.match(doubt, note) for note in truth.trial.notes)
+    is_stated = truth.aim != "each" or is_doubted
+    assert text.take("assumed to be #") == ([truth.corr] if is_stated else None)
+    assert ("within-patient differences" in text.left) == (
+        truth.crossover and is_stated
+    )
+
+
+def test_the_paragraph(truth):
+    trial, text = truth.trial, Text(truth.paragraph)
+    assert text.take("randomised #:# to") == (
+        None if truth.crossover else [trial.layout.ratio, 1]
+    )
     for endpoint in truth.endpoints:
-        if isinstance(endpoint, cp.TimeToEvent):
-            # They are left unsaid only where they are the events required.
-            (events,) = text.take(f"an expected # events for {endpoint.name}") or [
-                trial.events[endpoint.name]
-            ]
-            assert events == pytest.approx(truth.expected_events(endpoint), abs=1)
+        check_assumptions(text, endpoint)
+    check_testing(truth, text)
+    if truth.looks:
+        assert text.take("up to # analyses") == [truth.last_analysis]
+        for i in range(len(truth.names)):
+            check_looks(truth, text, i)
+    check_correlation(truth, text)
+    check_patients(truth, text, "numbering at most" if truth.looks else "numbering")
+    check_power(truth, text, "the power is")
+    if (
+        truth.aim.startswith("each")
+        and not truth.size_is_given
+        and len(truth.names) > 1
+    ):
+        check_each(text, "Endpoint by endpoint, it is", truth.meant)
+    if truth.aim != "each":
+        check_each(text, "(?:first step|being significant) is", truth.first_step)
+    required = check_events_required(truth, text)
+    for i in set(truth.timed) - set(required):
+        assert text.take(f"# events for {truth.names[i]}") == truth.information(i)[-1:]
+    check_duration(truth, text)
     if trial.dropout:
         assert text.take("allow for #% dropout") == [100 * trial.dropout]
-        truth.check_patients(text, "will enrol", trial.dropout)
-    assert not re.search(
-        r"\d", text.left.replace("Bretz et al., 2009", "").replace(cp.__version__, "")
+        check_patients(truth, text, "will enrol", trial.dropout)
+    check_rounding(truth, text)
+    check_cautions(
+        truth, text, "for {} is approximate, and needs a check by simulation"
     )
+    for source in "Bretz et al., 2009", "Maurer and Bretz, 2013", cp.__version__:
+        text.take(re.escape(source))
+    text.assert_no_figure_is_left()
 
 
 def test_the_reproducing_call(truth):
