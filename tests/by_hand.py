@@ -210,15 +210,3 @@ def chances(endpoints, levels, corr, n_c, n_t, crossover=False, simes=False):
         "all, recycled": [together + sum(helped) + gain],
         "any, recycled": [sum(alone) - together + gain],
     }
-
-
-def patients_needed(endpoints, levels, corr, aim, targets, ratio=1, crossover=False):
-    def spare(n):
-        return np.min(
-            np.subtract(
-                chances(endpoints, levels, corr, n, ratio * n, crossover)[aim], targets
-            )
-        )
-
-    n_c = math.ceil(brentq(spare, 5, 3000, xtol=1e-5))
-    return n_c + math.ceil(ratio * n_c)

@@ -266,7 +266,10 @@ def test_compare_rules():
         and table.n_control["all_must_win"] == 90
     )
     without = cp.compare_rules(cp.design(mixed_endpoints()))
-    assert list(without.index) == RULES[:2] and "need a correlation" in without.attrs["note"]
+    assert (
+        list(without.index) == RULES[:2]
+        and "need a correlation" in without.attrs["note"]
+    )
 
 
 def test_sensitivity_by_hand():

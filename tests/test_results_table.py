@@ -112,7 +112,9 @@ def test_one_analysis_and_the_direction_of_each_result(tmp_path):
     assert not verdict(tmp_path, table.format("no"), trial).rejected.any()
     with pytest.raises(ValueError, match="row 3: favourable is missing"):
         verdict(tmp_path, table.format(""), trial)
-    with pytest.raises(ValueError, match="'E0' was due a look at analysis 1, but has no entry"):
+    with pytest.raises(
+        ValueError, match="'E0' was due a look at analysis 1, but has no entry"
+    ):
         verdict(tmp_path, "hypothesis,p\nE1,0.04\n", trial)
     silent = verdict(tmp_path, "hypothesis,p\nE1,0.04\nE0,0.001\n", trial)
     assert "assumed to favour" in silent.notes[-1]

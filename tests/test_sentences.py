@@ -117,7 +117,7 @@ def test_each_statement_is_made_just_where_it_is_true(truth):
     is_dated = any(truth.is_event_driven(i) and truth.dates(i) for i in truth.timed)
     given = truth.options.get("n_enrolled", trial.n_enrolled)
     in_both = {
-        "They are recomputed at the counts observed": truth.looks,
+        "are recomputed from the counts observed": truth.looks,
         "was rounded down": given > trial.n_enrolled,
         LENGTH: is_dated,
         "may not control the family-wise error": truth.simes and truth.is_opposed,
@@ -168,6 +168,19 @@ def test_all_must_win_cannot_stop_early_if_one_endpoint_waits_for_the_end():
     for text in both_texts(trial):
         assert NEVER_ENDS in text
         assert "because y is tested only at the last analysis" in text
+
+
+def test_conjunctive_power_cannot_be_had_early_if_one_endpoint_waits_for_the_end():
+    for looks, is_said in (
+        ({"x": cp.Looks([0.5, 1])}, True),
+        (cp.Looks([0.5, 1]), False),
+    ):
+        for text in both_texts(
+            cp.design([PFS, OS], rule="conjunctive", corr=0.5, looks=looks)
+        ):
+            assert (
+                "never show that all the endpoints win, because y" in text
+            ) == is_said
 
 
 def test_a_trial_that_runs_to_a_given_number_of_events_says_how_long_it_lasts():
@@ -249,7 +262,7 @@ def test_a_look_that_reaches_the_planned_information_does_what_is_said(truth):
     ends = (
         "a look that reaches the planned final information becomes that endpoint's last"
     )
-    goes_on = "alpha is spent by the fixed spending times, so reaching the planned final information early does not end the looks"
+    goes_on = "alpha is spent by the fixed spending times, so the looks go on even if the planned final information is reached early"
     for i, (name, plan) in enumerate(zip(truth.names, truth.plans)):
         if len(plan.analyses) == 1:
             continue
@@ -266,7 +279,7 @@ def test_a_look_that_reaches_the_planned_information_does_what_is_said(truth):
         printed = flat(repr(result))
         has_next_look = (
             re.search(rf" {name} \d \d+ (events|patients) ", printed)
-            or f"The next look of {name}," in printed
+            or f"No later bound can be given for {name}," in printed
         )
         assert bool(has_next_look) != is_last
 

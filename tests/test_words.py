@@ -87,9 +87,13 @@ def check_rounding(truth, text):
     dropout = truth.options.get("dropout", 0)
     enrolled = sum(math.ceil(n / (1 - dropout) - 1e-9) for n in truth.arms)
     given = truth.options.get("n_enrolled", enrolled)
-    assert text.take("size given, # patients, was rounded down to #") == (
-        None if given == enrolled else [given, enrolled]
+    controls = truth.arms[0] + 1
+    next_arms = controls, math.ceil(truth.trial.layout.ratio * controls)
+    larger = sum(math.ceil(n / (1 - dropout) - 1e-9) for n in next_arms)
+    printed = text.take(
+        "size given, # patients, was rounded down to #; the next size .*? is #"
     )
+    assert printed == (None if given == enrolled else [given, enrolled, larger])
 
 
 def check_each(text, lead, powers):
@@ -170,7 +174,10 @@ def check_doubt(truth, note, i):
     arms = np.ceil(plan.fractions[look] * np.array(truth.arms))
     if events := note.take("may have only # events, fewer than 100"):
         assert events == [truth.information(i)[look]] and events[0] < 100
-    if powers := note.take("power is #% by Schoenfeld's formula, but #% by the direct"):
+    at = "" if truth.levels[i] else " at the full alpha"
+    if powers := note.take(
+        f"power{at} is #% by Schoenfeld's formula, but #% by the direct"
+    ):
         level = truth.levels[i] or 0.025  # one that starts with none is judged at alpha
         usual = truth.power_by_look(i, plan, level)[-1]
         direct = by_hand_looks.direct_log_rank_power(
@@ -215,9 +222,12 @@ def check_dates_apart(truth, text):
     for analysis in range(1, truth.last_analysis + 1):
         each = [own[analysis] for own in dates if analysis in own]
         if truth.looks and each and min(each) < 0.9 * max(each):
-            apart = apart or [analysis, *each]
-    printed = text.take("analysis # is expected at different .*?: # for x and # for y")
-    for figure, true in zip(printed or [], apart, strict=True):
+            apart.append([analysis, *each])
+    furthest = min(apart, key=lambda own: min(own[1:]) / max(own[1:]), default=[])
+    printed = text.take(
+        "analysis # is expected at different .*?: # [a-z ]+ for x and # [a-z ]+ for y"
+    )
+    for figure, true in zip(printed or [], furthest, strict=True):
         assert_four_digits(figure, true)
 
 

@@ -74,6 +74,9 @@ class Size(NamedTuple):
     power_of: Callable[["Endpoint"], float] | None = (
         None  # were it to take this one's place
     )
+    level: str = (
+        ""  # the level of that power, in words, if it is not the endpoint's first
+    )
 
 
 def first_root(function: Callable[[float], float], largest: float) -> float:

@@ -520,12 +520,10 @@ class TimeToEvent(Endpoint):
     def _cautions(self, size: Size) -> list[str]:
         cautions = []
         if size.events is not None and size.events < 100:
-            cautions.append(
-                f"the analysis may have only {size.events} events, fewer than 100"
-            )
+            cautions.append(f"it may have only {size.events} events, fewer than 100")
         if powers := self._differing_powers(size):
             cautions.append(
-                f"its power is {powers[0]} by Schoenfeld's formula, but "
+                f"its power{size.level} is {powers[0]} by Schoenfeld's formula, but "
                 f"{powers[1]} by the direct log-rank formula, which is usually the more accurate"
             )
         return cautions

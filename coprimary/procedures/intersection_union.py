@@ -34,8 +34,8 @@ class IntersectionUnion(Bonferroni):
     title = "the intersection-union test"
     shares_alpha = False
     caveats = (
-        "The trial succeeds only if all endpoints are significant, so the chances for one endpoint, "
-        "or for at least one, are for information only and support no claim.",
+        "The trial succeeds only if all endpoints are significant, so any other chance "
+        "is for information only and supports no claim.",
     )
 
     def graph(self, names: Names, weights: Floats) -> Graph:

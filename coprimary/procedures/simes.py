@@ -118,6 +118,7 @@ class Simes(Procedure):
         return [
             f"The family-wise error rate is controlled at a {sided} {percent_level(alpha)} by the closed weighted Simes test on the weights of a graph{known_as}.",
             levels_in_words(graph, levels, alpha, sided),
+            "In testing each set of hypotheses, a p-value may also use the levels of those in the set with smaller p-values.",
             *self.assumptions,
         ]
 

@@ -167,10 +167,14 @@ def _testing_sentences(trial: Design) -> list[str]:
                 caution.filed
                 for caution in question.procedure.cautions(question.benefit_corr)
             ]
+        if question.procedure.shares_alpha:
+            sentences.append(
+                "The first step means each endpoint's test at its initial level, before any alpha is passed on."
+            )
     if question.split_is_optimised:
         aim = question.rule.aim(question.targets, question.size_is_given)
         if trial.min_alpha:
-            aim += f", subject to a minimum level of {trial.min_alpha:g}"
+            aim += f", as far as a minimum level of {trial.min_alpha:g} allows"
         sentences.append(
             f'The levels were chosen {aim} (Bond, "Equal Marginal Power for Co-Primary Endpoints").'
         )
@@ -183,7 +187,7 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
     first_step = each_power(trial, trial.powers)
     if not question.procedure.shares_alpha:
         return [
-            f"Taken alone, which supports no claim, the chance of being significant is {first_step}."
+            f"For information only, since it supports no claim, each endpoint's own chance of being significant is {first_step}."
         ]
     sentences = []
     if not question.rule.is_joint and not question.size_is_given:
@@ -218,18 +222,16 @@ def _event_sentences(trial: Design) -> list[str]:
         sentences.append(
             f"The target power requires {_events_in_words(trial, required)}."
         )
-    if others := [name for name in trial.events if name not in required]:
-        is_planned = any(
-            e._is_event_driven for e in trial.question.settled if e.name in others
-        )
-        kind = (
-            "a planned"
-            if is_planned or not trial.question.size_is_given
-            else "an expected"
-        )
-        sentences.append(
-            f"The power stated rests on {kind} {_events_in_words(trial, others)}."
-        )
+    others = [
+        e
+        for e in trial.question.settled
+        if e.name in trial.events and e.name not in required
+    ]
+    for kind, sets_the_date in ("a planned", True), ("an expected", False):
+        if names := [e.name for e in others if e._is_event_driven == sets_the_date]:
+            sentences.append(
+                f"The power stated rests on {kind} {_events_in_words(trial, names)}."
+            )
     sentences += duration(trial)
     if undated := [
         name

@@ -71,7 +71,7 @@ def _spending_sentences(trial: Design) -> list[str]:
         )
     if fixed:
         sentences.append(
-            f"For {joined(fixed)}, alpha is spent by the fixed spending times, so reaching the planned final information early does not end the looks."
+            f"For {joined(fixed)}, alpha is spent by the fixed spending times, so the looks go on even if the planned final information is reached early."
         )
     return sentences
 

@@ -111,8 +111,13 @@ def _on_formulas(trial: Answer) -> list[Caution]:
     doubted, on_dropout, events = [], [], final_events(trial)
     for i, endpoint in enumerate(trial.question.settled):
         power_of = partial(_power_in_place_of, trial, i)
+        level = "" if trial.alphas[i] else " at the full alpha"
         size = Size(
-            trial.n_control, trial.n_treatment, events.get(endpoint.name), power_of
+            trial.n_control,
+            trial.n_treatment,
+            events.get(endpoint.name),
+            power_of,
+            level,
         )
         reasons = endpoint._cautions(size) or _early_cautions(trial, i)
         if reasons:
@@ -128,42 +133,58 @@ def _on_formulas(trial: Answer) -> list[Caution]:
 
 
 def _on_early_stops(trial: Answer) -> list[Caution]:
-    """Warn if the trial has interim looks, but can claim nothing at them."""
+    """Warn if the trial has interim looks, but cannot succeed at them."""
     schedule = trial.question.schedule
     last = schedule.count
-    if last == 1 or set(earliest_wins(trial)) - {0} != {last}:
-        return []
     late = [
         name
         for name, plan in zip(trial.names, schedule.plans)
         if plan.analyses == (last - 1,)
     ]
-    return [
-        Caution.of(
-            f"the interim looks can never end the trial, or reject any hypothesis, because {joined(late)} "
-            f"{'is' if len(late) == 1 else 'are'} tested only at the last analysis."
-        )
-    ]
+    if last == 1 or not late:
+        return []
+    because = f"because {joined(late)} {'is' if len(late) == 1 else 'are'} tested only at the last analysis."
+    if set(earliest_wins(trial)) - {0} == {last}:
+        return [
+            Caution.of(
+                f"the interim looks can never end the trial, or reject any hypothesis, {because}"
+            )
+        ]
+    if trial.question.rule.event == "all":
+        return [
+            Caution.of(
+                f"the interim looks can never show that all the endpoints win, {because}"
+            )
+        ]
+    return []
 
 
 def _on_dates(trial: Answer) -> list[Caution]:
-    """Warn if looks that count as one analysis are expected at quite different times."""
-    times: dict[int, dict[str, float]] = {}
-    for i, plan in enumerate(trial.question.schedule.plans):
+    """Warn of the analysis whose looks are expected furthest apart, if that is far."""
+    schedule = trial.question.schedule
+    times: dict[int, dict[Endpoint, float]] = {}
+    for i, plan in enumerate(schedule.plans):
         for analysis, time in zip(plan.analyses, look_times(trial, i) or ()):
-            times.setdefault(analysis, {})[trial.names[i]] = time
-    for analysis, each in sorted(times.items()):
-        if trial.question.schedule.has_interims and min(each.values()) < 0.9 * max(
-            each.values()
-        ):
-            when = joined([f"{time:.4g} for {name}" for name, time in each.items()])
-            return [
-                Caution.of(
-                    f"analysis {analysis + 1} is expected at different times for different endpoints: {when}.",
-                    "To hold the endpoints' looks together, give them as calendar times.",
-                )
-            ]
-    return []
+            times.setdefault(analysis, {})[trial.endpoints[i]] = time
+    closeness = {
+        at: min(each.values()) / max(each.values())
+        for at, each in sorted(times.items())
+    }
+    if not schedule.has_interims or min(closeness.values(), default=1) >= 0.9:
+        return []
+    worst = min(closeness, key=closeness.__getitem__)
+    when = joined(
+        [
+            f"{time:.4g} {e.unit or 'units of time'} for {e.name}"
+            for e, time in times[worst].items()
+        ]
+    )
+    return [
+        Caution.of(
+            f"analysis {worst + 1} is expected at different times for different endpoints: {when}.",
+            "To hold the endpoints' looks together, give them as calendar times.",
+        )
+    ]
 
 # %% ../../nbs/source/result/cautions.ipynb #1e0665a5
 def _other_sign(trial: Answer, benefits: Floats) -> str:
@@ -204,8 +225,8 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
     if (corr != benefits)[pairs].any():
         cautions.append(
             Caution.of(
-                "correlations are between the outcomes as measured. Where one is better higher "
-                "and another lower, a negative correlation means that their benefits go together."
+                "correlations are between the outcomes as measured. Where higher is better for one "
+                "and lower for another, a negative correlation means that their benefits go together."
             )
         )
     if (benefits[pairs] < 0).any():

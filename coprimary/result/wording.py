@@ -136,8 +136,10 @@ def rounded_down(trial: Answer) -> list[str]:
     given = trial.question.n_enrolled
     if given in (None, trial.n_enrolled):
         return []
+    larger = sum(trial.layout._sizes(trial.n_control + 1, trial.dropout))
     return [
-        f"The size given, {given} patients, was rounded down to {trial.n_enrolled}, to keep the allocation in whole patients."
+        f"The size given, {given} patients, was rounded down to {trial.n_enrolled}; the next size that gives "
+        f"whole evaluable patients in the planned ratio is {larger}."
     ]
 
 
@@ -164,8 +166,8 @@ def duration(trial: Answer) -> list[str]:
 
 # %% ../../nbs/source/result/wording.ipynb #b6848921
 RECOMPUTED = (
-    "These bounds are for the exact planned fractions of the information. They are recomputed at the counts "
-    "observed, so those used may differ slightly even at the planned counts."
+    "These bounds are for planning, and belong to unrounded fractions of the information. The bounds used are "
+    "recomputed from the counts observed at each look, so they may differ slightly from these."
 )
 
 
