@@ -75,6 +75,9 @@ class InterimTest(Result):
     steps: tuple[str, ...]
     notes: tuple[str, ...]
     _looks: tuple[tuple[Any, ...], ...]
+    _counts: tuple[
+        str, ...
+    ]  # the events or patients of each of those, if they were given
     _opening: tuple[str, ...]
     _ending: Summary
 
@@ -122,6 +125,7 @@ class InterimTest(Result):
         looks = {
             "hypothesis": list(bounds["endpoint"]),
             "analysis": [str(at) for at in bounds["analysis"]],
+            **({"information": self._counts} if set(self._counts) - {"-"} else {}),
             "fraction": [f"{fraction:.3f}" for fraction in bounds["fraction"]],
             "p": [f"{p:.6g}" for p in bounds["p"]],
             "level": [f"{level:.6g}" for level in bounds["level"]],
@@ -226,7 +230,9 @@ def run_test(
     if chance_later and not is_final:
         chances = conditional_powers(evidence, unrejected, chance_later)
     if course.is_open and not is_final:
-        ending = go_on(evidence, unrejected, chances)
+        ending = go_on(
+            evidence, unrejected, chances, procedure.caveats if len(graph) > 1 else ()
+        )
     else:
         ending = stop(evidence, unrejected)
     has_chances = chances and None not in chances
@@ -246,6 +252,11 @@ def run_test(
         ),
         notes=(*doubts, *remarks_on(evidence, unrejected, is_named)),
         _looks=tuple(_rows(evidence, course.levels)),
+        _counts=tuple(
+            f"{held.information:.10g}" if history.unit and held.information else "-"
+            for history in evidence.histories
+            for held in history.held
+        ),
         _opening=(*doubts, _title(evidence, alpha)),
         _ending=ending,
     )

@@ -242,6 +242,27 @@ def test_the_patients_of_one_arm_draw_a_remark():
     assert "both arms together" in words(ONE.test([[0.2]], information=[[100]]))
 
 
+def test_padding_after_the_look_of_a_hypothesis_that_sits_out_is_read_as_released():
+    trial = cp.design([PFS, OS], n_enrolled=600, looks={"OS": THREE})
+    result = trial.test([[0.001, None, None], [0.2, 0.1, 0.01]])
+    assert result.rejected_at.tolist() == [3, 3]
+
+
+def test_a_level_that_was_passed_on_is_not_said_to_be_unspent():
+    result = PAIR.test([[0.2, 0.1, 0.02], [1e-5, None, None]], analysis=3)
+    assert result.rejected.all() and "never spent" not in words(result)
+
+
+def test_a_hypothesis_that_waits_for_others_is_said_to():
+    options = {"n_enrolled": 600, "looks": THREE}
+    gated = cp.design([OS, PFS], alphas=[0.025, 0], **options).test([0.2, 1e-5])
+    assert "PFS has no alpha yet" in words(gated) and "% for PFS" not in words(gated)
+    together = cp.design([OS, PFS], rule="all_must_win", corr=0.3, **options)
+    said = words(together.test([0.2, 1e-5]))
+    assert "PFS is within its bound, but does not win without the other" in said
+    assert said.endswith("supports no claim.")
+
+
 SMALL = cp.design(z_endpoints([1]), looks=cp.Looks([0.5, 1]))
 
 

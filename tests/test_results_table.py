@@ -84,10 +84,15 @@ def test_a_dataframe():
         ("316,0.008", "316,0,008", "row 6, column 5: '008' has no header"),
         ("316,0.008", "316,0.000", "p must be above 0"),
         ("316,0.008", "316,8", "at most 1"),
-        ("316", "79%", "a number of events or patients"),
+        ("316", "79%", "a number of events"),
+        ("316", "600 patients", "a number of events"),
+        ("OS,3,316,0.008", "OS;3;316;0.008", "row 6: .* all in one cell"),
+        ("OS,3,316,0.008", "OS 3 316 0.008", "row 6: .* all in one cell"),
+        ("not held", "not hled", "row 4: the p-value is missing"),
+        ("OS,3", "OS,final", "the analysis must be its number"),
         ("150", "0.4", "looks like fractions"),
         ("OS,3", "OS,1", "'OS' has a row for analysis 1 already"),
-        ("OS,3", "OS,", "the analysis is missing"),
+        ("OS,3", "OS,", "the analysis must be its number"),
         ("OS,3", "DFS,3", "must be one of .'PFS', 'OS'.; got 'DFS'"),
         ("PFS,2", "PFS,1", "not at analysis 1. A look that was not planned"),
         ("OS,4,,", "OS,5,420,0.01", "not at analysis 5. A look that was not planned"),
@@ -100,9 +105,14 @@ def test_a_slip_is_refused_with_its_place(tmp_path, old, new, message):
         verdict(tmp_path, TABLE.replace(old, new))
 
 
+def test_a_final_result_typed_into_the_first_row_draws_a_remark(tmp_path):
+    result = verdict(tmp_path, "hypothesis,analysis,information,p\nOS,1,390,0.019")
+    assert "390 events, far from the plan (160 events)" in result.notes[0]
+
+
 def test_no_row_is_due_after_a_look_that_was_the_last(tmp_path):
     early = TABLE.replace("PFS,3,385,0.0011\n", "").replace("298", "381")
-    assert "PFS at analysis 2 reached the planned" in verdict(tmp_path, early).notes[0]
+    assert "PFS at analysis 2 reached the planned" in verdict(tmp_path, early).notes[1]
 
 
 def test_one_analysis_and_the_direction_of_each_result(tmp_path):
@@ -116,6 +126,8 @@ def test_one_analysis_and_the_direction_of_each_result(tmp_path):
         ValueError, match="'E0' was due a look at analysis 1, but has no entry"
     ):
         verdict(tmp_path, "hypothesis,p\nE1,0.04\n", trial)
+    with pytest.raises(ValueError, match="'Favourble' says yes or no"):
+        verdict(tmp_path, table.format("no").replace("Favorable", "Favourble"), trial)
     silent = verdict(tmp_path, "hypothesis,p\nE1,0.04\nE0,0.001\n", trial)
     assert "assumed to favour" in silent.notes[-1]
 

@@ -6,6 +6,8 @@
 __all__ = ['HEADERS', 'Results', 'read_results']
 
 # %% ../../nbs/source/files/23_results_table.ipynb #193bd011
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -21,11 +23,11 @@ from coprimary.files.sheets.cells import (
     yes_or_no_in,
 )
 from .sheets.grid import Findings, Row, Sheet
-from ..foundations.checks import Names, warn, whole
+from ..foundations.checks import warn
 from ..foundations.display import joined
 from ..foundations.storage import FilePath
 from ..interim.entries import UNPLANNED
-from ..interim.schedule import LookPlan, Schedule
+from ..interim.history import History
 
 # %% ../../nbs/source/files/23_results_table.ipynb #36ee10d3
 HEADERS = ("hypothesis", "analysis", "information", "p", "favourable")
@@ -65,26 +67,51 @@ def _find_table(sheets: list[Sheet], needed: list[str]) -> tuple[Sheet, int]:
     return only_sheet(rivals, "--sheet"), found[0][1]
 
 
-def _rows_below(
-    sheet: Sheet, top: int, findings: Findings
-) -> dict[int, dict[str, Cell]]:
-    """Return each row's cells by their header, without the rows that are only notes."""
+def _check_header(sheet: Sheet, top: int, sides: int, findings: Findings) -> None:
     headers = {i: _header(cell) for i, cell in sheet.rows[top].items()}
     for header in HEADERS:
         if list(headers.values()).count(header) > 1:
             findings.refuse(sheet.place(top), f"the column {header} is repeated")
-    others = [
-        repr(cell.text)
-        for cell in sheet.rows[top].values()
-        if _header(cell) not in HEADERS
-    ]
-    if others:
-        warn(
-            f"{sheet.name}: only the columns {joined(HEADERS)} are read, and not {joined(others)}"
+    others = {
+        i: repr(sheet.rows[top][i].text) for i in headers if headers[i] not in HEADERS
+    }
+    for i, title in others.items():
+        # Passing over a mistyped header here would let a harm win.
+        says_no = any(
+            squashed(row.get(i, Cell()).text) in ("no", "n", "false")
+            for row in sheet.rows.values()
         )
-    rows = {}
+        if says_no and sides == 2 and "favourable" not in headers.values():
+            findings.refuse(
+                sheet.place(top),
+                f"the column {title} says yes or no; call it favourable if that is whether a result favours treatment, or else remove it",
+            )
+    if others and not findings.problems:
+        warn(
+            f"{sheet.name}: only the columns {joined(HEADERS)} are read, and not {joined(list(others.values()))}"
+        )
+
+
+def _rows_below(
+    sheet: Sheet, top: int, findings: Findings
+) -> dict[int, dict[str, Cell]]:
+    """Return each row's cells by their header, without the rows that are only notes."""
+    headers, rows = {i: _header(cell) for i, cell in sheet.rows[top].items()}, {}
     for number, row in sheet.rows.items():
-        if number <= top or (len(row) == 1 and not next(iter(row.values())).is_numeric):
+        if number <= top:
+            continue
+        first = next(iter(row.values()))
+        if len(row) == 1 and not first.is_numeric:
+            # Three values in a run are a result with other separators, and not a footnote.
+            if re.search(
+                r"[\s;,|]\d+[\s;,|]+(\d+[\s;,|]+[<\d.]|not held)",
+                first.text,
+                re.IGNORECASE,
+            ):
+                findings.refuse(
+                    sheet.place(number),
+                    f"{first.text!r} looks like a result, but is all in one cell",
+                )
             continue
         for i, cell in row.items():
             # A decimal comma in a file of commas spills over like this. Row numbers come first.
@@ -109,16 +136,16 @@ def _is_empty(cell: Cell) -> bool:
     return cell.is_blank and not cell.flaw
 
 
-def _count(cell: Cell, marks: frozenset[str]) -> float:
+def _count(cell: Cell, marks: frozenset[str], history: History) -> float:
     value, unit = amount_in(cell, marks)
-    if unit.casefold() not in ("", "events", "deaths", "patients"):
+    if unit.casefold().replace("deaths", "events") not in ("", history.unit):
         raise ValueError(
-            f"the information must be a number of events or patients; got {cell.text!r}"
+            f"the information of {history.name!r} must be a number of {history.unit}; got {cell.text!r}"
         )
     return value
 
 
-def _entry(cells: dict[str, Cell], marks: frozenset[str], plan: LookPlan) -> _Entry:
+def _entry(cells: dict[str, Cell], marks: frozenset[str], history: History) -> _Entry:
     p, information, favourable = cells["p"], cells["information"], cells["favourable"]
     filled = [cell for cell in (p, information) if not _is_empty(cell)]
     not_held = [cell for cell in filled if squashed(cell.text) == "notheld"]
@@ -129,47 +156,55 @@ def _entry(cells: dict[str, Cell], marks: frozenset[str], plan: LookPlan) -> _En
         raise ValueError(
             "a look that was not held has neither a p-value nor any information"
         )
-    if _is_empty(p):
+    if not re.search(r"\d", p.text) and not p.flaw:
         raise ValueError(
-            'the p-value is missing; give it, or write "not held" and no information'
+            'the p-value is missing; give a number, or write "not held" and no information'
         )
-    if _is_empty(information) and len(plan) > 1:
-        raise ValueError(
-            "the information is missing; give the events or patients behind this p-value"
-        )
+
     value = p_value_in(p, marks)
     if not 0 < value <= 1:
         raise ValueError(
             f"p must be above 0 and at most 1; got {p.text!r} (a tiny one may be given as <0.0001)"
         )
+    if _is_empty(information) and len(history.plan) > 1:
+        raise ValueError(
+            "the information is missing; give the events or patients behind this p-value"
+        )
     return _Entry(
         value,
         None if _is_empty(favourable) else yes_or_no_in(favourable),
-        None if _is_empty(information) else _count(information, marks),
+        None if _is_empty(information) else _count(information, marks, history),
     )
 
 
-def _place(cells: dict[str, Cell], names: Names, schedule: Schedule) -> tuple[int, int]:
+def _place(cells: dict[str, Cell], planned: Sequence[History]) -> tuple[int, int]:
     """Return which hypothesis a row is about, and at which analysis, both from 0."""
     cells["hypothesis"].check()
-    text = cells["hypothesis"].text
+    cells["analysis"].check()
+    text, names = cells["hypothesis"].text, tuple(history.name for history in planned)
     name = name_in(text, names)
     if name not in names:  # the template guards a name that looks like a formula
         name = name_in(text.removeprefix("'"), names)
     if name not in names:
         raise ValueError(f"the hypothesis must be one of {list(names)}; got {text!r}")
     i = names.index(name)
-    if _is_empty(cells["analysis"]):
-        if schedule.has_interims:
-            raise ValueError("the analysis is missing; give its number, from 1")
+    if _is_empty(cells["analysis"]) and _has_one_analysis(planned):
         return i, 0
-    analysis = whole("analysis", amount_in(cells["analysis"]).value, least=1)
-    if analysis - 1 not in schedule.plans[i].analyses:
-        own = joined([str(at + 1) for at in schedule.plans[i].analyses])
+    number = re.fullmatch(r"(\d+)([.,]0+)?", cells["analysis"].text)
+    if number is None:
         raise ValueError(
-            f"{name!r} is tested at analysis {own}, and not at analysis {analysis}. {UNPLANNED}"
+            f"the analysis must be its number, from 1; got {cells['analysis'].text!r}"
+        )
+    analysis, own = int(number[1]), [at + 1 for at in planned[i].plan.analyses]
+    if analysis not in own:
+        raise ValueError(
+            f"{name!r} is tested at analysis {joined(list(map(str, own)))}, and not at analysis {analysis}. {UNPLANNED}"
         )
     return i, analysis - 1
+
+
+def _has_one_analysis(planned: Sequence[History]) -> bool:
+    return all(history.plan.analyses == (0,) for history in planned)
 
 # %% ../../nbs/source/files/23_results_table.ipynb #81b608a7
 class Results(NamedTuple):
@@ -183,10 +218,11 @@ class Results(NamedTuple):
 
 
 def _entries(
-    sheet: Sheet, top: int, names: Names, schedule: Schedule, sides: int
+    sheet: Sheet, top: int, planned: Sequence[History], sides: int
 ) -> list[dict[int, _Entry]]:
     """Return each hypothesis's entries, by analysis."""
     findings = Findings()
+    _check_header(sheet, top, sides, findings)
     rows = {
         number: cells
         for number, cells in _rows_below(sheet, top, findings).items()
@@ -196,15 +232,15 @@ def _entries(
     needs_direction = sides == 2 and not all(
         _is_empty(cells["favourable"]) for cells in rows.values()
     )
-    each: list[dict[int, _Entry]] = [{} for _ in names]
+    each: list[dict[int, _Entry]] = [{} for _ in planned]
     for number, cells in rows.items():
         with findings.at(sheet.place(number)):
-            i, analysis = _place(cells, names, schedule)
+            i, analysis = _place(cells, planned)
             if analysis in each[i]:
                 raise ValueError(
-                    f"{names[i]!r} has a row for analysis {analysis + 1} already"
+                    f"{planned[i].name!r} has a row for analysis {analysis + 1} already"
                 )
-            entry = each[i][analysis] = _entry(cells, marks, schedule.plans[i])
+            entry = each[i][analysis] = _entry(cells, marks, planned[i])
             if needs_direction and entry.p and entry.favourable is None:
                 raise ValueError(
                     "favourable is missing; say yes or no for every p-value"
@@ -230,8 +266,7 @@ def _in_order(
 
 def read_results(
     source: FilePath | pd.DataFrame,
-    names: Names,
-    schedule: Schedule,
+    planned: Sequence[History],
     sides: int,
     sheet_title: str | None = None,
     encoding: str | None = None,
@@ -250,14 +285,14 @@ def read_results(
     if sheet_title is not None:
         sheets = [named_sheet(sheets, sheet_title)]
     sheet, top = _find_table(
-        sheets, list(HEADERS[:4]) if schedule.has_interims else ["hypothesis", "p"]
+        sheets, ["hypothesis", "p"] if _has_one_analysis(planned) else list(HEADERS[:4])
     )
-    each = _entries(sheet, top, names, schedule, sides)
+    each = _entries(sheet, top, planned, sides)
     lists = []
-    for name, own, plan in zip(names, each, schedule.plans):
+    for history, own in zip(planned, each):
         # Whether a later look is missing too depends on the information, so the test sees to that.
-        due = [at for at in plan.analyses if at < max(own, default=0)]
-        lists.append(_in_order(sheet.name, name, own, due))
+        due = [at for at in history.plan.analyses if at < max(own, default=0)]
+        lists.append(_in_order(sheet.name, history.name, own, due))
     p = [[entry.p for entry in own] for own in lists]
     flags = [
         [entry.favourable is not False if entry.p else None for entry in own]

@@ -60,13 +60,16 @@ def _by_look(argument: str, given: Any, history: History) -> tuple[dict[int, Any
         )
     items = [given] if is_single else list(given)
     sat_out = [items[at] for at in range(len(items)) if at not in plan.analyses]
-    if any(item is None for item in sat_out):
-        if any(item is not None for item in sat_out):
-            looks = [at + 1 for at in plan.analyses]
-            raise ValueError(
-                f"{argument} for {name!r} must have a value at each of its looks, analyses {looks}, and at no other. {UNPLANNED}"
-            )
+    nones = [item is None for item in items]
+    if sat_out and all(item is None for item in sat_out):
         items = [items[at] for at in plan.analyses if at < len(items)]
+    elif any(item is None for item in sat_out) and nones != sorted(
+        nones
+    ):  # so not mere padding
+        looks = [at + 1 for at in plan.analyses]
+        raise ValueError(
+            f"{argument} for {name!r} must have a value at each of its looks, analyses {looks}, and at no other. {UNPLANNED}"
+        )
     values = {look: item for look, item in enumerate(items) if item is not None}
     if max(values, default=0) >= len(plan):
         what = "p-values" if argument == "p" else f"values of {argument}"
@@ -122,12 +125,12 @@ def _checked_spending(history: History, given: dict[int, Any]) -> dict[int, floa
     return times
 
 
-def _check_ending(history: History) -> None:
+def _check_ending(history: History, what: str) -> None:
     """Refuse a look after one that spent all that was left."""
     for held, time in zip(history.held[:-1], history.so_far.spending_times):
         if time == 1:
             raise ValueError(
-                f"{history.name!r} has more p-values than looks: its look at analysis {history.analysis_of(held.look)} "
+                f"{history.name!r} has more {what} than looks: its look at analysis {history.analysis_of(held.look)} "
                 "reached the planned information, so it was the last. Leave out what came after it"
             )
 
@@ -168,7 +171,7 @@ def _history(
         flag = checked_flag(flags.get(look, True))
         held.append(Held(look, float(value), flag, amounts.get(look), times.get(look)))
     history = replace(history, held=tuple(held))
-    _check_ending(history)
+    _check_ending(history, "p-values")
     # A list that stops short may have left out its first looks, and not its last.
     if covered < due and not (are_placed and history.is_spent):
         raise ValueError(_unaccounted(history, covered, analysis))
@@ -177,15 +180,14 @@ def _history(
 
 def _unaccounted(history: History, covered: int, analysis: int | None) -> str:
     due = [str(history.analysis_of(look)) for look in range(history.passed)]
-    found = (
-        f"only {covered} {'entry' if covered == 1 else 'entries'}"
-        if covered
-        else "no entry"
+    missing = joined(due[covered:])
+    message = (
+        f"{history.name!r} was due a look at analysis {joined(due)}, but has no entry for analysis {missing}. At analysis "
+        f'{analysis}, give every look so far, in order: its p-value or, if it was not held, None ("not held" in a table)'
     )
-    return (
-        f"{history.name!r} was due a look at analysis {joined(due)}, but has {found}. At analysis {analysis}, "
-        'give every look so far, in order: its p-value or, if it was not held, None ("not held" in a table)'
-    )
+    if history.plan.analyses != tuple(range(len(history.plan))):
+        message += ". A list with None where the hypothesis sits out needs an entry for every analysis"
+    return message
 
 
 def _each(argument: str, given: Any, blank: Sequence[History]) -> list[Any]:
@@ -233,5 +235,5 @@ def information_entered(blank: Sequence[History], information: Any) -> list[Hist
         amounts = _checked_information(history, looks)
         held = tuple(Held(look, information=amount) for look, amount in amounts.items())
         histories.append(replace(history, passed=max(looks, default=-1) + 1, held=held))
-        _check_ending(histories[-1])
+        _check_ending(histories[-1], "values of information")
     return histories

@@ -6,7 +6,7 @@
 __all__ = ['ChanceLater', 'conditional_powers', 'stop', 'go_on']
 
 # %% ../../nbs/source/interim/11_next_steps.ipynb #7ddb5c34
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from ..foundations.display import Summary, joined, percent_down
@@ -63,7 +63,10 @@ def _later_bounds(
 
 
 def go_on(
-    evidence: Evidence, unrejected: dict[int, float], chances: list[float | None]
+    evidence: Evidence,
+    unrejected: dict[int, float],
+    chances: list[float | None],
+    caveats: Sequence[str],
 ) -> Summary:
     """Return the later bounds and any conditional powers of the hypotheses that have looks left."""
     looking = {
@@ -71,6 +74,11 @@ def go_on(
     }
     rows, notes, powers = [], [], []
     for i, history in looking.items():
+        if unrejected[i] == 0:
+            notes.append(
+                f"The hypothesis {history.name} has no alpha yet, so it has no bounds until another passes some on."
+            )
+            continue
         rows += _later_bounds(evidence, history, unrejected[i])
         if history.ahead is None:
             notes.append(
@@ -86,10 +94,15 @@ def go_on(
     if powers:
         notes.append(
             f"The conditional power is {joined(powers)}. That is the chance of crossing a later bound at today's "
-            "level, given the latest result, if the true effect is the one that the design assumed."
+            "level, given the latest result, if the true effect is the one that the design assumed. It is a "
+            "large-sample approximation."
         )
-    upcoming = min(history.analysis_of(history.passed) for history in looking.values())
-    line = f"Go on: the trial continues, and its next look is at analysis {upcoming}."
+        notes += caveats
+    later = [h.analysis_of(look) for h in looking.values() for look in h.to_come]
+    upcoming = min(
+        (at for at in later if at > evidence.analysis), default=evidence.analysis + 1
+    )
+    line = f"Go on: the trial continues, and its next look is at analysis {upcoming}. This judges efficacy alone, and not harm or futility."
     if rows:
         line += " If the later looks are held as planned, their bounds at today's levels are:"
     headings = "hypothesis", "analysis", "planned", "level", "nominal p"

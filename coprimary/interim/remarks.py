@@ -35,17 +35,15 @@ def _analyses(history: History, looks: Sequence[int], last: str = "and") -> str:
     )
 
 
-def _on_spending(history: History) -> list[str]:
+def _on_spending(history: History, has_won: bool) -> list[str]:
     """Say where the looks did not spend alpha as the plan would have."""
     name, last, remarks = history.name, len(history.plan) - 1, []
     if history.not_held:
-        fate = (
-            "What is left of its level is never spent."
-            if last in history.not_held
-            else "A look that is not held spends no alpha, and leaves its share to the next."
-        )
+        fate = " A look that is not held spends no alpha, and leaves its share to the next."
+        if last in history.not_held:  # one that has won has passed its whole level on
+            fate = "" if has_won else " What is left of its level is never spent."
         remarks.append(
-            f"The look of {name} at {_analyses(history, history.not_held)} was not held. {fate}"
+            f"The look of {name} at {_analyses(history, history.not_held)} was not held.{fate}"
         )
     if not history.held:
         return remarks
@@ -53,7 +51,7 @@ def _on_spending(history: History) -> list[str]:
     if latest.spending_time is not None:
         times = joined([f"{time:.4g}" for time in history.so_far.spending_times])
         remarks.append(f"The spending times of {name} were taken as given: {times}.")
-        if latest.look == last and not history.is_spent:
+        if latest.look == last and not (history.is_spent or has_won):
             remarks[-1] += " The last is below 1, so part of its level is never spent."
     if latest.look < last and history.is_spent:
         why = (
@@ -78,31 +76,45 @@ def _on_results(history: History) -> list[str]:
         remarks.append(
             f"The hypothesis {name} cannot win on its result at {_analyses(history, against, 'or')}, which does not favour treatment."
         )
-    # The patients of one arm are half of the right count, and a percentage is often less.
-    short = [
-        held.look
-        for held in history.held
-        if history.unit
-        and held.information
-        and held.information < 0.6 * history.planned[held.look]
-    ]
-    if short and len(history.plan) > 1:
-        remarks.append(
-            f"The information of {name} at {_analyses(history, short)} is far below that planned. "
-            f"Check that it is the number of {history.unit} in both arms together."
-        )
     return remarks
 
 
-def _on_earlier_looks(evidence: Evidence, i: int, level: float) -> list[str]:
-    """Say why a hypothesis has not won, though the p-value of an earlier look is within its bound."""
+def _on_counts(history: History) -> list[str]:
+    """Point out counts that look mistyped, since any count gives a verdict."""
+    remarks = []
+    for held in history.held:
+        planned = history.planned[held.look]
+        # The patients of one arm are half of the right count.
+        if (
+            held.information
+            and len(history.plan) > 1
+            and not 0.6 <= held.information / planned <= 1.25
+        ):
+            check = (
+                f"the count of {history.unit} in both arms together"
+                if history.unit
+                else "the fraction"
+            )
+            remarks.append(
+                f"The look of {history.name} at {_analyses(history, [held.look])} has {history.in_words(held.information)}, far "
+                f"from the plan ({history.in_words(planned)}). Check {check}, and that the result belongs to that analysis."
+            )
+    return remarks
+
+
+def _on_crossings(evidence: Evidence, i: int, level: float) -> list[str]:
+    """Say why a hypothesis has not won, though the p-value of one of its looks is within its bound."""
     history, latest = (
         evidence.histories[i],
         evidence.best_look(i, evidence.analysis - 1),
     )
     is_within = evidence.repeated[i] <= level
-    if not (level and is_within.any()) or (latest is not None and is_within[latest]):
+    if not (level and is_within.any()):
         return []
+    if latest is not None and is_within[latest]:
+        return [
+            f"The p-value of {history.name} is within its bound, but does not win without the other hypotheses."
+        ]
     looks = [held.look for held, within in zip(history.held, is_within) if within]
     return [
         f"The p-value of {history.name} at {_analyses(history, looks)} is within today's bound for that look, but does not "
@@ -132,10 +144,14 @@ def remarks_on(
             f"The p-values were taken to be those up to analysis {evidence.analysis}. If they are from a later one, "
             "such as the final analysis, say which it is, with analysis= or --analysis, and give every look up to it."
         )
-    for history in histories:
-        remarks += _on_spending(history) + _on_results(history)
+    for i, history in enumerate(histories):
+        remarks += (
+            _on_counts(history)
+            + _on_spending(history, i not in unrejected)
+            + _on_results(history)
+        )
     for i, level in unrejected.items():
-        remarks += _on_earlier_looks(evidence, i, level)
+        remarks += _on_crossings(evidence, i, level)
     overdue = [
         histories[i].name
         for i in unrejected
@@ -149,6 +165,6 @@ def remarks_on(
         )
         remarks.append(
             f"No p-value was given for {joined(overdue)} at a look that was due{effect}. "
-            "If that look was not held, say so, and say which analysis this is."
+            "If that look was not held, give None for it and also say which analysis this is, with analysis= or --analysis."
         )
     return remarks

@@ -180,7 +180,8 @@ class Design(Answer, Result):
         information : sequence of lists, or mapping from names, optional
             The events or patients at each look so far, as for `test`. This gives the bounds that
             `test` will use, before any p-value is known. Later looks are as planned, and are left
-            out if the information planned for the next has been passed already.
+            out if the information planned for the next has been passed already. None is a look that
+            was not held, unless it ends the list.
 
         Returns
         -------

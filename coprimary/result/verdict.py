@@ -79,14 +79,7 @@ def results_in(
 ) -> Results:
     """Return the results in a table that goes with a design."""
 
-    return read_results(
-        table,
-        trial.names,
-        trial.question.schedule,
-        trial.sides,
-        sheet,
-        encoding,
-    )
+    return read_results(table, blank_histories(trial), trial.sides, sheet, encoding)
 
 
 def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Results:
@@ -96,7 +89,10 @@ def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Resu
                 f"with a table of results, {argument} is one of its columns, and not an argument"
             )
     results = results_in(trial, table)
-    if given.analysis not in (None, results.analysis):
+    if checked_analysis(given.analysis, trial.question.schedule) not in (
+        None,
+        results.analysis,
+    ):
         raise ValueError(
             f"analysis is {given.analysis}, but the table's latest results are for analysis {results.analysis}"
         )
