@@ -158,7 +158,7 @@ def _entry(cells: dict[str, Cell], marks: frozenset[str], history: History) -> _
         )
     if not re.search(r"\d", p.text) and not p.flaw:
         raise ValueError(
-            'the p-value is missing; give a number, or write "not held" and no information'
+            f'the p-value is missing; give a number, or write "not held" and no information (got {p.text!r})'
         )
 
     value = p_value_in(p, marks)
@@ -190,7 +190,7 @@ def _place(cells: dict[str, Cell], planned: Sequence[History]) -> tuple[int, int
     i = names.index(name)
     if _is_empty(cells["analysis"]) and _has_one_analysis(planned):
         return i, 0
-    number = re.fullmatch(r"(\d+)([.,]0+)?", cells["analysis"].text)
+    number = re.fullmatch(r"(\d+)([.,]0+)?([eE]\+?0+)?", cells["analysis"].text)
     if number is None:
         raise ValueError(
             f"the analysis must be its number, from 1; got {cells['analysis'].text!r}"
