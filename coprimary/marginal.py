@@ -223,11 +223,11 @@ class Split(Result):
     z: Floats
     n_scaled: float
     powers: Floats
-    _schedule: Schedule
     error: float = EXACT_ERROR
     _procedure: Procedure = Bonferroni()
     _corr: Floats | None = None
     _takes_floor: bool = False
+    _schedule: Schedule = Schedule(())
 
     @cached_property
     def graph(self) -> Graph:
