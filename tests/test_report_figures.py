@@ -73,9 +73,8 @@ def summary_table(pair):
         table["limits"] = [[e.lower_limit, e.upper_limit] for e in pair.endpoints]
     elif pair.endpoints[0].margin:
         table["margin"] = [pair.endpoints[0].margin, "-"]
-    if isinstance(pair.endpoints[1], cp.TimeToEvent) and not pair.fraction:
-        # Those of the unrounded size are up to two patients' worth fewer.
-        table["events"] = ["-", approx(pair.events(1), abs=2)]
+    if isinstance(pair.endpoints[1], cp.TimeToEvent):
+        table["events"] = ["-", math.ceil(replace(pair, n=pair.n_unrounded).events(1))]
     return table
 
 
@@ -230,8 +229,6 @@ def check_tables(page, expected):
     for caption, columns in read_tables(page):
         known = [pattern for pattern in expected if re.search(pattern, caption)]
         assert len(known) == 1, f"nothing checks this table: {caption}"
-        if "events expected" in columns:
-            columns["events"] = columns.pop("events expected")
         check_columns(columns, expected.pop(known[0]))
     assert not expected, f"tables are missing: {list(expected)}"
 

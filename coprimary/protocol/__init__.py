@@ -113,9 +113,8 @@ def _margin_sentence(trial: Design) -> str:
             "At each look, non-inferiority is tested one-sided at half of that look's nominal two-sided bound: the repeated "
             "confidence interval, whose confidence level is one minus that nominal bound, must exclude the margin."
         )
-    if (
-        trial.question.procedure.steps_up
-    ):  # then no one level decides, and so no one interval
+    # No one level decides a test that steps up, and so no one interval does.
+    if trial.question.procedure.steps_up:
         return "Non-inferiority is tested one-sided at half of the two-sided level, by doubling the one-sided p-value against the margin."
     return (
         "Non-inferiority is tested one-sided at half of the two-sided level in force for the endpoint: the two-sided "

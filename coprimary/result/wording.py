@@ -167,7 +167,7 @@ def duration(trial: Answer) -> list[str]:
 # %% ../../nbs/source/result/wording.ipynb #b6848921
 RECOMPUTED = (
     "These bounds are for planning, and belong to unrounded fractions of the information. The bounds used are "
-    "recomputed from the counts observed at each look, so they may differ slightly from these."
+    "recomputed from the counts observed at each look, so they may differ from these."
 )
 
 
