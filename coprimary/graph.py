@@ -23,7 +23,9 @@ from coprimary.foundations.checks import (
     PerEndpoint,
     check_choice,
     checked_names,
+    in_order,
     named_values,
+    p_value_of,
     per_endpoint,
     proportion,
     square_matrix,
@@ -171,11 +173,7 @@ def sequential_test(graph: "Graph", p: Floats, alpha: float) -> GraphTest:
 
 def checked_p(p: PerEndpoint, names: Names) -> Floats:
     """Return a p-value for each of `names`."""
-    values = per_endpoint("p", p, names)
-    for name, value in zip(names, values):
-        if not 0 <= value <= 1:
-            raise ValueError(f"p must lie between 0 and 1; {name!r} has {value:g}")
-    return values
+    return np.array(list(map(p_value_of, names, in_order("p", p, names))))
 
 # %% ../nbs/method/01_graph.ipynb #0bc2cf13
 class Origin(NamedTuple):

@@ -155,7 +155,7 @@ class Count(Endpoint):
         if self.follow_up == 1:
             followed = f"one {per}"
         else:
-            followed = f"{stated(self.follow_up)} {self.unit or 'units of time'}"
+            followed = f"{stated(self.follow_up)} {self._periods}"
         spread = (
             f"a dispersion of {stated(self.dispersion)} (a count's variance is its mean plus the dispersion times the square of its mean)"
             if self.dispersion

@@ -74,9 +74,8 @@ class Size(NamedTuple):
     power_of: Callable[["Endpoint"], float] | None = (
         None  # were it to take this one's place
     )
-    level: str = (
-        ""  # the level of that power, in words, if it is not the endpoint's first
-    )
+    # The level of that power, in words, if it is not the endpoint's first.
+    level: str = ""
 
 
 def first_root(function: Callable[[float], float], largest: float) -> float:
@@ -144,6 +143,11 @@ class Endpoint:
     def _period(self) -> str:
         """One unit of time, in words."""
         return self.unit.removesuffix("s") if self.unit else "unit of time"
+
+    @property
+    def _periods(self) -> str:
+        """Its units of time, in words."""
+        return self.unit or "units of time"
 
     def _with_unit(self, amount: float) -> str:
         """Return an amount as text, with the endpoint's unit if it has one."""

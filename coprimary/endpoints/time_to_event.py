@@ -446,7 +446,7 @@ class TimeToEvent(Endpoint):
 
     def _time(self, amount: Any) -> str:
         return (
-            f"{stated(amount)} {self.unit or 'units of time'}"
+            f"{stated(amount)} {self._periods}"
             if amount != 1
             else f"one {self._period}"
         )

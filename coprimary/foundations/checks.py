@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Names', 'PerEndpoint', 'Correlation', 'ROUNDING', 'STRONGEST_CORRELATION', 'number', 'positive',
-           'proportion', 'whole', 'check_choice', 'check_type', 'listed', 'one_line', 'checked_names', 'named_values',
-           'positions', 'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha', 'checked_power',
-           'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite', 'checked_correlation', 'warn']
+           'proportion', 'whole', 'p_value_of', 'check_choice', 'check_type', 'listed', 'one_line', 'checked_names',
+           'named_values', 'positions', 'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha',
+           'checked_power', 'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite',
+           'checked_correlation', 'warn']
 
 # %% ../../nbs/source/foundations/checks.ipynb #49a28b4b
 import inspect
@@ -79,6 +80,14 @@ def whole(argument: str, value: Any, *, least: int) -> int:
             f"{argument} must be a whole number, at least {least}; got {x:g}"
         )
     return int(value)
+
+
+def p_value_of(name: str, value: Any) -> float:
+    """Return the p-value of the hypothesis `name`."""
+    p = number("p", value)
+    if not 0 <= p <= 1:
+        raise ValueError(f"p must lie between 0 and 1; {name!r} has {p:g}")
+    return p
 
 
 def check_choice(argument: str, value: Any, allowed: Sequence[object]) -> None:

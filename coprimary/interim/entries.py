@@ -16,6 +16,7 @@ from coprimary.foundations.checks import (
     check_choice,
     in_order,
     number,
+    p_value_of,
     positive,
     whole,
 )
@@ -166,10 +167,8 @@ def _history(
     )
     held = []
     for look, value in values.items():
-        if not 0 <= number("p", value) <= 1:
-            raise ValueError(f"p must lie between 0 and 1; {name!r} has {value:g}")
-        flag = checked_flag(flags.get(look, True))
-        held.append(Held(look, float(value), flag, amounts.get(look), times.get(look)))
+        p_value, flag = p_value_of(name, value), checked_flag(flags.get(look, True))
+        held.append(Held(look, p_value, flag, amounts.get(look), times.get(look)))
     history = replace(history, held=tuple(held))
     _check_ending(history, "p-values")
     # A list that stops short may have left out its first looks, and not its last.

@@ -9,11 +9,12 @@ __all__ = ['Held', 'History']
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .schedule import CLOSEST, LookPlan
+from .schedule import LookPlan, are_too_close
 
 # %% ../../nbs/source/interim/06_history.ipynb #20231560
 class Held(NamedTuple):
@@ -27,8 +28,8 @@ class Held(NamedTuple):
 
 
 def _rises(plan: LookPlan) -> bool:
-    values = np.array([plan.fractions, plan.spending_times])
-    return bool((values[:, :-1] <= values[:, 1:] * (1 - 0.999 * CLOSEST)).all())
+    steps = [*pairwise(plan.fractions), *pairwise(plan.spending_times)]
+    return not any(are_too_close(*step) for step in steps)
 
 
 @dataclass(frozen=True)

@@ -149,8 +149,9 @@ class Joint:
     schedule: Schedule
     procedure: Procedure
 
-    def chance(self, root_n: float, levels: Floats, is_rough: bool = False) -> Estimate:
-        """Return the chance at a size and levels. A rough one is good to about 1e-3."""
+    def chance(self, root_n: float, levels: Floats, tolerance: float = 0) -> Estimate:
+        """Return the chance at a size and levels. A loose `tolerance` takes fewer Sobol points."""
+        is_rough = tolerance >= 1e-3
         true_joint = self._true_joint(is_rough)
         if true_joint is not None:
             return true_joint.chance(root_n, levels)

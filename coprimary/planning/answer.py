@@ -177,9 +177,7 @@ class Forecast:
             result = self.outcomes(tolerance)
             return Headline(result.marginal, result.all, result.any)
         every, some = (
-            self.sizing.joint(sign)
-            .chance(self.root_n, self.levels, tolerance >= 1e-3)
-            .value
+            self.sizing.joint(sign).chance(self.root_n, self.levels, tolerance).value
             for sign in (ALL, ANY)
         )
         return Headline(self.powers(), every, some)

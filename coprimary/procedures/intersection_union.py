@@ -21,11 +21,14 @@ from .bonferroni import Bonferroni, crossed
 from .procedure import Course
 
 # %% ../../nbs/source/procedures/05_intersection_union.ipynb #ee606776
+def _not_significant(missed: Sequence[str]) -> str:
+    return f"{joined(missed)} {'is' if len(missed) == 1 else 'are'} not significant"
+
+
 def _verdict(missed: Sequence[str]) -> str:
     if not missed:
         return "reject all, so the trial succeeds"
-    verb = "is" if len(missed) == 1 else "are"
-    return f"reject none, because {joined(missed)} {verb} not significant"
+    return f"reject none, because {_not_significant(missed)}"
 
 
 class IntersectionUnion(Bonferroni):
@@ -53,8 +56,7 @@ class IntersectionUnion(Bonferroni):
     def test(self, graph: Graph, p: Floats, alpha: float) -> GraphTest:
         missed = [name for name, value in zip(graph.names, p) if value > alpha]
         if missed:
-            verb = "is" if len(missed) == 1 else "are"
-            step = f"Reject none: {joined(missed)} {verb} not significant at {alpha:.6g}, so the trial fails."
+            step = f"Reject none: {_not_significant(missed)} at {alpha:.6g}, so the trial fails."
         else:
             step = f"Reject all: every p-value is within {alpha:.6g}, so the trial succeeds."
         adjusted = np.full(len(p), p.max())

@@ -20,7 +20,7 @@ def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
     amounts = f"{joined([str(amount) for amount in rows['information']])} {unit}"
     if look_times(trial, i) is None:
         return f"after {amounts}"
-    times = f"{joined([f'{time:.4g}' for time in rows['time']])} {trial.endpoints[i].unit or 'units of time'} from the start"
+    times = f"{joined([f'{time:.4g}' for time in rows['time']])} {trial.endpoints[i]._periods} from the start"
     if trial.question.schedule.plans[i].dates:
         return f"at {times}, with an expected {amounts}"
     return f"after {amounts}, expected at {times}"

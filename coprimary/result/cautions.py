@@ -174,10 +174,7 @@ def _on_dates(trial: Answer) -> list[Caution]:
         return []
     worst = min(closeness, key=closeness.__getitem__)
     when = joined(
-        [
-            f"{time:.4g} {e.unit or 'units of time'} for {e.name}"
-            for e, time in times[worst].items()
-        ]
+        [f"{time:.4g} {e._periods} for {e.name}" for e, time in times[worst].items()]
     )
     return [
         Caution.of(

@@ -155,9 +155,7 @@ def duration(trial: Answer) -> list[str]:
     ends = []
     for i, endpoint in enumerate(trial.question.settled):
         if endpoint._is_event_driven and (times := look_times(trial, i)):
-            ends.append(
-                f"{times[-1]:.4g} {endpoint.unit or 'units of time'} for {endpoint.name}"
-            )
+            ends.append(f"{times[-1]:.4g} {endpoint._periods} for {endpoint.name}")
     if not ends:
         return []
     return [

@@ -34,9 +34,7 @@ class JointRule(Rule):
     def powers(
         self, sizing: Sizing, root_n: float, levels: Floats, tolerance: float
     ) -> Floats:
-        chance = sizing.joint(self.sign).chance(
-            root_n, levels, is_rough=tolerance >= 1e-3
-        )
+        chance = sizing.joint(self.sign).chance(root_n, levels, tolerance)
         return np.array([chance.value])
 
     def error(self, sizing: Sizing, root_n: float, levels: Floats) -> float:

@@ -6,13 +6,13 @@
 __all__ = ['Row', 'MOST_CELLS', 'Sheet', 'Problems', 'Findings']
 
 # %% ../../../nbs/source/files/sheets/02_grid.ipynb #389ab6f9
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from .cells import Cell
+from ...foundations.checks import warn
 from ...foundations.display import joined
 
 # %% ../../../nbs/source/files/sheets/02_grid.ipynb #0da320f2
@@ -102,4 +102,4 @@ class Findings:
     def warn(self) -> None:
         """Issue the cautions, as from the line that called the reader."""
         for caution in dict.fromkeys(self.cautions):
-            warnings.warn(caution, stacklevel=3)
+            warn(caution)
