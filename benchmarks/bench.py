@@ -201,6 +201,7 @@ def main() -> None:
     growth = growth_rows()
     print("\nMilliseconds by the number of endpoints:")
     print(pd.DataFrame(growth).to_string(index=False))
+    versions.add(f"coprimary {cp.__version__}")
     setting = f"{processor()}, {os.cpu_count()} cores; {', '.join(sorted(versions, key=str.lower))}"
     print(f"\n{setting}")
     if save:
