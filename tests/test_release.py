@@ -12,7 +12,7 @@ from coprimary.cli import main
 
 RELEASES = {
     version: reference(f"release_{version.replace('.', '_')}")
-    for version in ("0.1.0", "0.2.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0")
 }
 # A graph from a design or a split now knows its own alpha. A recorded table for each of
 # these shows that any other graph still gets 0.025.
