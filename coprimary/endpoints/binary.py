@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from .endpoint import Endpoint, Measure, Size, studentised
 from .equivalence import MayHaveLimits
-from ..foundations.checks import Floats, proportion
+from ..foundations.checks import Floats, number, proportion
 from ..foundations.display import percent, stated
 from ..layouts import Layout
 from ..numerics.normal import density
@@ -69,6 +69,8 @@ class Binary(MayHaveLimits):
         The true proportion in each arm.
     margin : float, optional
         For non-inferiority, the largest acceptable loss, as a positive difference in proportions.
+    superiority_margin : float, optional
+        The size of the difference in proportions that must be exceeded, as a positive number.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
     lower_limit, upper_limit : float, optional
@@ -90,6 +92,7 @@ class Binary(MayHaveLimits):
         "p_control",
         "p_treatment",
         "margin",
+        "superiority_margin",
         "lower_limit",
         "upper_limit",
     )
@@ -98,7 +101,12 @@ class Binary(MayHaveLimits):
         if self.unit is not None:
             raise ValueError(f"a proportion has no unit; got {self.unit!r}")
         self._accept(proportion, "p_control", "p_treatment")
-        if self.margin is not None:
+        if (
+            self.superiority_margin
+            and number("superiority_margin", self.superiority_margin) > 0
+        ):
+            self._accept(proportion, "superiority_margin")
+        if self.margin is not None and number("margin", self.margin) >= 0:
             self._accept(proportion, "margin")
             if self.better is not None and not 0 < self.p_control + self._null < 1:
                 raise ValueError(
@@ -195,7 +203,7 @@ class Binary(MayHaveLimits):
         )
 
     def _references(self) -> list[str]:
-        if self.margin is None and not self._has_limits:
+        if self._any_margin is None and not self._has_limits:
             return []
         return [
             *super()._references(),
@@ -204,7 +212,7 @@ class Binary(MayHaveLimits):
         ]
 
     def _test_name(self) -> str:
-        if self.margin is None and not self._has_limits:
+        if self._any_margin is None and not self._has_limits:
             return "chi-squared test without continuity correction"
         return "Farrington-Manning test"
 

@@ -22,6 +22,7 @@ from coprimary.endpoints.endpoint import (
 from .equivalence import MayHaveLimits
 from .welch import WelchCurve, welch_df, welch_p_values
 from ..foundations.checks import Floats, number, positive
+from ..foundations.display import stated
 from ..layouts import Layout
 from ..numerics.curves import Curves, t_critical
 
@@ -45,6 +46,38 @@ def _pooled_statistic(control: Floats, treated: Floats, null: float) -> Floats:
         variance * (1 / n_c + 1 / n_t),
     )
 
+# %% ../../nbs/source/endpoints/continuous.ipynb #a88620fe
+@dataclass(frozen=True)
+class _WithBaseline(Measure):
+    unexplained: Measure
+
+    def observe(self, hidden: Floats, entry: Floats) -> Floats:
+        return self.unexplained.observe(hidden, entry)
+
+    def draw(self, hidden: Floats, entry: Floats, rng: np.random.Generator) -> Floats:
+        return np.stack(
+            [self.observe(hidden, entry), rng.standard_normal(hidden.shape)], axis=-1
+        )
+
+
+def _adjusted_p_values(
+    control: Floats, treated: Floats, null: float, sign: int
+) -> Floats:
+    """Return each trial's ANCOVA p-value. The last axis holds the outcome, then the baseline."""
+    n_c, n_t = control.shape[1], treated.shape[1]
+    gap, imbalance = (treated.mean(axis=1) - control.mean(axis=1)).T
+    centred = np.hstack(
+        [arm - arm.mean(axis=1, keepdims=True) for arm in (control, treated)]
+    )
+    y, x = centred[..., 0], centred[..., 1]
+    spread, df = (x * x).sum(axis=1), n_c + n_t - 3
+    slope = (x * y).sum(axis=1) / spread
+    residual = ((y - slope[:, None] * x) ** 2).sum(axis=1) / df
+    variance = residual * (1 / n_c + 1 / n_t + imbalance**2 / spread)
+    return np.asarray(
+        stdtr(df, -sign * studentised(gap - slope * imbalance - null, variance))
+    )
+
 # %% ../../nbs/source/endpoints/continuous.ipynb #12647b53
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Means(MayHaveLimits):
@@ -52,11 +85,18 @@ class Means(MayHaveLimits):
 
     _is_normal = True
 
+    @property
+    def _covariates(self) -> int:
+        """How many slopes its t test must estimate."""
+        return 0
+
     def _one_curve(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int
     ) -> Curves:
         return replace(
-            self._plane(layout, ratio, effect, null, sign), t_test=np.array([True])
+            self._plane(layout, ratio, effect, null, sign),
+            t_test=np.array([True]),
+            covariates=np.array([self._covariates], float),
         )
 
     def _one_test(
@@ -67,7 +107,11 @@ class Means(MayHaveLimits):
         return stdtr(df, -sign * _pooled_statistic(control, treated, null))
 
     def _critical_statistic(self, z: float, ratio: float, n_control: float) -> float:
-        return float(t_critical((1 + ratio) * n_control - 2, z)) if z < math.inf else z
+        if z == math.inf:
+            return z
+        patients = (1 + ratio) * n_control
+        left = patients - self._covariates
+        return float(t_critical(left - 2, z)) * math.sqrt(patients / left)
 
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         control, treatment = self._arm_sds(0, 1)
@@ -94,8 +138,14 @@ class Continuous(Means):
     sd_treatment : float, optional
         The SD on treatment, if it differs. Then `sd` is that on control, and the t test is
         Welch's. Not for a crossover, or for a t test of equivalence.
+    baseline_corr : float, optional
+        The correlation of the outcome with its baseline value, if the analysis adjusts for that
+        (ANCOVA). `sd` is then the outcome's before adjustment, and a design's `corr` is that of
+        the adjusted outcomes. Not for a crossover, or with `sd_treatment`.
     margin : float, optional
         For non-inferiority, the largest loss that is acceptable, as a positive difference.
+    superiority_margin : float, optional
+        The size of the difference that must be exceeded, as a positive number.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
     lower_limit, upper_limit : float, optional
@@ -115,6 +165,7 @@ class Continuous(Means):
     sd: float
     test: Literal["t", "z"] = "t"
     sd_treatment: float | None = None
+    baseline_corr: float | None = None
 
     _type_names = ("continuous",)
     _word_arguments = ("better", "test")
@@ -126,10 +177,33 @@ class Continuous(Means):
         self._accept_word("test", ["t", "z"])
         if self.sd_treatment is not None:
             self._accept(positive, "sd_treatment")
+        if self.baseline_corr is not None:
+            self._check_baseline_corr()
         if self._is_welch and self._has_limits:
             raise ValueError(
                 "sd_treatment is not supported with lower_limit and upper_limit; give one pooled sd, or test='z'"
             )
+
+    def _check_baseline_corr(self) -> None:
+        rho = number("baseline_corr", self.baseline_corr)
+        if not -1 < rho < 1:
+            hint = f" (for {rho:g}%, give {rho / 100:g})" if 1 < rho < 100 else ""
+            raise ValueError(
+                f"baseline_corr must be above -1 and below 1; got {rho:g}{hint}"
+            )
+        if self.sd_treatment is not None:
+            raise ValueError(
+                "baseline_corr is not supported with sd_treatment; give one sd for both arms"
+            )
+        self._accept(number, "baseline_corr")
+
+    @property
+    def _is_adjusted(self) -> bool:
+        return self.baseline_corr is not None
+
+    @property
+    def _covariates(self) -> int:
+        return int(self._is_adjusted and self.test == "t")
 
     @property
     def _has_t_test(self) -> bool:
@@ -144,6 +218,10 @@ class Continuous(Means):
             raise ValueError(
                 f"layout={layout} does not take sd_treatment, as {self.name!r} has; give one sd for both treatments"
             )
+        if layout._variance_share != 1 and self._is_adjusted:
+            raise ValueError(
+                f"layout={layout} does not take baseline_corr, as {self.name!r} has; give the sd that is left after any adjustment"
+            )
 
     @property
     def _effect(self) -> float:
@@ -153,7 +231,12 @@ class Continuous(Means):
         return f"delta={self.delta:g}"
 
     def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
-        return self.sd, self.sd_treatment or self.sd
+        left = math.sqrt(1 - (self.baseline_corr or 0) ** 2)
+        return self.sd * left, (self.sd_treatment or self.sd) * left
+
+    def _measure(self, scale: float | None, layout: Layout) -> Measure:
+        outcome = super()._measure(scale, layout)
+        return _WithBaseline(outcome) if self._covariates else outcome
 
     def _one_curve(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int
@@ -173,6 +256,8 @@ class Continuous(Means):
     ) -> Floats:
         if self._is_welch:
             return welch_p_values(control, treated, null, sign)
+        if self._covariates:
+            return _adjusted_p_values(control, treated, null, sign)
         if self.test == "t":
             return super()._one_test(control, treated, layout, null, sign)
         variances = np.square(self._arm_sds(0, 1)) / [
@@ -200,9 +285,13 @@ class Continuous(Means):
             spread += (
                 f" on control and {self._with_unit(self.sd_treatment)} on treatment"
             )
+        if self.baseline_corr is not None:
+            spread += f" and a correlation of {stated(self.baseline_corr)} with the baseline value"
         return f"a mean difference of {self._with_unit(self.delta)} with {spread}"
 
     def _test_name(self) -> str:
+        if self._is_adjusted:
+            return f"{self.test} test adjusted for baseline (ANCOVA)"
         return "Welch t test" if self._is_welch else f"{self.test} test"
 
     def _cautions(self, size: Size) -> list[str]:

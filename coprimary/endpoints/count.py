@@ -7,11 +7,13 @@ __all__ = ['Count']
 
 # %% ../../nbs/source/endpoints/count.ipynb #326afbaf
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import betainc, digamma, ndtr, ndtri, pdtr
+from scipy.special import betainc, digamma, exprel, ndtr, ndtri, pdtr
 
 from .endpoint import Endpoint, Measure, Size, studentised
 from ..foundations.checks import Floats, positive
@@ -79,6 +81,31 @@ def _rate_statistic(
         ) / treated.shape[1]
         return studentised(np.log(mean_t / mean_c) - null, variance)
 
+# %% ../../nbs/source/endpoints/count.ipynb #7d125de3
+def _null_control_mean(
+    control: Any, treated: Any, ratio: float, margin: float, dispersion: Any
+) -> Any:
+    """Return the most likely control mean, if the treated mean is `margin` times it."""
+    a = dispersion * margin * (1 + ratio)
+    b = 1 + ratio * margin - dispersion * (margin * control + ratio * treated)
+    c = control + ratio * treated
+    return 2 * c / (b + np.sqrt(b * b + 4 * a * c))
+
+
+def _score_statistic(
+    control: Floats, treated: Floats, null: float, poisson: bool
+) -> Floats:
+    dispersion = 0 if poisson else _fitted_dispersion(control, treated)
+    n_c, n_t, margin = control.shape[1], treated.shape[1], math.exp(null)
+    mean_c, mean_t = control.mean(axis=1), treated.mean(axis=1)
+    null_c = _null_control_mean(mean_c, mean_t, n_t / n_c, margin, dispersion)
+    variance_c, variance_t = (
+        mean * (1 + dispersion * mean) for mean in (null_c, margin * null_c)
+    )
+    return studentised(
+        mean_t - margin * mean_c, variance_t / n_t + margin**2 * variance_c / n_c
+    )
+
 # %% ../../nbs/source/endpoints/count.ipynb #85a578d1
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Count(Endpoint):
@@ -96,6 +123,8 @@ class Count(Endpoint):
         How long each patient is followed.
     margin : float, optional
         For non-inferiority, the worst acceptable rate ratio, such as 1.25.
+    superiority_margin : float, optional
+        The rate ratio that must be beaten, such as 0.7. The test is then the score test.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
     unit : str, optional
@@ -131,11 +160,32 @@ class Count(Endpoint):
         mean = self.rate_control * self.follow_up
         return mean, mean * math.exp(effect)
 
-    def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
+    def _divisors(self, effect: float) -> tuple[float, float]:
+        if self.superiority_margin is None:
+            return self._means(effect)
+        # The score test's difference in means, as a multiple of the distance from the null.
+        control = self._means(effect)[0] * float(exprel(effect - self._null))
+        return control, control * self.superiority_margin
+
+    def _sds(self, means: Sequence[float], effect: float) -> tuple[float, float]:
         control, treatment = (
-            math.sqrt(1 / mean + self.dispersion) for mean in self._means(effect)
+            math.sqrt(mean * (1 + self.dispersion * mean)) / divisor
+            for mean, divisor in zip(means, self._divisors(effect))
         )
         return control, treatment
+
+    def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
+        return self._sds(self._means(effect), effect)
+
+    def _null_arm_sds(
+        self, effect: float, ratio: float, null: float
+    ) -> tuple[float, float]:
+        if self.superiority_margin is None:
+            return self._arm_sds(effect, ratio)
+        control = _null_control_mean(
+            *self._means(effect), ratio, self.superiority_margin, self.dispersion
+        )
+        return self._sds([control, self.superiority_margin * control], effect)
 
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         effect = 0 if scale is None else self._scaled_effect(scale)
@@ -147,7 +197,8 @@ class Count(Endpoint):
         return tally
 
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
-        z = _rate_statistic(control, treated, self._null, self.dispersion == 0)
+        statistic = _score_statistic if self.superiority_margin else _rate_statistic
+        z = statistic(control, treated, self._null, self.dispersion == 0)
         return ndtr(-self._sign * z)
 
     def _assumptions(self) -> str:
@@ -170,7 +221,11 @@ class Count(Endpoint):
         return "rate ratio"
 
     def _test_name(self) -> str:
-        return f"{'negative binomial' if self.dispersion else 'Poisson'} Wald test"
+        return f"{'negative binomial' if self.dispersion else 'Poisson'} {self._statistic_name} test"
+
+    @property
+    def _statistic_name(self) -> str:
+        return "score" if self.superiority_margin else "Wald"
 
     def _cautions(self, size: Size) -> list[str]:
         control, treatment = self._means(self._effect)
@@ -178,5 +233,8 @@ class Count(Endpoint):
         if fewest < 30:
             return [f"one arm expects only {fewest:.0f} events, fewer than 30"]
         if self.dispersion and min(size.n_control, size.n_treatment) < 50:
-            return ["with under 50 patients in an arm the Wald test rejects too often"]
+            how = "may reject" if self.superiority_margin else "rejects"
+            return [
+                f"with under 50 patients in an arm the {self._statistic_name} test {how} too often"
+            ]
         return []

@@ -18,6 +18,7 @@ from coprimary.foundations.checks import (
     Floats,
     check_choice,
     checked_names,
+    number,
     one_line,
     positive,
 )
@@ -100,6 +101,7 @@ class Endpoint:
     name: str
     _: KW_ONLY
     margin: float | None = None
+    superiority_margin: float | None = None
     better: Literal["higher", "lower"] | None = None
     unit: str | None = field(default=None, compare=False)  # only ever printed
 
@@ -163,26 +165,61 @@ class Endpoint:
         if self.better is not None:
             self._accept_word("better", ["higher", "lower"])
         if self.margin is not None:
-            self._accept(positive, "margin")
-            if self.better is None:
-                raise ValueError(
-                    "a margin needs better='higher' or 'lower', the side of benefit"
-                )
-            if self._sign * self._null >= 0:
-                side = "above" if self.better == "lower" else "below"
-                raise ValueError(
-                    f"margin is a ratio and must be {side} 1 when {self.better} is better; "
-                    f"got {self.margin:g}"
-                )
+            self._check_margin()
+        if self.superiority_margin is not None:
+            self._check_superiority_margin()
         if self._distance > max(1e-12 * abs(self._null), 1e-100):
             return
         if self.margin is not None:
             problem = f"is on the wrong side of margin={self.margin:g} when {self.better} is better"
+        elif self.superiority_margin is not None:
+            problem = f"does not beat superiority_margin={self.superiority_margin:g}, which is a {self._scale_name()}"
         elif abs(self._effect) <= 1e-100:
             problem = "is a zero effect, which no trial can detect"
         else:
             problem = f"is a harm when {self.better} is better"
         raise ValueError(f"{self._effect_as_given()} {problem}")
+
+    def _check_margin(self) -> None:
+        if self.superiority_margin is not None:
+            raise ValueError(
+                "give margin, for non-inferiority, or superiority_margin, not both"
+            )
+        instead = "A margin is a loss that is acceptable; for a benefit that must be exceeded, give superiority_margin"
+        margin = number("margin", self.margin)
+        if margin < 0 and not self._on_log_scale:
+            raise ValueError(
+                f"margin must be above 0; got {margin:g}. {instead}={-margin:g}"
+            )
+        self._accept(positive, "margin")
+        if self.better is None:
+            raise ValueError(
+                f"a margin needs better='higher' or 'lower', the side of benefit. {instead}"
+            )
+        if self._sign * self._null >= 0:
+            side = "above" if self.better == "lower" else "below"
+            raise ValueError(
+                f"margin is a ratio and must be {side} 1 when {self.better} is better; "
+                f"got {margin:g}" + (f". {instead}={margin:g}" if margin != 1 else "")
+            )
+
+    def _check_superiority_margin(self) -> None:
+        margin = number("superiority_margin", self.superiority_margin)
+        if margin == self._on_own_scale(0):
+            raise ValueError(
+                f"superiority_margin={margin:g} is no effect at all; for plain superiority, leave it out"
+            )
+        if margin < 0 and not self._on_log_scale:
+            raise ValueError(
+                f"superiority_margin is the size of the benefit, whichever direction is better, so give {-margin:g}; got {margin:g}"
+            )
+        self._accept(positive, "superiority_margin")
+        if self._sign * self._null < 0:
+            side = "below" if self.direction == "lower" else "above"
+            raise ValueError(
+                f"superiority_margin is a ratio and must be {side} 1 when {self.direction} is better; "
+                f"got {margin:g}. For a loss that is acceptable, give margin"
+            )
 
     @property
     def direction(self) -> str:
@@ -195,11 +232,17 @@ class Endpoint:
 
     @property
     def _null(self) -> float:
-        if self.margin is None:
+        if self._any_margin is None:
             return 0
-        return (
-            math.log(self.margin) if self._on_log_scale else -self._sign * self.margin
-        )
+        if self._on_log_scale:
+            return math.log(self._any_margin)
+        side = self._sign if self.superiority_margin else -self._sign
+        return side * self._any_margin
+
+    @property
+    def _any_margin(self) -> float | None:
+        """The margin of either kind, if the null hypothesis is not that of no effect."""
+        return self.margin or self.superiority_margin
 
     @property
     def _distance(self) -> float:
@@ -257,6 +300,10 @@ class Endpoint:
     ) -> tuple[float, float]:
         """Return the a that a test of `null` will use in its standard error."""
         return self._arm_sds(effect, ratio)
+
+    def _divisors(self, effect: float) -> tuple[float, float]:
+        """Return what an outcome is divided by in each arm, to give its part in the estimate."""
+        return 1, 1
 
     def _plane(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int
@@ -365,6 +412,11 @@ class Endpoint:
         return math.exp(effect) if self._on_log_scale else effect
 
     @property
+    def _is_adjusted(self) -> bool:
+        """Whether its analysis adjusts for a baseline value."""
+        return False
+
+    @property
     def _has_t_test(self) -> bool:
         return self._is_normal
 
@@ -394,7 +446,7 @@ class Endpoint:
     @property
     def _has_two_tails(self) -> bool:
         """Whether a two-sided test of it can find a harm."""
-        return self.margin is None
+        return self._any_margin is None
 
     def _events_per_patient(self, ratio: float) -> float | None:
         """Return the share of patients who have an event, if events drive the analysis."""
@@ -435,17 +487,19 @@ class Endpoint:
 
     def _bound_for_table(self) -> str:
         """Return the margin or the limits, if there are any."""
+        if self.superiority_margin:
+            return f"must beat {self.superiority_margin:g}"
         return f"{self.margin:g}" if self.margin else ""
 
     def _hypothesis(self) -> str:
         """Return what the test sets out to show."""
         side = f"({self._benefit()} is better)"
-        if self.margin is None:
+        if self._any_margin is None:
             return f"superiority {side}"
-        margin = self._amount_in_words(self.margin)
+        margin = self._amount_in_words(self._any_margin)
         if self._on_log_scale:
             margin += " for the ratio"
-        return f"non-inferiority with a margin of {margin} {side}"
+        return f"{'non-inferiority' if self.margin else 'superiority'} with a margin of {margin} {side}"
 
     def _references(self) -> list[str]:
         """Return the sources of its test or its formula, where they are not in every textbook."""

@@ -56,7 +56,7 @@ class MayHaveLimits(Endpoint):
             raise ValueError(
                 "equivalence needs both lower_limit and upper_limit; for one side, give margin and better"
             )
-        if self.margin is not None or self.better is not None:
+        if (self.margin, self.superiority_margin, self.better) != (None, None, None):
             raise ValueError(
                 "lower_limit and upper_limit test equivalence, which takes neither margin nor better"
             )

@@ -31,6 +31,8 @@ class LogNormal(Means):
         one. For logs with the natural-log SD s, it is the root of exp(s^2) - 1.
     margin : float, optional
         For non-inferiority, the worst acceptable ratio, such as 0.5.
+    superiority_margin : float, optional
+        The ratio that must be beaten, such as 1.5.
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
     lower_limit, upper_limit : float, optional

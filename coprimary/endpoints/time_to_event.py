@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from .endpoint import Arm, Endpoint, Look, Measure, Size
 from coprimary.endpoints.survival_data import (
@@ -88,9 +88,12 @@ class TimeToEvent(Endpoint):
     events : int, optional
         The events at the last analysis.
     formula : {"schoenfeld", "direct"}, optional
-        The default is Schoenfeld's, or the direct log-rank formula if the hazard ratio varies.
+        The default is Schoenfeld's, or the direct log-rank formula if the hazard ratio varies or
+        there is a `superiority_margin`.
     margin : float, optional
         For non-inferiority, the worst acceptable hazard ratio, such as 1.3.
+    superiority_margin : float, optional
+        The hazard ratio that must be beaten: 0.7 for a vaccine whose efficacy must exceed 30%.
     better : {"higher", "lower"}, optional
         Whether a higher or a lower *hazard* is the benefit. Needed with a margin, or with
         hazard ratios on both sides of 1.
@@ -266,7 +269,7 @@ class TimeToEvent(Endpoint):
         control = math.log(2) / medians.at(np.array(starts))
         treatment = control
         if scale is not None:
-            null_ratio = self.margin or 1
+            null_ratio = self._any_margin or 1
             treatment = (
                 control
                 * null_ratio
@@ -331,7 +334,7 @@ class TimeToEvent(Endpoint):
         if not self._varies or scale == math.inf:
             return self._scaled_effect(scale)
         # The average that the test sees: one Newton step from the null.
-        null_ratio = self.margin or 1
+        null_ratio = self._any_margin or 1
         moments = log_rank_moments(self._timeline(scale), self._end(1), 1, null_ratio)
         return math.log(null_ratio) + moments.score / moments.estimated_variance
 
@@ -359,7 +362,9 @@ class TimeToEvent(Endpoint):
 
     @property
     def _is_direct(self) -> bool:
-        return self._varies or self.formula == "direct"
+        if self.formula is None:
+            return self._varies or self.superiority_margin is not None
+        return self.formula == "direct"
 
     def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
         if self._is_direct:
@@ -372,7 +377,11 @@ class TimeToEvent(Endpoint):
 
     def _direct_curve(self, date: float, ratio: float, scale: float) -> Curves:
         score, estimate, variance = log_rank_moments(
-            self._timeline(scale), date, ratio, self.margin or 1, self._is_event_driven
+            self._timeline(scale),
+            date,
+            ratio,
+            self._any_margin or 1,
+            self._is_event_driven,
         )
         if not (estimate > 0 and variance > 0):
             raise ValueError(
@@ -392,6 +401,20 @@ class TimeToEvent(Endpoint):
                 self._direct_curve(date, ratio, scale)
                 for date in self._dates(fractions, ratio, scale)
             ]
+        )
+
+    def _statistic(
+        self, effect: float, layout: Layout, ratio: float, n_control: float
+    ) -> float:
+        if self.superiority_margin is None:
+            return super()._statistic(effect, layout, ratio, n_control)
+        # So far from a ratio of 1, count the treated arm's share of the events, as the score test does.
+        seen, expected = expit(np.array([effect, self._null]) + math.log(ratio))
+        events = n_control * (1 + ratio) * self._event_share(1, ratio)
+        return float(
+            self._sign
+            * (seen - expected)
+            * math.sqrt(events / (expected * (1 - expected)))
         )
 
     # Simulation
@@ -442,7 +465,7 @@ class TimeToEvent(Endpoint):
         ]
 
     def _test_name(self) -> str:
-        return "log-rank test" if self.margin is None else "Cox score test"
+        return "log-rank test" if self._any_margin is None else "Cox score test"
 
     def _time(self, amount: Any) -> str:
         return (
@@ -505,7 +528,11 @@ class TimeToEvent(Endpoint):
 
     def _differing_powers(self, size: Size) -> list[str]:
         """Return the power by Schoenfeld's formula and by the direct one, if they differ much."""
-        if self._varies or not size.power_of:
+        if (
+            self._varies
+            or (self.superiority_margin and self._is_direct)
+            or not size.power_of
+        ):
             return []
         usual, direct = (
             size.power_of(self._with(formula=formula))

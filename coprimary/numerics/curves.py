@@ -114,6 +114,10 @@ class BentCurve:
         """Return the probit of power at each of a list of levels."""
         raise NotImplementedError
 
+    def on_share(self, share: float) -> "BentCurve":
+        """Return the curve when only this share of the patients counts."""
+        return _Part(self, share)
+
     def slopes(self, root_n: float, z: Floats) -> tuple[Floats, Floats]:
         """Return the derivatives of `probit` in `root_n` and in `z`."""
         step, both = 1e-5, np.concatenate([z - 5e-6, z + 5e-6])
@@ -181,6 +185,7 @@ class Curves:
     null_spread: Floats
     t_test: NDArray[np.bool_]
     patients_per_n: Floats  # sets the degrees of freedom of a t test
+    covariates: Floats  # each costs a t test one patient
     bent: tuple[BentCurve | None, ...]
 
     @classmethod
@@ -188,7 +193,12 @@ class Curves:
         """Return the paper's curves, on which n is the scaled sample size n/d."""
         k = len(effects)
         return cls(
-            effects, np.ones(k), np.zeros(k, dtype=bool), np.full(k, 2.0), (None,) * k
+            effects,
+            np.ones(k),
+            np.zeros(k, dtype=bool),
+            np.full(k, 2.0),
+            np.zeros(k),
+            (None,) * k,
         )
 
     @classmethod
@@ -205,6 +215,7 @@ class Curves:
             np.array([null_spread]),
             np.array([t_test]),
             np.array([patients_per_n]),
+            np.zeros(1),
             (None,),
         )
 
@@ -226,6 +237,7 @@ class Curves:
             np.concatenate([part.null_spread for part in parts]),
             np.concatenate([part.t_test for part in parts]),
             np.concatenate([part.patients_per_n for part in parts]),
+            np.concatenate([part.covariates for part in parts]),
             tuple(curve for part in parts for curve in part.bent),
         )
 
@@ -239,6 +251,7 @@ class Curves:
             self.null_spread[order],
             self.t_test[order],
             self.patients_per_n[order],
+            self.covariates[order],
             tuple(self.bent[i] for i in order),
         )
 
@@ -246,14 +259,18 @@ class Curves:
         """Return a single endpoint's curve when only these fractions of its patients count."""
         if fractions.tolist() == [1]:
             return self
-        (bent,) = self.bent
-        if bent is not None:
-            return Curves.of_bent([_Part(bent, fraction) for fraction in fractions])
-        copies = self.take(np.zeros(len(fractions), dtype=np.intp))
+        return self.take(np.zeros(len(fractions), dtype=np.intp)).on_shares(fractions)
+
+    def on_shares(self, shares: Floats) -> "Curves":
+        """Return the curves when each counts only its share of the patients."""
         return replace(
-            copies,
-            effect=copies.effect * np.sqrt(fractions),
-            patients_per_n=copies.patients_per_n * fractions,
+            self,
+            effect=self.effect * np.sqrt(shares),
+            patients_per_n=self.patients_per_n * shares,
+            bent=tuple(
+                curve and curve.on_share(share)
+                for curve, share in zip(self.bent, shares)
+            ),
         )
 
     @cached_property
@@ -279,19 +296,23 @@ class Curves:
         """The square root of the smallest n at which every curve means something."""
         least = float((self.null_spread != 1).any())
         if self._has_t:  # two controls, and a degree of freedom
-            least = math.sqrt(max(2, 3 / self.patients_per_n[self.t_test].min()))
+            fewest = (3 + self.covariates) / self.patients_per_n
+            least = math.sqrt(max(2, fewest[self.t_test].max()))
         return max([least, *(curve.least_root_n for _, curve in self._bends)])
 
-    def _df(self, root_n: float | Floats) -> Floats:
-        return self.patients_per_n[self.t_test] * root_n**2 - 2
+    def t_parameters(self, root_n: float | Floats) -> tuple[Floats, Floats]:
+        """Return the noncentrality and the degrees of freedom of each t test."""
+        t = self.t_test
+        patients = self.patients_per_n[t] * root_n**2
+        left = patients - self.covariates[t]
+        return self.effect[t] * root_n * np.sqrt(left / patients), left - 2
 
     def _unbent_probit(self, root_n: float | Floats, z: Floats) -> Floats:
         probit = self.effect * root_n + self.null_spread * z
         if self._has_t:
             t = self.t_test
-            probit[..., t] = _t_probit(
-                self.effect[t] * root_n, z[..., t], self._df(root_n)
-            )
+            noncentrality, df = self.t_parameters(root_n)
+            probit[..., t] = _t_probit(noncentrality, z[..., t], df)
         return probit
 
     def probit(self, root_n: float, z: Floats) -> Floats:
@@ -326,7 +347,8 @@ class Curves:
         z = (probit - self.effect * root_n) / self.null_spread
         if self._has_t:
             t = self.t_test
-            z[t] = _t_level(self.effect[t] * root_n, probit[t], self._df(root_n))
+            noncentrality, df = self.t_parameters(root_n)
+            z[t] = _t_level(noncentrality, probit[t], df)
         for i, curve in self._bends:
             z[i] = curve.z_for(root_n, probit[i])
         return z

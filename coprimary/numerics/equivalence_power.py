@@ -41,7 +41,16 @@ class TwoTests(BentCurve):
     def _df(self, root_n: float) -> float | None:
         if not self._sides.t_test[0]:
             return None
-        return float(self._sides.patients_per_n[0] * root_n**2 - 2)
+        return float(self._sides.t_parameters(root_n)[1][0])
+
+    def _distances(self, root_n: float) -> Floats:
+        """Return how many standard errors the true effect is from each limit."""
+        if self._sides.t_test[0]:
+            return self._sides.t_parameters(root_n)[0]
+        return self._sides.effect * root_n
+
+    def on_share(self, share: float) -> "TwoTests":
+        return TwoTests(self._sides.on_shares(np.full(2, share)))
 
     def critical(self, root_n: float, z: Floats) -> Floats:
         """Return the critical value of each level z."""
@@ -50,7 +59,7 @@ class TwoTests(BentCurve):
 
     def window(self, root_n: float, margin: Floats) -> tuple[Floats, Floats]:
         """Return the range of X that passes; `margin` is the critical value times S."""
-        (a, b), (lower, upper) = self._sides.effect * root_n, self._sides.null_spread
+        (a, b), (lower, upper) = self._distances(root_n), self._sides.null_spread
         return lower * margin - a, b - upper * margin
 
     def relative_sd(self, root_n: float, scores: Floats) -> Floats:
@@ -63,7 +72,7 @@ class TwoTests(BentCurve):
 
     def p_values(self, root_n: float, x: Floats, scores: Floats) -> Floats:
         """Return the larger one-sided p-value, given X and the normal score of S."""
-        (a, b), (lower, upper) = self._sides.effect * root_n, self._sides.null_spread
+        (a, b), (lower, upper) = self._distances(root_n), self._sides.null_spread
         statistic = np.minimum((x + a) / lower, (b - x) / upper) / self.relative_sd(
             root_n, scores
         )
@@ -76,9 +85,7 @@ class TwoTests(BentCurve):
             s, weights = np.ones(1), np.ones(1)
         else:
             low, high = np.sqrt(chdtri(df, [1 - 1e-15, 1e-15]) / df)
-            closes = (
-                self._sides.effect.sum() * root_n / (2 * np.maximum(critical, 1e-9))
-            )
+            closes = self._distances(root_n).sum() / (2 * np.maximum(critical, 1e-9))
             half = (np.clip(closes, low, high) - low) / 2
             s = low + half * (_NODES + 1)
             # The log density of S, written so that it keeps its digits for a large df.

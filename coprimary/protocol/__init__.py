@@ -65,6 +65,10 @@ def correlation_sentences(trial: Design, beside_matrix: bool = False) -> list[st
         endpoint._is_normal and endpoint._on_log_scale for endpoint in trial.endpoints
     ):
         subject += ", on the scale of their analysis,"
+    if censored < len(trial.names) - 1 and any(
+        endpoint._is_adjusted for endpoint in trial.endpoints
+    ):
+        subject = subject.removesuffix(",") + ", after any adjustment for baseline,"
     if 0 < censored < len(trial.names) - 1:
         subject += " (or between the test statistics, where one is a time to event)"
     return [
@@ -106,18 +110,18 @@ def _trial_sentences(trial: Design) -> list[str]:
     ]
 
 
-def _margin_sentence(trial: Design) -> str:
-    """Say how a two-sided design tests non-inferiority, which has one side."""
+def _margin_sentence(trial: Design, aim: str) -> str:
+    """Say how a two-sided design tests against a margin, which has one side."""
     if trial.question.schedule.has_interims:
         return (
-            "At each look, non-inferiority is tested one-sided at half of that look's nominal two-sided bound: the repeated "
+            f"At each look, {aim} is tested one-sided at half of that look's nominal two-sided bound: the repeated "
             "confidence interval, whose confidence level is one minus that nominal bound, must exclude the margin."
         )
     # No one level decides a test that steps up, and so no one interval does.
     if trial.question.procedure.steps_up:
-        return "Non-inferiority is tested one-sided at half of the two-sided level, by doubling the one-sided p-value against the margin."
+        return f"{aim.capitalize()} is tested one-sided at half of the two-sided level, by doubling the one-sided p-value against the margin."
     return (
-        "Non-inferiority is tested one-sided at half of the two-sided level in force for the endpoint: the two-sided "
+        f"{aim.capitalize()} is tested one-sided at half of the two-sided level in force for the endpoint: the two-sided "
         "confidence interval at that level must exclude the margin."
     )
 
@@ -125,18 +129,23 @@ def _margin_sentence(trial: Design) -> str:
 def _direction_sentences(trial: Design) -> list[str]:
     """Say what counts as significant, for each kind of hypothesis that the trial has."""
     question, sentences = trial.question, []
-    has_margins = any(endpoint.margin for endpoint in trial.endpoints)
+    with_margins = [
+        aim
+        for aim, argument in [
+            ("non-inferiority", "margin"),
+            ("superiority with a margin", "superiority_margin"),
+        ]
+        if any(getattr(endpoint, argument) for endpoint in trial.endpoints)
+    ]
     has_limits = len(question.directed) < len(trial.names)
     if question.directed:
         sentence = "Apart from equivalence, a result" if has_limits else "A result"
         sentence += " counts as significant only if it is in favour of treatment"
-        if has_margins:
-            sentence += (
-                ", which for non-inferiority means on the good side of the margin"
-            )
+        if with_margins:
+            sentence += f", which for {joined(with_margins)} means on the good side of the margin"
         sentences.append(f"{sentence}.")
-    if has_margins and trial.sides == 2:
-        sentences.append(_margin_sentence(trial))
+    if with_margins and trial.sides == 2:
+        sentences.append(_margin_sentence(trial, joined(with_margins, "or")))
     if has_limits:
         level = (
             "the endpoint's one-sided level"
