@@ -36,6 +36,7 @@ from coprimary.foundations.display import (
     joined,
 )
 from .foundations.progress import waiting
+from .foundations.roles import Roles
 from .graph import Graph
 from .interim.look_curves import with_looks
 from .interim.schedule import Schedule
@@ -232,7 +233,9 @@ class Split(Result):
     @cached_property
     def graph(self) -> Graph:
         """The testing procedure."""
-        graph = self._procedure.graph(self.names, self.alphas / self.alpha)
+        graph = self._procedure.graph(
+            self.names, self.alphas / self.alpha, Roles.plain(len(self.names))
+        )
         return self._procedure.adopt(
             graph,
             self.alpha,

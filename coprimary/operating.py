@@ -22,7 +22,6 @@ from coprimary.foundations.checks import (
     Correlation,
     Floats,
     Names,
-    check_count,
     check_type,
     checked_correlation,
     in_order,
@@ -182,7 +181,8 @@ class Outcomes(Result):
     fwer : float
         The chance of rejecting any endpoint whose mean is zero or less; 0 if there is none.
     patterns : pandas.Series
-        The chance of each of the 2^k outcomes, indexed by True or False for each endpoint.
+        The chance of each of the 2^k outcomes, indexed by True or False for each endpoint. It is
+        there for up to 12 endpoints.
     error : float
         A bound on the numerical error of every probability; k times it bounds that of
         `expected`. With the method "sobol" it is a 99.9% confidence bound.
@@ -203,13 +203,20 @@ class Outcomes(Result):
     fwer: float
     error: float
     method: str
-    _by_set: Floats
+    _by_set: Floats | None  # a long list has no table of outcomes
+    _by_count: Floats  # the chance of at least 1 rejection, at least 2, and so on
+    _of_primaries: tuple[float, float]  # `all` and `any`, leaving out any secondaries
     notes: tuple[str, ...] = ()
     _earlier: Floats | None = None  # the rows of by_analysis before the last
 
     @property
     def patterns(self) -> "pd.Series[float]":
         """The chance of each outcome."""
+        if self._by_set is None:
+            raise ValueError(
+                f"the table of all outcomes takes at most {MOST_ENDPOINTS} hypotheses, and there are "
+                f"{len(self.names)}; use marginal, all, any and at_least"
+            )
         index = pd.MultiIndex.from_arrays(
             list(membership(len(self.names)).T), names=self.names
         )
@@ -244,8 +251,7 @@ class Outcomes(Result):
             raise ValueError(f"r must be at most {k}, the number of endpoints; got {r}")
         if r == 0:
             return 1.0
-        enough = membership(k).sum(axis=1) >= r
-        return min(float(self._by_set @ enough), 1.0)
+        return float(self._by_count[r - 1])
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per outcome: which endpoints are rejected, and its probability.
@@ -284,7 +290,6 @@ def event_table(k: int, null: NDArray[np.bool_]) -> Floats:
 def outcomes_from_sets(
     names: Names,
     by_set: Floats,
-    corr: Floats,
     null: NDArray[np.bool_],
     error: float,
     method: str,
@@ -294,7 +299,7 @@ def outcomes_from_sets(
     chances = np.minimum(by_set @ event_table(k, null), 1)
     marginal = chances[:k]
     some, every, fwer = chances[[k, -2, -1]].tolist()
-    notes = tuple(benefits_in_words(names, corr))
+
     return Outcomes(
         names,
         marginal,
@@ -305,7 +310,8 @@ def outcomes_from_sets(
         error,
         method,
         by_set,
-        notes,
+        chances[k:-1],
+        (every, some),
     )
 
 
@@ -338,7 +344,7 @@ def outcomes_from_limits(
             limits, corr, event_table(len(names), null), tolerance
         )
         method = "sobol"
-    return outcomes_from_sets(names, by_set, corr, null, error, method)
+    return outcomes_from_sets(names, by_set, null, error, method)
 
 
 @waiting("Computing outcomes")
@@ -358,7 +364,7 @@ def outcomes_with_looks(
         schedule, limits, corr, events, at_once, checked_tolerance(tolerance)
     )
     result = outcomes_from_sets(
-        names, found.by_set[-1], corr, null, found.error, found.method
+        names, found.by_set[-1], null, found.error, found.method
     )
     chances = found.by_set @ events
     rows = np.clip(np.column_stack([chances[:, :k], found.all, chances[:, k]]), 0, 1)
@@ -367,7 +373,14 @@ def outcomes_with_looks(
         notes += (
             "The chance of all needs them to cross at one analysis. Every other chance counts a crossing at any.",
         )
-    return replace(result, all=float(rows[-1, k]), notes=notes, _earlier=rows[:-1])
+    every = float(rows[-1, k])
+    return replace(
+        result,
+        all=every,
+        _of_primaries=(every, result.any),
+        notes=notes,
+        _earlier=rows[:-1],
+    )
 
 
 def _means_at_looks(name: str, given: Any, plan: LookPlan) -> Floats:
@@ -399,7 +412,7 @@ def outcomes(
     Parameters
     ----------
     graph : Graph
-        The procedure, with up to 12 hypotheses.
+        The procedure, with up to 12 hypotheses; or up to 60 under "bonferroni" or "hochberg" with no looks.
     means : sequence of float, or mapping from names
         The expected z statistics: positive for a benefit, 0 for no effect. With `looks`, each
         is that at the endpoint's last look, or a list with one per look.
@@ -417,8 +430,9 @@ def outcomes(
         As for `design`.
     look_back : bool
         As for `design`.
-    procedure : {"bonferroni", "simes"}
-        As for `Graph.test`. "simes" takes no looks, and is exact for two endpoints.
+    procedure : {"bonferroni", "simes", "hochberg", "parametric"}
+        As for `Graph.test`. Only "bonferroni" takes looks. "simes" and "hochberg" are exact for
+        two endpoints. "parametric" takes the whole of `corr` as known to the test.
 
     Returns
     -------
@@ -435,7 +449,7 @@ def outcomes(
     from coprimary.procedures import procedure_named
 
     check_type("graph", graph, Graph, "a Graph")
-    check_count("outcomes", len(graph), MOST_ENDPOINTS)
+
     names = graph.names
     schedule = checked_schedule(looks, names, look_back)
     tested_by = procedure_named(procedure, len(graph), schedule.has_interims)
@@ -449,7 +463,8 @@ def outcomes(
     ]
     # At a size of 1, a standardised effect is the mean of its statistic.
     statistics = Statistics(Curves.joined(curves), 1, matrix, schedule)
-    result = tested_by.outcomes(graph, alpha, statistics, tolerance)
+    result = tested_by.knowing(matrix).outcomes(graph, alpha, statistics, tolerance)
+    departures = graph._origin.notes(alpha, procedure, look_back)
     return replace(
-        result, notes=(*result.notes, *graph._origin.notes(alpha, procedure, look_back))
+        result, notes=(*benefits_in_words(names, matrix), *result.notes, *departures)
     )

@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from ..foundations.about import software
 from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
+from ..foundations.roles import Roles
 from ..graph import Graph
 from ..layouts import round_up
 from ..marginal import Solution
@@ -82,7 +83,9 @@ def _split_and_size(
         found = rule.split(sizing, root_n)
         levels = found.levels
     if graph is None:
-        graph = question.procedure.graph(sizing.names, levels / sizing.alpha)
+        graph = question.procedure.graph(
+            sizing.names, levels / sizing.alpha, Roles.plain(len(levels))
+        )
     if question.recycle and root_n is None:
         found = rule.sized(sizing, levels, recycled_root_n(rule, sizing, graph))
     elif question.split_is_given:

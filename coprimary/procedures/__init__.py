@@ -9,6 +9,8 @@ __all__ = ['PROCEDURES', 'procedure_named', 'Bonferroni', 'Procedure']
 from ..foundations.checks import check_choice, check_count
 from ..foundations.display import joined
 from .bonferroni import Bonferroni
+from .hochberg import Hochberg
+from .parametric import Parametric
 from .procedure import Procedure
 from .simes import Simes
 
@@ -16,7 +18,8 @@ _all_ = ["Bonferroni", "Procedure"]
 
 # %% ../../nbs/source/procedures/00_procedures.ipynb #0c533728
 PROCEDURES: dict[str, Procedure] = {
-    procedure.name: procedure for procedure in (Bonferroni(), Simes())
+    procedure.name: procedure
+    for procedure in (Bonferroni(), Simes(), Hochberg(), Parametric())
 }
 
 

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from ..foundations.checks import Floats, Names
 from ..foundations.display import joined, percent_level
+from ..foundations.roles import Roles
 from ..graph import Graph, GraphTest
 from ..interim.evidence import Evidence
+from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
 from ..numerics.normal import MOST_ENDPOINTS
 from .bonferroni import Bonferroni, crossed
@@ -36,14 +38,24 @@ class IntersectionUnion(Bonferroni):
 
     title = "the intersection-union test"
     shares_alpha = False
+    all_must_win = True
     caveats = (
         "The trial succeeds only if all endpoints are significant, so any other chance "
         "is for information only and supports no claim.",
     )
 
-    def graph(self, names: Names, weights: Floats) -> Graph:
+    def graph(self, names: Names, weights: Floats, roles: Roles) -> Graph:
         # A fixed sequence rejects everything exactly when every p is within the full alpha.
         return Graph(np.eye(len(names))[0], np.eye(len(names), k=1), names)
+
+    def first_levels(self, graph: Graph, alpha: float) -> Floats:
+        return np.full(len(graph), alpha)
+
+    def reachable_levels(self, graph: Graph, alpha: float) -> Floats:
+        return self.first_levels(graph, alpha)[None]
+
+    def most_in_outcomes(self, statistics: Statistics) -> int:
+        return MOST_ENDPOINTS
 
     def level_table(self, graph: Graph, alpha: float) -> Floats:
         # A long list has no table of outcomes, and needs only the first row.

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..foundations.checks import Floats, Names
+from ..foundations.checks import Correlation, Floats, Names, check_count
 from ..foundations.display import Caution, format_levels
 from ..foundations.progress import waiting
+from ..foundations.roles import Roles
 from coprimary.graph import (
     Graph,
     GraphTest,
@@ -27,15 +28,18 @@ from coprimary.graph import (
 from ..interim.evidence import Evidence
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
-from ..numerics.equivalence_power import TwoTests, has_two_tests
+from ..numerics.equivalence_power import TwoTests
 from ..numerics.lines import TABLE_Z, average_over
-from ..numerics.normal import mixing_for
+from ..numerics.normal import MOST_ENDPOINTS, mixing_for
+from ..numerics.sets import membership
 from coprimary.operating import (
     Outcomes,
     checked_tolerance,
     event_table,
     outcomes_from_sets,
 )
+from .gates import gated_graph
+from .known_correlations import partly_known
 
 # %% ../../nbs/source/procedures/01_procedure.ipynb #7318a4d6
 def _chances_by_counting(
@@ -91,8 +95,12 @@ class Procedure:
     name: ClassVar[str]
     title: ClassVar[str]  # as it stands in a sentence
     shares_alpha: ClassVar[bool] = True
+    all_must_win: ClassVar[bool] = False  # then its graph only stands in for its test
     # Whether it can reject something when no endpoint is within its first level.
     steps_up: ClassVar[bool] = False
+    # Whether it uses known correlations, so that its first levels add up to more than alpha.
+    uses_corr: ClassVar[bool] = False
+    needs_equal_levels: ClassVar[bool] = False
     takes_looks: ClassVar[bool] = False
     takes_equivalence: ClassVar[bool] = True
     most_endpoints: ClassVar[int | None] = None
@@ -138,9 +146,28 @@ class Procedure:
 
     # A procedure overrides the rest only where it differs.
 
-    def graph(self, names: Names, weights: Floats) -> Graph:
+    def graph(self, names: Names, weights: Floats, roles: Roles) -> Graph:
         """Return the graph that goes with a split."""
-        return Graph.holm(weights, names)
+        return gated_graph(names, weights, roles)
+
+    def check_graph(self, graph: Graph) -> None:
+        """Refuse a graph that it cannot test."""
+
+    def knowing(self, corr: Floats, sides: int = 1) -> "Procedure":
+        """Return the procedure for statistics with this correlation, which is NaN where unknown."""
+        return self
+
+    def first_levels(self, graph: Graph, alpha: float) -> Floats:
+        """Return the one-sided level within which each hypothesis wins, whatever the others do."""
+        return alpha * graph.weights
+
+    def reachable_levels(self, graph: Graph, alpha: float) -> Floats | None:
+        """Return rows that hold every level that can be in force, or None if they are too many."""
+        return self.level_table(graph, alpha)
+
+    def most_in_outcomes(self, statistics: Statistics) -> int:
+        """Return for how many hypotheses it can find the chances."""
+        return MOST_ENDPOINTS
 
     def level_table(self, graph: Graph, alpha: float) -> Floats:
         """Return the levels in force after every set of rejections."""
@@ -161,11 +188,7 @@ class Procedure:
             event_table(len(graph), null),
             checked_tolerance(tolerance),
         )
-        result = outcomes_from_sets(
-            graph.names, by_set, statistics.corr, null, error, "sobol"
-        )
-        # Equivalence has no direction, so there are no benefits to go together.
-        return replace(result, notes=()) if has_two_tests(statistics.curves) else result
+        return outcomes_from_sets(graph.names, by_set, null, error, "sobol")
 
     def cautions(self, corr: Floats) -> list[Caution]:
         """Return warnings about the correlation of the benefits."""
@@ -182,24 +205,51 @@ class Procedure:
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
     ) -> Outcomes:
         """Return the chance of each outcome, with all that must be said beside it."""
+        check_count("outcomes", len(graph), self.most_in_outcomes(statistics))
         result = self.chances(graph, alpha, statistics, tolerance)
+        if graph._roles.secondaries and result._by_set is not None:
+            won = membership(len(graph))[:, graph._roles.primaries]
+            every, some = np.minimum(
+                [won.all(axis=1), won.any(axis=1)] @ result._by_set, 1
+            )
+            result = replace(result, _of_primaries=(float(every), float(some)))
         cautions = [caution.note for caution in self.cautions(statistics.corr)]
         return replace(result, notes=(*result.notes, *cautions, *self.caveats))
 
+    def given(
+        self, corr: Correlation | None, names: Names, sides: int = 1
+    ) -> "Procedure":
+        """Return the procedure for a user's `corr`, which only one that uses it may be given."""
+        if self.uses_corr:
+            return self.knowing(partly_known(corr, names), sides)
+        if corr is not None:
+            raise ValueError(
+                f"{self.title} makes no use of corr; leave it out, or use procedure='parametric'"
+            )
+        return self
+
     def adopt(
-        self, graph: Graph, alpha: float, sides: int, schedule: Schedule
+        self,
+        graph: Graph,
+        alpha: float,
+        sides: int,
+        schedule: Schedule,
+        roles: Roles | None = None,
     ) -> Graph:
         """Return a graph that remembers the design's one-sided `alpha`, and how it is tested."""
         origin = Origin(
             alpha,
             sides,
-            not self.shares_alpha,
+            self.all_must_win,
             schedule.has_interims,
             schedule.look_back,
             self.name,
+            roles,
         )
         return with_origin(graph, origin)
 
     def printed_levels(self, levels: Floats, alpha: float) -> list[str]:
         """Return the levels as text that is safe to copy into a protocol."""
-        return format_levels(levels, alpha if self.shares_alpha else None)
+        return format_levels(
+            levels, None if self.all_must_win or self.uses_corr else alpha
+        )

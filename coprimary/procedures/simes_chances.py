@@ -24,6 +24,7 @@ from coprimary.operating import (
     outcomes_from_limits,
     outcomes_from_sets,
 )
+from .thresholds import sum_by_set
 
 # %% ../../nbs/source/procedures/04_simes_chances.ipynb #fddb2c35
 def simes_sets(p: Floats, level_table: Floats) -> NDArray[np.intp]:
@@ -122,14 +123,7 @@ def _chances_along_lines(
             thresholds[matters] = np.maximum(
                 thresholds[matters], _set_threshold(times, starts[matters].T)
             )
-        order = thresholds.argsort(axis=0)
-        states = np.vstack(
-            [np.zeros(len(normals), dtype=int), (1 << order).cumsum(axis=0)]
-        )
-        chances = np.diff(
-            ndtr(np.sort(thresholds, axis=0)), axis=0, prepend=0, append=1
-        )
-        return np.bincount(states.ravel(), chances.ravel(), 2**k).astype(float)
+        return sum_by_set(thresholds.T)
 
     return average_over(
         lines.dimension,
@@ -198,7 +192,8 @@ def simes_outcomes(
         gains, error = _gains_over_graph(
             level_table, limits_for, corr, event_table(k, null), tolerance - graph.error
         )
+        assert graph._by_set is not None
         by_set, error = graph._by_set + gains, graph.error + error
     return outcomes_from_sets(
-        names, by_set, corr, null, error, "orthants" if k == 2 else "sobol"
+        names, by_set, null, error, "orthants" if k == 2 else "sobol"
     )

@@ -17,11 +17,11 @@ from ..endpoints.endpoint import Size
 from ..foundations.checks import Floats
 from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
-from ..graph import Graph
 from ..marginal import no_levels, small_levels
 from ..planning.answer import Answer, forecast_for
 from ..planning.model import benefit_signs, curve_of, implausible_correlations
 from ..planning.solving import solve
+from ..procedures.gates import never_reached
 from coprimary.result.boundaries import (
     earliest_wins,
     final_events,
@@ -30,19 +30,12 @@ from coprimary.result.boundaries import (
 )
 
 # %% ../../nbs/source/result/cautions.ipynb #0a0d65b5
-def _never_reached(graph: Graph) -> list[str]:
-    reached = graph.weights > 0
-    for _ in graph.names:
-        reached = reached | (graph.transitions[reached] > 0).any(axis=0)
-    return [name for name, gets_alpha in zip(graph.names, reached) if not gets_alpha]
-
-
 def _on_levels(trial: Answer) -> list[Caution]:
     question = trial.question
     cautions = small_levels(
         trial.names, trial.alphas, advise_floor=question.split_is_optimised
     )
-    stranded = _never_reached(trial.graph)
+    stranded = never_reached(trial.graph)
     waiting = [
         name
         for name, level in zip(trial.names, trial.alphas)

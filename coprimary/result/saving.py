@@ -32,7 +32,7 @@ from ..layouts import layout_from
 from ..looks import Looks
 from ..planning.answer import Answer, forecast_for
 from ..planning.question import Question, ask
-from ..procedures.bonferroni import graph_is_holm
+from ..procedures.gates import graph_is_holm
 from .boundaries import final_events
 
 # %% ../../nbs/source/result/saving.ipynb #36ce710b

@@ -22,7 +22,7 @@ from coprimary.foundations.display import (
 from ..foundations.progress import waiting
 from ..planning.answer import Answer, forecast_for
 from ..planning.solving import solve
-from ..procedures.bonferroni import graph_is_holm
+from ..procedures.gates import graph_is_holm
 from .boundaries import final_events, first_bounds
 from coprimary.result.wording import (
     RECOMPUTED,
