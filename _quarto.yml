@@ -59,6 +59,8 @@ website:
             contents: source/joint/*.ipynb
           - section: Endpoints
             contents: source/endpoints/*.ipynb
+          - section: Hypotheses
+            contents: source/hypotheses/*.ipynb
           - section: Rules
             contents: source/rules/*.ipynb
           - section: Planning

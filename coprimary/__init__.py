@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Other names in the modules may 
 from coprimary.comparison import compare_rules
 from coprimary.detectable import detectable_effects
 from coprimary.endpoints import Binary, Continuous, Count, LogNormal, TimeToEvent
+from coprimary.endpoints.subgroup import Subgroup
 from coprimary.figures import (
     outcome_curves,
     plot_outcome_curves,
@@ -47,6 +48,7 @@ __all__ = [
     "Parallel",
     "Simulation",
     "Split",
+    "Subgroup",
     "TimeToEvent",
     "all_must_win",
     "compare_rules",

@@ -6,21 +6,21 @@
 __all__ = ['rule_table', 'compare_rules']
 
 # %% ../nbs/source/comparison.ipynb #07d565b2
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from .foundations.checks import Correlation
 from .foundations.progress import waiting
 from .joint import most_in_joint
-from .numerics.normal import MOST_ENDPOINTS
 from .operating import TOLERANCE
 from .planning.answer import Answer, forecast_for
+from .planning.asking import ask_again
 from .planning.question import Question
 from .planning.solving import solve
+from .procedures import Bonferroni
+from .procedures.gates import arm_without_primary
 from .result import Design, check_design
-from .rules import RULES
+from .rules import RULES, Rule
 
 # %% ../nbs/source/comparison.ipynb #8fa0ae52
 def _row(
@@ -28,37 +28,65 @@ def _row(
 ) -> dict[str, float]:
     sizes = "n_control", "n_treatment", "n_total", "n_enrolled"
     row = {size: getattr(trial, size) for size in sizes}
-    row["lowest_power"] = trial.powers.min()
+    row["lowest_power"] = trial.powers[trial.question.roles.primaries].min()
     if question is not None:
-        result = forecast_for(trial, question).outcomes(tolerance)
+        result = forecast_for(trial, question).headline(tolerance)
         row |= {"all": result.all, "any": result.any}
     return row | {
         f"alpha {name}": level for name, level in zip(trial.names, trial.alphas)
     }
 
 
+def _obstacle(question: Question, rule: Rule) -> str | None:
+    """Return why a rule cannot take a question, if it cannot."""
+    most = most_in_joint(rule.procedure, question.schedule)
+    overlap = question.hypotheses.unknown_overlap(question.roles.primaries)
+    reasons = {
+        "they use the default graph, which needs a primary hypothesis in every arm": arm_without_primary(
+            question.roles
+        ),
+        "they need a correlation between endpoints": rule.needs_corr
+        and not question.knows_corr,
+        f"they need the overlap of the subgroups {overlap}": rule.needs_corr
+        and overlap,
+        f"they take at most {most} {question.roles.primary_nouns}": rule.is_joint
+        and len(question.roles.primaries) > most,
+        "they need a single power target": rule.needs_corr and np.ndim(question.power),
+        "they do not take equivalence": len(question.directed) < len(question.names)
+        and not rule.takes_equivalence,
+        "they take no looks beside several arms or secondary hypotheses": question.looks
+        and not rule.procedure.takes_looks,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
 def _questions(question: Question) -> tuple[list[Question], list[str]]:
     """Return the question under each rule that can take it, and why any is left out."""
-    questions, reasons = [], {}
-    for rule in RULES:
-        most = most_in_joint(rule.procedure, question.schedule)
-        if rule.is_joint and question.corr is None:
-            reasons[rule.title] = "they need a correlation between endpoints"
-        elif rule.is_joint and len(question.names) > most:
-            reasons[rule.title] = f"they take at most {most} endpoints"
-        elif rule.is_joint and np.ndim(question.power):
-            reasons[rule.title] = "they need a single power target"
-        elif (
-            len(question.directed) < len(question.names) and not rule.takes_equivalence
-        ):
-            reasons[rule.title] = "they do not take equivalence"
-        elif rule.procedure.shares_alpha:
-            questions.append(question.but(rule=rule.name))
-        else:
-            questions.append(
-                question.but(rule=rule.name, procedure=rule.procedure.name)
-            )
-    notes = []
+    questions, reasons, notes = [], {}, []
+    for rule in (rule.for_roles(question.roles) for rule in RULES):
+        if reason := _obstacle(question, rule):
+            reasons[rule.title] = reason
+            continue
+        has_other_test = rule.procedure.all_must_win or (
+            question.procedure.needs_equal_levels and not rule.splits_equally
+        )
+        other = ask_again(
+            question,
+            rule=rule.name,
+            recycle=False,
+            alphas=None,
+            graph=None,
+            # A rule with no split allows a floor above an equal share.
+            min_alpha=min(
+                question.min_alpha, question.alpha / len(question.roles.primaries)
+            ),
+            procedure=Bonferroni.name if has_other_test else question.procedure_name,
+        )
+        questions.append(other)
+    if question.procedure.needs_equal_levels:
+        notes.append(
+            f"Only the equal split can use {question.procedure.title}, so the others use {Bonferroni.title}."
+        )
     for reason in dict.fromkeys(reasons.values()):
         titles = [title.lower() for title, why in reasons.items() if why == reason]
         notes.append(f"Some rules are left out ({', '.join(titles)}): {reason}.")
@@ -69,21 +97,20 @@ def rule_table(
     trial: Design, corr: Correlation | None, tolerance: float
 ) -> pd.DataFrame:
     """Return the table of `compare_rules`, with its chances good to `tolerance`."""
-    question = trial.question.but(
-        recycle=False,
-        alphas=None,
-        graph=None,
-        # A rule with no split allows a floor above an equal share.
-        min_alpha=min(trial.min_alpha, trial.alpha / len(trial.names)),
-        corr=trial.corr if corr is None else corr,
+    question = (
+        trial.question
+        if corr is None
+        else trial.question.correlated(corr, "compare_rules")
     )
-    has_outcomes = question.corr is not None and len(trial.names) <= MOST_ENDPOINTS
     questions, notes = _questions(question)
+    # The columns are there only if every row can have them.
+    has_outcomes = all(each.has_outcomes for each in [question, *questions])
     rows = {}
     with waiting("Comparing rules", len(questions)) as advance:
-        if trial.recycle or trial.question.split_is_given:
-            own = replace(trial.question, corr=question.corr)
-            rows["as_designed"] = _row(trial, own if has_outcomes else None, tolerance)
+        if trial.recycle or question.split_is_given or question.fixed_alphas:
+            rows["as_designed"] = _row(
+                trial, question if has_outcomes else None, tolerance
+            )
         for other in questions:
             rows[other.rule.name] = _row(
                 solve(other), other if has_outcomes else None, tolerance
@@ -108,9 +135,10 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
     Returns
     -------
     pandas.DataFrame
-        A row per rule, after a row "as_designed" if `trial` recycles or has a given split. The
+        A row per rule, after a row "as_designed" if `trial` recycles or was given any level or graph. The
         columns are the sizes, `lowest_power` at the first step, the chances that `all` and `any`
-        win through the whole procedure, and each endpoint's level. Without a correlation the
+        win through the whole procedure, and each hypothesis's level. The powers and chances are
+        those of the primary hypotheses. Without a correlation the
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
         are also left out if the power targets differ. For "all_must_win", only `all` is the
         chance of a claim.

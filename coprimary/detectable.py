@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from .endpoints.endpoint import first_root
 from .foundations.progress import tick, waiting
-from .planning.model import curve_of
+from .planning.answer import contrasts_of
 from .result import Design, check_design
 from .result.boundaries import first_bounds
 
@@ -21,10 +21,7 @@ from .result.boundaries import first_bounds
 def _power_to_spare(trial: Design, i: int, scale: float) -> float:
     """Return, on the probit scale, how far endpoint i is above its target with its effect scaled."""
     tick()
-    endpoint, plan = trial.question.settled[i], trial.question.schedule.plans[i]
-    curve = curve_of(
-        endpoint, plan, trial.layout, trial.n_treatment / trial.n_control, scale
-    )
+    curve = contrasts_of(trial)[i].curve(trial.question.schedule.plans[i], scale)
     probit = curve.probit(trial.n_control**0.5, ndtri([trial.alphas[i] / trial.sides]))
     return float(probit[0] - ndtri(trial.question.targets[i]))
 
@@ -40,7 +37,7 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row per endpoint, with its `scale` (a difference or a ratio, treatment to control), the
+        A row per primary hypothesis, with its `scale` (a difference or a ratio, treatment to control), the
         `assumed` effect, its first `level` and the target `power`. `detectable` is the true
         effect nearest to the null that has that power at the first step, for the endpoint alone.
         It is `multiple` times as far from the null as that assumed, on the log scale for a ratio;
@@ -59,8 +56,9 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     """
     check_design(trial)
     last_looks = first_bounds(trial).groupby("endpoint")["effect"].last()
-    rows = []
-    for i, endpoint in enumerate(trial.question.settled):
+    rows, primaries = [], trial.question.roles.primaries
+    for i in primaries:
+        endpoint = trial.question.settled[i]
         scale = first_root(
             partial(_power_to_spare, trial, i), endpoint._largest_true_scale
         )
@@ -72,7 +70,9 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
                 "power": trial.question.targets[i],
                 "detectable": endpoint._on_own_scale(endpoint._effect_at(scale)),
                 "multiple": scale,
-                "significant": last_looks[endpoint.name],
+                "significant": last_looks[trial.names[i]],
             }
         )
-    return pd.DataFrame(rows, index=pd.Index(trial.names, name="name"))
+    return pd.DataFrame(
+        rows, index=pd.Index([trial.names[i] for i in primaries], name="name")
+    )

@@ -15,7 +15,7 @@ from .foundations.storage import FilePath
 from .graph import Graph
 from .layouts import Layout, Parallel
 from .looks import LooksGiven
-from .planning.question import ask
+from .planning.asking import ask
 from .planning.solving import solve
 from .result import Design, as_design
 from .result.saving import answer_from
@@ -45,39 +45,45 @@ def design(
     Parameters
     ----------
     endpoints : sequence of Continuous, LogNormal, Binary, TimeToEvent or Count
-        The primary endpoints, mixed freely. At most 12 under a joint rule or `recycle`, but up
-        to 100 under "all_must_win" with no looks.
+        An entry for each hypothesis, mixed freely. Entries with one name are one endpoint, in
+        different arms or populations. A joint rule takes at most 12 primary hypotheses, but
+        "all_must_win" up to 100 with no looks.
     rule : str
         "equal_power", "equal_alpha", "conjunctive", "disjunctive" or "all_must_win". It says
-        which power is meant, and how alpha is split.
+        which power is meant, and how alpha is split. Every rule is about the primary hypotheses.
     alpha : float
         The family-wise level.
     sides : {1, 2}
         Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
-    power : float, or one per endpoint
-        The target. Only "equal_power" and "equal_alpha" take one per endpoint.
+    power : float, or one per primary hypothesis
+        The target. Only "equal_power" and "equal_alpha" take more than one. In a mapping, here
+        and in `looks`, an endpoint's name stands for all its hypotheses.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
         of a patient's outcomes as measured, so it is negative if less pain goes with more
         function. But for a pair with a time-to-event endpoint it is that of the test
         statistics, and positive if the benefits go together, as longer survival does with
         response. The result says in words which it took. "conjunctive", "disjunctive",
-        "all_must_win" and `recycle` need it.
+        "all_must_win" and `recycle` need it, as does the power of a secondary hypothesis. What the
+        shared control arm and the subgroups add is derived, so one endpoint needs none.
     layout : Parallel or Crossover
-        The default is two equal parallel arms.
+        The default is equal parallel arms.
     dropout : float
         The share of enrolled patients who give no data.
     min_alpha : float
-        A floor on every level.
+        A floor on every level that the rule chooses.
     recycle : bool
         Keep the split, and lower n until the power through the whole procedure, counting the
         alpha that is passed on, just meets its target. Not for "all_must_win", nor for
-        "disjunctive" unless the procedure is "simes".
+        "disjunctive" unless the procedure is "simes" or "hochberg". With several arms,
+        "all_must_win" takes it too.
     n_enrolled : int, optional
         The most patients that can be recruited, in all. The design then reports the power that
         they give, and `power` only ranks the endpoints if it differs between them.
     alphas : sequence of float, or mapping from names, optional
-        Your own levels, to use with the paper's graph in place of the rule's split.
+        Your own levels for the primary hypotheses, to use with the default graph. A mapping may name
+        only some, and the rule then shares the rest of alpha among the others. Under "parametric"
+        they are shares of alpha, which the test raises.
     graph : Graph, optional
         Your own procedure. Its nodes are matched by name, or by position if they have none.
     looks : Looks, or a sequence or mapping of them, optional
@@ -89,9 +95,11 @@ def design(
         Whether an endpoint's earlier looks count once alpha has been passed to it. By default
         only its latest does. Under "all_must_win", whether the endpoints may cross at
         different analyses.
-    procedure : {"bonferroni", "simes"}
-        The test that is run on the graph, as for `Graph.test`. The first step is the same under
-        both, so "simes" lowers the size only with `recycle`. It takes no looks.
+    procedure : {"bonferroni", "simes", "hochberg", "parametric"}
+        The test that is run on the graph, as for `Graph.test`. Only "bonferroni" takes looks.
+        "simes" and "hochberg" have the same first step as it has, so they lower the size only with
+        `recycle`, and "hochberg" needs `rule="equal_alpha"`. "parametric" raises the levels, by
+        using the correlation that the design gives the hypotheses of each endpoint.
 
     Returns
     -------

@@ -107,19 +107,32 @@ def test_a_command_keeps_its_flags(case, capsys):
 @every("designs")
 def test_a_design_keeps_its_json(case):
     now = json.loads(json.dumps(eval(case["call"]).to_dict()))
-    # Notes are words, which may be improved.
-    assert_holds(now, case["json"] | {key: now[key] for key in ("notes", "software")})
+    # Notes are words, which may be improved, and a format that adds keys has a new version.
+    assert_holds(
+        now,
+        case["json"]
+        | {key: now[key] for key in ("notes", "software", "format_version")},
+    )
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", RELEASES["0.2.0"]["designs"])
+@pytest.mark.parametrize(
+    "case", RELEASES["0.2.0"]["designs"] + RELEASES["0.3.0"]["designs"]
+)
 def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
     stored = case["json"]
     (tmp_path / "old.json").write_text(json.dumps(stored))
     loaded = cp.load_design(tmp_path / "old.json")
     now = json.loads(json.dumps(loaded.to_dict()))
-    assert now | {"notes": stored["notes"]} == stored
-    assert "coprimary 0.2.0" in cp.protocol_paragraph(loaded)
+    assert now["question"].pop("fixed_alphas") == {}
+    assert now.pop("n_by_arm") == {
+        "control": stored["n_control"],
+        "treatment": stored["n_treatment"],
+    }
+    assert now | {"notes": stored["notes"], "format_version": 2} == stored
+    assert f"coprimary {stored['software']['coprimary']}" in cp.protocol_paragraph(
+        loaded
+    )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -31,7 +31,7 @@ class FirstGetsMost(Rule):
     def split(self, sizing, root_n):
         return self.sized(sizing, sizing.alpha * np.array([0.8, 0.2]), root_n)
 
-    def aim(self, targets, size_is_given):
+    def aim(self, targets, size_is_given, whom):
         return "to favour the first endpoint"
 
 

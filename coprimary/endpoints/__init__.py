@@ -17,7 +17,14 @@ from .time_to_event import TimeToEvent
 from ..foundations.checks import check_type, listed
 from ..foundations.display import joined
 
-_all_ = ["Endpoint", "Continuous", "Binary", "TimeToEvent", "Count", "LogNormal"]
+_all_ = [
+    "Endpoint",
+    "Continuous",
+    "Binary",
+    "TimeToEvent",
+    "Count",
+    "LogNormal",
+]
 
 # %% ../../nbs/source/endpoints/00_endpoints.ipynb #a0852bc6
 ENDPOINT_TYPES: list[type[Endpoint]] = [

@@ -76,6 +76,12 @@ class Binary(MayHaveLimits):
     lower_limit, upper_limit : float, optional
         For equivalence, the range that the difference in proportions must be shown to lie in,
         such as -0.1 and 0.1.
+    arm : str, optional
+        The dose or treatment that is compared with control, if the trial has several.
+    population : Subgroup, optional
+        The patients in whom it is tested, if not all of them.
+    secondary : bool
+        Whether it is tested only after its arm's primary hypotheses have won.
 
     Examples
     --------
@@ -88,6 +94,7 @@ class Binary(MayHaveLimits):
     p_treatment: float
 
     _type_names = ("binary",)
+    _control_arguments = ("p_control",)
     _proportion_arguments = (
         "p_control",
         "p_treatment",
@@ -162,6 +169,12 @@ class Binary(MayHaveLimits):
     @property
     def _proportions(self) -> Floats:
         return np.array([self.p_control, self.p_treatment])
+
+    def _amounts(self, ratio: float) -> dict[str, Floats]:
+        return {
+            "patients with the outcome": self._proportions,
+            "patients without the outcome": 1 - self._proportions,
+        }
 
     def _check_correlation(self, other: Endpoint, rho: float) -> None:
         if not isinstance(other, Binary):

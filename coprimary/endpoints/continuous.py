@@ -153,6 +153,12 @@ class Continuous(Means):
         tests is at the endpoint's one-sided level.
     unit : str, optional
         The unit of measurement, such as "mmHg", for the paragraph and the report.
+    arm : str, optional
+        The dose or treatment that is compared with control, if the trial has several.
+    population : Subgroup, optional
+        The patients in whom it is tested, if not all of them.
+    secondary : bool
+        Whether it is tested only after its arm's primary hypotheses have won.
 
     Examples
     --------
@@ -169,6 +175,7 @@ class Continuous(Means):
 
     _type_names = ("continuous",)
     _word_arguments = ("better", "test")
+    _control_arguments = ("sd", "baseline_corr")
     _is_scale_free = True
 
     def _check_values(self) -> None:

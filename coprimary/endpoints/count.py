@@ -129,6 +129,12 @@ class Count(Endpoint):
         The direction of benefit. Needed with a margin.
     unit : str, optional
         The unit of time, such as "years", for the paragraph and the report.
+    arm : str, optional
+        The dose or treatment that is compared with control, if the trial has several.
+    population : Subgroup, optional
+        The patients in whom it is tested, if not all of them.
+    secondary : bool
+        Whether it is tested only after its arm's primary hypotheses have won.
 
     Examples
     --------
@@ -143,6 +149,7 @@ class Count(Endpoint):
     follow_up: float = 1
 
     _type_names = ("count",)
+    _control_arguments = ("rate_control", "dispersion", "follow_up")
     _on_log_scale = True
 
     def _check_values(self) -> None:
@@ -160,17 +167,23 @@ class Count(Endpoint):
         mean = self.rate_control * self.follow_up
         return mean, mean * math.exp(effect)
 
-    def _divisors(self, effect: float) -> tuple[float, float]:
+    def _divisors(self, effect: float, ratio: float) -> tuple[float, float]:
         if self.superiority_margin is None:
             return self._means(effect)
         # The score test's difference in means, as a multiple of the distance from the null.
         control = self._means(effect)[0] * float(exprel(effect - self._null))
         return control, control * self.superiority_margin
 
+    def _amounts(self, ratio: float) -> dict[str, Floats]:
+        return {
+            "events": np.array(self._means(self._effect)),
+            **super()._amounts(ratio),
+        }
+
     def _sds(self, means: Sequence[float], effect: float) -> tuple[float, float]:
         control, treatment = (
             math.sqrt(mean * (1 + self.dispersion * mean)) / divisor
-            for mean, divisor in zip(means, self._divisors(effect))
+            for mean, divisor in zip(means, self._divisors(effect, 1))
         )
         return control, treatment
 

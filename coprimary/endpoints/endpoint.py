@@ -14,16 +14,18 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from scipy.optimize import brentq
 
+from .subgroup import Subgroup
 from coprimary.foundations.checks import (
     Floats,
     check_choice,
+    check_type,
     checked_names,
     number,
     one_line,
     positive,
 )
 from ..foundations.display import Caution, stated
-from ..layouts import Layout
+from ..layouts import CONTROL, Layout
 from ..numerics.curves import Curves
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #cea085d8
@@ -67,10 +69,10 @@ def studentised(distance: Floats, variance: Floats) -> Floats:
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #1412cbf6
 class Size(NamedTuple):
-    """The evaluable patients, and what a caution needs to know of the design."""
+    """The evaluable patients of one comparison, and what a caution needs to know of the design."""
 
-    n_control: int
-    n_treatment: int
+    n_control: float  # a subgroup's are only expected, so they need not be whole
+    n_treatment: float
     events: int | None = None
     power_of: Callable[["Endpoint"], float] | None = (
         None  # were it to take this one's place
@@ -104,6 +106,9 @@ class Endpoint:
     superiority_margin: float | None = None
     better: Literal["higher", "lower"] | None = None
     unit: str | None = field(default=None, compare=False)  # only ever printed
+    arm: str | None = None
+    population: Subgroup | None = None
+    secondary: bool = False
 
     # What a table may call the type, and which of its arguments are words or proportions.
     _type_names: ClassVar[tuple[str, ...]]
@@ -111,6 +116,8 @@ class Endpoint:
     _proportion_arguments: ClassVar[tuple[str, ...]] = ()
     _schedule_arguments: ClassVar[tuple[str, ...]] = ()  # may map start times to values
     _time_arguments: ClassVar[tuple[str, ...]] = ()
+    # Those that describe the control arm, and so are the same whichever arm is compared with it.
+    _control_arguments: ClassVar[tuple[str, ...]] = ()
     _is_scale_free: ClassVar[bool] = False  # only the ratios of its numbers count
 
     _on_log_scale: ClassVar[bool] = False
@@ -122,6 +129,7 @@ class Endpoint:
         vars(self)["name"] = checked_names([self.name], 1)[0]
         try:
             self._check_unit()
+            self._check_place()
             self._check_values()
             self._check_hypothesis()
         except ValueError as error:
@@ -140,6 +148,35 @@ class Endpoint:
     def _check_unit(self) -> None:
         if self.unit is not None:
             vars(self)["unit"] = one_line("unit", self.unit)
+
+    def _check_place(self) -> None:
+        if self.arm is not None:
+            vars(self)["arm"] = one_line("arm", self.arm)
+            if self.arm.strip().casefold() == CONTROL:
+                raise ValueError(
+                    f"arm names the treatment that is compared with control, so it cannot be {self.arm!r}; the control arm needs no entry"
+                )
+        if self.population is not None:
+            check_type(
+                "population",
+                self.population,
+                Subgroup,
+                "a Subgroup(name, share), or left out for all the patients",
+            )
+        check_choice("secondary", self.secondary, [False, True])
+        vars(self)["secondary"] = bool(self.secondary)
+
+    @property
+    def _label(self) -> str:
+        """The name of its hypothesis, such as "HbA1c (low)"."""
+        place = [self.arm, self.population and self.population.name]
+        where = ", ".join(part for part in place if part)
+        return f"{self.name} ({where})" if where else self.name
+
+    @property
+    def _share(self) -> float:
+        """Its population, as a share of all the patients."""
+        return self.population.share if self.population else 1
 
     @property
     def _period(self) -> str:
@@ -258,7 +295,11 @@ class Endpoint:
         own = [each.name for each in fields(self) if each.name not in shared]
         own.sort(key=lambda name: name.endswith("_limit"))
         values = {name: getattr(self, name) for name in own + shared if name != "name"}
-        return {name: value for name, value in values.items() if value is not None}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and value is not False
+        }
 
     def __repr__(self) -> str:
         arguments = ", ".join(
@@ -301,9 +342,19 @@ class Endpoint:
         """Return the a that a test of `null` will use in its standard error."""
         return self._arm_sds(effect, ratio)
 
-    def _divisors(self, effect: float) -> tuple[float, float]:
+    def _divisors(self, effect: float, ratio: float) -> tuple[float, float]:
         """Return what an outcome is divided by in each arm, to give its part in the estimate."""
         return 1, 1
+
+    def _variances(self, effect: float, ratio: float) -> Floats:
+        """Return the variance of one patient's outcome, on control and on treatment."""
+        return np.square(
+            np.multiply(self._arm_sds(effect, ratio), self._divisors(effect, ratio))
+        )
+
+    def _amounts(self, ratio: float) -> dict[str, Floats]:
+        """Return what a patient in each arm adds to totals that a subgroup can hold only part of."""
+        return {"variance": self._variances(self._effect, ratio)}
 
     def _plane(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int

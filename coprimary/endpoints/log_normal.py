@@ -41,6 +41,12 @@ class LogNormal(Means):
         `sides=1` is the usual 90% interval.
     unit : str, optional
         The unit of measurement. A ratio has none, so it is only recorded.
+    arm : str, optional
+        The dose or treatment that is compared with control, if the trial has several.
+    population : Subgroup, optional
+        The patients in whom it is tested, if not all of them.
+    secondary : bool
+        Whether it is tested only after its arm's primary hypotheses have won.
 
     Examples
     --------
@@ -57,6 +63,7 @@ class LogNormal(Means):
 
     _type_names = ("log_normal",)
     _proportion_arguments = ("cv", "mean_ratio", "lower_limit", "upper_limit")
+    _control_arguments = ("cv",)
     _on_log_scale = True
 
     def _check_values(self) -> None:

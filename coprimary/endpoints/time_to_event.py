@@ -75,7 +75,8 @@ class TimeToEvent(Endpoint):
     hazard_ratio : float, or mapping from times since entry
         The true ratio, treatment to control. `{0: 1, 4: 0.6}` is an effect that starts at 4.
     p_event : float, optional
-        The share of all patients, in both arms, who have an event by the last analysis.
+        The share of the patients who have an event by the last analysis. It counts the control
+        arm and this entry's arm together, in this entry's population, and so does `events`.
     median_control : float, or mapping from times since entry, optional
         The median time to the event on control. In a mapping, each is the median that the
         hazard from that time on would give.
@@ -99,6 +100,12 @@ class TimeToEvent(Endpoint):
         hazard ratios on both sides of 1.
     unit : str, optional
         The unit of every time, such as "months", for the paragraph and the report.
+    arm : str, optional
+        The dose or treatment that is compared with control, if the trial has several.
+    population : Subgroup, optional
+        The patients in whom it is tested, if not all of them.
+    secondary : bool
+        Whether it is tested only after its arm's primary hypotheses have won.
 
     Examples
     --------
@@ -123,6 +130,7 @@ class TimeToEvent(Endpoint):
     _proportion_arguments = ("p_event", "loss")
     _schedule_arguments = ("hazard_ratio", "median_control", "accrual_rates")
     _time_arguments = ("median_control", "accrual", "follow_up", "loss_time")
+    _control_arguments = (*_time_arguments, "accrual_rates", "loss")
     _on_log_scale = True
     _corr_is_of_statistics = True  # a censored time has no useful Pearson correlation
 
@@ -214,7 +222,7 @@ class TimeToEvent(Endpoint):
             return self
         if size is None:
             raise ValueError(
-                f"endpoint {self.name!r}: events needs n_enrolled; to solve for the size, give p_event or follow_up"
+                f"endpoint {self._label!r}: events needs n_enrolled; to solve for the size, give p_event or follow_up"
             )
         total, ratio = (
             size.n_control + size.n_treatment,
@@ -222,7 +230,7 @@ class TimeToEvent(Endpoint):
         )
         if self.events > total:
             raise ValueError(
-                f"endpoint {self.name!r} has more events ({self.events}) than evaluable patients ({total})"
+                f"endpoint {self._label!r} has more events ({self.events}) than evaluable patients ({total:.10g})"
             )
         settled = self._with(p_event=self.events / total)
         if not self._has_timeline:
@@ -232,11 +240,11 @@ class TimeToEvent(Endpoint):
         if end == timeline.longest:
             most = total * event_share(timeline, end, ratio)
             raise ValueError(
-                f"endpoint {self.name!r} can expect at most {most:.1f} events however long it runs; got events={self.events}"
+                f"endpoint {self._label!r} can expect at most {most:.1f} events however long it runs; got events={self.events}"
             )
         if end < timeline.accrual:
             raise ValueError(
-                f"endpoint {self.name!r} reaches events={self.events} at time {end:.4g}, before accrual={timeline.accrual:g} ends; enrol fewer"
+                f"endpoint {self._label!r} reaches events={self.events} at time {end:.4g}, before accrual={timeline.accrual:g} ends; enrol fewer"
             )
         return settled._with(follow_up=end - timeline.accrual)
 
@@ -316,7 +324,7 @@ class TimeToEvent(Endpoint):
         timeline, end = self._timeline(1), self._end(ratio)
         if not math.isclose(times[-1], end, rel_tol=5e-4):
             raise ValueError(
-                f"the times of {self.name!r} disagree with its timeline: the last is {times[-1]:g}, "
+                f"the times of {self._label!r} disagree with its timeline: the last is {times[-1]:g}, "
                 f"but accrual and follow_up end at {end:.6g}"
             )
         final = event_share(timeline, end, ratio)
@@ -356,6 +364,14 @@ class TimeToEvent(Endpoint):
         sd = 1 / math.sqrt(self._event_share(1, ratio))
         return sd, sd
 
+    def _divisors(self, effect: float, ratio: float) -> tuple[float, float]:
+        # A patient's part in the log-rank score has the chance of an event as its variance.
+        share = self._event_share(1, ratio)
+        return share, share
+
+    def _amounts(self, ratio: float) -> dict[str, Floats]:
+        return {"events": self._variances(self._effect, ratio)}
+
     @property
     def _events_fix_power(self) -> bool:
         return not self._varies
@@ -385,7 +401,7 @@ class TimeToEvent(Endpoint):
         )
         if not (estimate > 0 and variance > 0):
             raise ValueError(
-                f"endpoint {self.name!r}: the hazard ratio is too extreme for the direct log-rank formula"
+                f"endpoint {self._label!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
         effect = self._sign * score / math.sqrt(variance) if scale else 0
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)

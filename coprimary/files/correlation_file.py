@@ -21,7 +21,7 @@ from .sheets.cells import Cell, decimal_marks, share_in
 from .sheets.grid import Findings, Row, Sheet
 from ..foundations.checks import Names, checked_correlation, positions
 from ..foundations.storage import FilePath
-from ..planning.model import benefit_signs
+from ..hypotheses.correlation import benefit_signs
 
 # %% ../../nbs/source/files/20_correlation_file.ipynb #1dfe8a6f
 def _letters(text: str) -> str:

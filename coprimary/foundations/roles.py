@@ -50,6 +50,11 @@ class Roles(NamedTuple):
         return "endpoint" if self.are_endpoints else "hypothesis"
 
     @property
+    def a_noun(self) -> str:
+        """The same, with its article."""
+        return "an endpoint" if self.are_endpoints else "a hypothesis"
+
+    @property
     def nouns(self) -> str:
         """What a sentence calls several."""
         return "endpoints" if self.are_endpoints else "hypotheses"

@@ -177,6 +177,28 @@ class Joint:
             root_n=root_n or self._resized(found.levels, power, found.root_n)
         )
 
+    def split_rest(
+        self, alpha: float, floor: float, fixed: Floats, root_n: float
+    ) -> Floats:
+        """Return the best levels at a size, keeping those of `fixed` that are not NaN."""
+        free, held = np.flatnonzero(np.isnan(fixed)), np.flatnonzero(~np.isnan(fixed))
+        problem = Problem(alpha - fixed[held].sum(), floor, None)
+        z = np.full(len(free), ndtri(problem.alpha / len(free)))
+        if len(free) > 1 and floor * len(free) < problem.alpha * (1 - 1e-5):
+            corr = self.corr[np.ix_([*free, *held], [*free, *held])]
+            probits = self.curves.take(held).probit(root_n, ndtri(fixed[held]))
+            power = JointPower(
+                self.curves.take(free), Orthant(corr), self.sign, tuple(probits)
+            )
+            z = optimise(power, corr, problem, root_n).z
+        levels = fixed.copy()
+        levels[free] = spend(
+            np.where((z <= LOWEST_Z) & (self.sign < 0), -np.inf, z),
+            problem.alpha,
+            floor,
+        )
+        return levels
+
     def _true_joint(self, is_rough: bool = False) -> TrueJoint | None:
         """Return the chance, where it is not one orthant of the endpoints' own powers."""
         if self.schedule.has_interims:

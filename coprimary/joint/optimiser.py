@@ -37,13 +37,17 @@ class JointPower(NamedTuple):
     curves: Curves
     orthant: Orthant
     sign: int
+    # At a fixed size, the probits of further endpoints whose levels are not to be chosen.
+    held: tuple[float, ...] = ()
 
     def probit(self, root_n: float, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Return, for each row of `z`, the probit of power and its slopes in root n and z."""
         each, by_root_n, by_z = self._each(root_n, z)
+        if self.held:
+            each = np.hstack([each, np.tile(self.held, (len(each), 1))])
         chance, gradient = self.orthant(self.sign * each)
         probit = ndtri(np.minimum(np.maximum(chance, 1e-14), 1 - 1e-14))
-        gradient = np.maximum(gradient, 0) / density(probit)[:, None]
+        gradient = np.maximum(gradient[:, : z.shape[1]], 0) / density(probit)[:, None]
         return self.sign * probit, (gradient * by_root_n).sum(axis=1), gradient * by_z
 
     def _each(self, root_n: float, z: Floats) -> tuple[Floats, ...]:

@@ -13,44 +13,60 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..foundations.about import software
+from ..foundations.checks import Floats
 from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
-from ..foundations.roles import Roles
 from ..graph import Graph
 from ..layouts import round_up
-from ..marginal import Solution
-from .answer import SIZING_TOLERANCE, Answer, Forecast
+from coprimary.planning.answer import (
+    Answer,
+    Forecast,
+    sizing_tolerance,
+)
 from .question import Question
-from ..rules import Rule
+from .splitting import graph_of
+from ..procedures.gates import arm_without_primary, never_reached
 from ..rules.sizing import Sizing
 
 # %% ../../nbs/source/planning/solving.ipynb #b835ebe7
-def recycled_root_n(rule: Rule, sizing: Sizing, graph: Graph) -> float:
+def recycled_root_n(
+    question: Question, sizing: Sizing, graph: Graph, levels: Floats
+) -> float:
     """Return the least size at which the whole procedure meets the rule's targets."""
-    reach = sizing.procedure.level_table(graph, sizing.alpha).max(axis=0)
-    if rule.gains_from_passing_on and not reach.all():
+    rule, claims = question.rule, question.rule.on_claims(sizing, question.roles)
+    stranded = [
+        i for i in question.leaders if question.names[i] in never_reached(graph)
+    ]
+    if rule.gains_from_passing_on and stranded:
         raise ValueError(
-            f"graph never passes any alpha to {sizing.names[reach.argmin()]!r}"
+            f"graph never passes any alpha to {question.names[stranded[0]]!r}"
         )
 
     @cache
     def excess(root_n: float) -> float:
-        result = sizing.outcomes(root_n, graph, SIZING_TOLERANCE)
-        spare = float((rule.whole_powers(result) - result.error - sizing.targets).min())
+        result = sizing.outcomes(root_n, graph, sizing_tolerance(len(graph)))
+        spare = float(
+            (
+                rule.whole_powers(result, question.leaders)
+                - result.error
+                - claims.targets
+            ).min()
+        )
         # Coming closer than the numerical error means nothing.
         return 0 if 0 < spare < result.error / 2 else spare
 
-    # No endpoint can do better than it would alone, with the full alpha.
-    alone = sizing.root_n_each(np.full(len(graph), sizing.alpha))
+    # No claim can do better than it would alone, with the full alpha.
+    alone = claims.root_n_each(np.full(len(levels), sizing.alpha))
     low = float(alone.max())
     if not rule.gains_from_passing_on:  # then one win is enough, and far fewer may do
         low = max(float(alone.min()) / len(graph), sizing.curves.least_root_n)
+    low = max(low, sizing.curves.least_root_n)
     if excess(low) >= 0:
         return low
+
     # The first step alone suffices at its own size, so that is a ceiling.
-    levels = sizing.alpha * graph.weights
     ceiling = (
-        rule.root_n(sizing, levels) if rule.can_reach_target(levels) else 1e3 * low
+        rule.root_n(claims, levels) if rule.can_reach_target(levels) else 1e3 * low
     )
     while low < ceiling:
         high = min(1.15 * low, ceiling)
@@ -73,81 +89,97 @@ def _check_detectable(sizing: Sizing) -> None:
 
 def _split_and_size(
     question: Question, sizing: Sizing, root_n: float | None
-) -> tuple[Solution, Graph]:
-    rule, graph = question.rule, question.graph
-    if graph is not None:
-        levels = sizing.alpha * graph.weights
-    elif question.alphas is not None:
-        levels = question.alphas / question.sides
-    else:
-        found = rule.split(sizing, root_n)
-        levels = found.levels
-    if graph is None:
-        graph = question.procedure.graph(
-            sizing.names, levels / sizing.alpha, Roles.plain(len(levels))
+) -> tuple[float, Floats, Graph]:
+    """Return the root of the unrounded size, every first level, and the graph."""
+    rule, claims = question.rule, question.rule.on_claims(sizing, question.roles)
+    is_rule_alone = not (
+        question.split_is_given or question.fixed_alphas or question.procedure.uses_corr
+    )
+    if is_rule_alone:  # then one search finds both
+        found = rule.split(claims, root_n)
+        graph, levels = (
+            question.graph_for(found.levels),
+            question.by_hypothesis(found.levels),
         )
+    else:
+        graph, levels = graph_of(question, claims, root_n)
+    question.procedure.check_graph(graph)
+
     if question.recycle and root_n is None:
-        found = rule.sized(sizing, levels, recycled_root_n(rule, sizing, graph))
-    elif question.split_is_given:
-        found = rule.sized(sizing, levels, root_n)
-    return found, graph
+        size = recycled_root_n(question, sizing, graph, levels[question.leaders])
+    elif is_rule_alone:
+        size = found.root_n
+    else:
+        size = rule.sized(claims, levels[question.leaders], root_n).root_n
+    # A secondary hypothesis has no target, but it still needs enough patients for its test.
+    return max(size, sizing.curves.least_root_n), levels, graph
 
 
-def _whole_patients(question: Question, root_n: float) -> tuple[int, int]:
-    return question.layout._sizes(max(root_n**2, 1))
+def _whole_patients(question: Question, root_n: float) -> list[int]:
+    return question.groups.sizes(max(root_n**2, 1))
+
+
+def _equal_split_size(question: Question, sizing: Sizing) -> int:
+    """Return the patients that give every primary hypothesis its target, on an equal share of alpha."""
+    primaries = question.roles.primaries
+    levels = np.full(len(primaries), sizing.alpha / len(primaries))
+    if question.procedure.uses_corr and not arm_without_primary(question.roles):
+        levels = question.procedure.first_levels(
+            question.graph_for(levels), sizing.alpha
+        )[primaries]
+    root_n = max(
+        sizing.take(primaries).root_n_each(levels).max(), sizing.curves.least_root_n
+    )
+    return sum(_whole_patients(question, root_n))
 
 # %% ../../nbs/source/planning/solving.ipynb #14df6d05
 def _events(
-    question: Question, sizing: Sizing, found: Solution, ratio: float
+    question: Question, sizing: Sizing, root_n: float, levels: Floats
 ) -> FrozenDict[str, int]:
-    shares = [endpoint._events_per_patient(ratio) for endpoint in question.settled]
-    root_n = np.full(len(shares), found.root_n)
-    if any(shares) and not (question.needs_corr or question.size_is_given):
-        own_target = [endpoint._events_fix_power for endpoint in question.endpoints]
-        root_n = np.where(own_target, sizing.root_n_each(found.levels), root_n)
-    return FrozenDict(
-        {
-            name: round_up(own**2 * (1 + ratio) * share)
-            for name, own, share in zip(question.names, root_n, shares)
-            if share is not None
-        }
-    )
+    has_own_targets = not (question.needs_corr or question.size_is_given)
+    events = {}
+    for i, contrast in enumerate(question.contrasts(question.given_controls)):
+        per_control, own = contrast.events(1), root_n
+        if per_control is None:
+            continue
+        if (
+            has_own_targets
+            and contrast.endpoint._events_fix_power
+            and not contrast.endpoint.secondary
+        ):
+            own = sizing.take([i]).root_n_each(levels[[i]])[0]
+        events[question.names[i]] = round_up(own**2 * per_control)
+    return FrozenDict(events)
 
 
 @waiting("Designing")
 def solve(question: Question) -> Answer:
     """Find whatever the question leaves open."""
-    ratio, root_n, size = question.layout.ratio, None, question.given_size
-    if size is not None:
-        ratio, root_n = size.n_treatment / size.n_control, math.sqrt(size.n_control)
-    sizing = question.sizing(ratio)
+    given = question.given_controls
+    sizing = question.sizing(given)
     _check_detectable(sizing)
-    if root_n and root_n < sizing.curves.least_root_n * (1 - 1e-12):
+    if given and math.sqrt(given) < sizing.curves.least_root_n * (1 - 1e-12):
         raise ValueError(
             f"n_enrolled={question.n_enrolled} leaves too few patients for an endpoint's test, or for its first look"
         )
-    found, graph = _split_and_size(question, sizing, root_n)
-
-    n_control, n_treatment = _whole_patients(question, found.root_n)
-    rounded = (
-        sizing
-        if n_treatment / n_control == ratio
-        else question.sizing(n_treatment / n_control)
+    root_n, levels, graph = _split_and_size(
+        question, sizing, math.sqrt(given) if given else None
     )
-    forecast = Forecast(question, rounded, math.sqrt(n_control), found.levels, graph)
-    equal_levels = np.full(len(graph), sizing.alpha / len(graph))
+
+    n_control, *treated = _whole_patients(question, root_n)
+    keeps_ratios = question.contrasts(n_control) == question.contrasts(given)
+    rounded = sizing if keeps_ratios else question.sizing(n_control)
+    forecast = Forecast(question, rounded, math.sqrt(n_control), levels, graph)
     return Answer(
         question=question,
         n_control=n_control,
-        n_treatment=n_treatment,
-        n_unrounded=found.root_n**2,
-        n_equal_alpha=sum(
-            _whole_patients(question, sizing.root_n_each(equal_levels).max())
-        ),
-        alphas=found.levels * question.sides,
+        n_treatment=sum(treated),
+        n_unrounded=root_n**2,
+        n_equal_alpha=_equal_split_size(question, sizing),
+        alphas=levels * question.sides,
         powers=forecast.powers(),
         achieved_power=float(forecast.powers_meant().min()),
-        events=_events(question, sizing, found, ratio),
-        graph=question.adopt(graph),
+        events=_events(question, sizing, root_n, levels),
+        graph=graph,
         software=software(),
     )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..foundations.checks import Floats
 from ..foundations.display import percent_level
+from ..foundations.roles import Roles
 from coprimary.graph import (
     Graph,
     GraphTest,
@@ -180,10 +181,10 @@ class Bonferroni(Procedure):
             *levels_in_words(graph, levels, alpha, sided),
         ]
 
-    def look_sentences(self, schedule: Schedule) -> list[str]:
+    def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
         judged = "any of its looks so far" if schedule.look_back else "its latest look"
         return [
-            f"When an endpoint's level rises, all of its bounds are computed afresh, and it is judged on {judged} (Maurer and Bretz, 2013)."
+            f"When {roles.a_noun}'s level rises, all of its bounds are computed afresh, and it is judged on {judged} (Maurer and Bretz, 2013)."
         ]
 
     def references(self, schedule: Schedule) -> list[str]:

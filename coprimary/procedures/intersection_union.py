@@ -110,13 +110,13 @@ class IntersectionUnion(Bonferroni):
         )
         return np.asarray(each.any(axis=0)), np.asarray(each.all(axis=2).any(axis=0))
 
-    def look_sentences(self, schedule: Schedule) -> list[str]:
+    def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
         if schedule.look_back:
             return [
-                "The trial succeeds once every endpoint has crossed a bound, at the same analysis or not."
+                f"The trial succeeds once every {roles.noun} has crossed a bound, at the same analysis or not."
             ]
         return [
-            "The trial succeeds only if every endpoint's latest look crosses its bound at one and the same analysis."
+            f"The trial succeeds only if every {roles.noun}'s latest look crosses its bound at one and the same analysis."
         ]
 
     def references(self, schedule: Schedule) -> list[str]:
@@ -126,6 +126,6 @@ class IntersectionUnion(Bonferroni):
         self, graph: Graph, levels: Floats, alpha: float, sided: str
     ) -> list[str]:
         return [
-            "The trial succeeds only if every endpoint is significant, so each is tested at the "
-            f"{sided} {percent_level(alpha)} level, with no adjustment for the number of endpoints (an intersection-union test)."
+            f"The trial succeeds only if every {graph._roles.noun} is significant, so each is tested at the "
+            f"{sided} {percent_level(alpha)} level, with no adjustment for the number of {graph._roles.nouns} (an intersection-union test)."
         ]

@@ -140,7 +140,7 @@ class Procedure:
         """
         raise NotImplementedError
 
-    def look_sentences(self, schedule: Schedule) -> list[str]:
+    def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
         """Say for a protocol how the looks of several endpoints are combined."""
         raise NotImplementedError
 
@@ -156,6 +156,14 @@ class Procedure:
     def knowing(self, corr: Floats, sides: int = 1) -> "Procedure":
         """Return the procedure for statistics with this correlation, which is NaN where unknown."""
         return self
+
+    def for_roles(self, roles: Roles) -> "Procedure":
+        """Return the procedure for hypotheses with these arms and roles."""
+        return self
+
+    def drawn(self, graph: Graph) -> Graph:
+        """Return the graph that a picture of the test should show."""
+        return graph
 
     def first_levels(self, graph: Graph, alpha: float) -> Floats:
         """Return the one-sided level within which each hypothesis wins, whatever the others do."""
@@ -213,6 +221,13 @@ class Procedure:
                 [won.all(axis=1), won.any(axis=1)] @ result._by_set, 1
             )
             result = replace(result, _of_primaries=(float(every), float(some)))
+        if graph._roles.secondaries:
+            every, some = result._of_primaries
+            note = (
+                f"All, and at least one, count the secondary {graph._roles.nouns} too. Of the primary ones alone, "
+                f"the chance of all is {every:.5f} and that of at least one is {some:.5f}."
+            )
+            result = replace(result, notes=(*result.notes, note))
         cautions = [caution.note for caution in self.cautions(statistics.corr)]
         return replace(result, notes=(*result.notes, *cautions, *self.caveats))
 

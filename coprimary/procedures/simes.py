@@ -6,6 +6,8 @@
 __all__ = ['Simes']
 
 # %% ../../nbs/source/procedures/03_simes.ipynb #44ac9158
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,7 +42,9 @@ class Simes(Procedure):
     title = "the Simes test"
     steps_up = True
     takes_equivalence = False
-    most_endpoints = MOST_ENDPOINTS  # every subset of them is tested
+    most_endpoints: ClassVar[int | None] = (
+        MOST_ENDPOINTS  # every subset of them is tested
+    )
     assumptions = (
         "The Simes test controls the error provided that the test statistics are not negatively "
         "correlated, that is, that no two benefits are opposed.",

@@ -8,6 +8,8 @@ __all__ = ['correlation_sentences', 'protocol_parts', 'protocol_paragraph']
 # %% ../../nbs/source/protocol/00_protocol.ipynb #16d0d2d5
 from itertools import combinations
 
+import numpy as np
+
 from ..foundations.checks import Floats
 from coprimary.foundations.display import (
     joined,
@@ -15,6 +17,7 @@ from coprimary.foundations.display import (
     percent_level,
     stated,
 )
+from .hypotheses import derived_correlation, hypothesis_sentences
 from .looks import interim_sentences
 from ..result import Design, check_design
 from coprimary.result.boundaries import (
@@ -30,21 +33,26 @@ from coprimary.result.wording import (
     duration,
     each_power,
     events_required,
+    fixed_levels,
+    has_first_step,
     patients,
     power_stated,
     powers_meant,
     rounded_down,
+    secondary_powers,
     sidedness,
 )
 
 # %% ../../nbs/source/protocol/00_protocol.ipynb #eedbeead
 def correlation_sentences(trial: Design, beside_matrix: bool = False) -> list[str]:
     """Return what the correlation is, what it is of, and what its sign means."""
-    if trial.corr is None or len(trial.names) == 1:
+    hypotheses = trial.question.hypotheses
+    endpoints, k = hypotheses.endpoints, len(hypotheses.endpoints)
+    if trial.corr is None or k == 1:
         return []
     pairs = {
-        f"{trial.names[i]} and {trial.names[j]}": trial.corr[i, j]
-        for i, j in combinations(range(len(trial.names)), 2)
+        f"{endpoints[i].name} and {endpoints[j].name}": trial.corr[i, j]
+        for i, j in combinations(range(k), 2)
     }
     values = sorted(set(pairs.values()))
     if len(values) == 1:
@@ -57,19 +65,17 @@ def correlation_sentences(trial: Design, beside_matrix: bool = False) -> list[st
         assumed = joined([f"{stated(rho)} for {pair}" for pair, rho in pairs.items()])
     else:
         assumed = f"as in the accompanying matrix, from {stated(values[0])} to {stated(values[-1])}"
-    censored = sum(endpoint._corr_is_of_statistics for endpoint in trial.endpoints)
+    censored = sum(endpoint._corr_is_of_statistics for endpoint in endpoints)
     subject = trial.layout._correlated
-    if censored >= len(trial.names) - 1:
+    if censored >= k - 1:
         subject = "the test statistics"
-    elif any(
-        endpoint._is_normal and endpoint._on_log_scale for endpoint in trial.endpoints
-    ):
+        if not hypotheses.use_the_same_patients:
+            subject += " of different endpoints, in the same patients,"
+    elif any(endpoint._is_normal and endpoint._on_log_scale for endpoint in endpoints):
         subject += ", on the scale of their analysis,"
-    if censored < len(trial.names) - 1 and any(
-        endpoint._is_adjusted for endpoint in trial.endpoints
-    ):
+    if censored < k - 1 and any(endpoint._is_adjusted for endpoint in endpoints):
         subject = subject.removesuffix(",") + ", after any adjustment for baseline,"
-    if 0 < censored < len(trial.names) - 1:
+    if 0 < censored < k - 1:
         subject += " (or between the test statistics, where one is a time to event)"
     return [
         f"The correlation between {subject} is assumed to be {assumed}.",
@@ -91,23 +97,14 @@ def _endpoint_sentences(trial: Design) -> list[str]:
             else f"assuming {e._assumptions()}"
         )
         text = f"the {e._test_name()} is used to show {e._hypothesis()}, {assuming}"
-        groups.setdefault((text, "" if is_long else e.name), []).append(e.name)
+        groups.setdefault((text, "" if is_long else e._label), []).append(e._label)
     if is_long and len(groups) == 1:
         return [f"For each, {text}."]
     return [f"For {joined(names)}, {text}." for (text, _), names in groups.items()]
 
 
 def _trial_sentences(trial: Design) -> list[str]:
-    opening = (
-        "The primary endpoint is"
-        if len(trial.names) == 1
-        else "The primary endpoints are"
-    )
-    return [
-        f"{opening} {joined(trial.names)}.",
-        trial.layout._sentence(),
-        *_endpoint_sentences(trial),
-    ]
+    return [*hypothesis_sentences(trial), *_endpoint_sentences(trial)]
 
 
 def _margin_sentence(trial: Design, aim: str) -> str:
@@ -147,16 +144,35 @@ def _direction_sentences(trial: Design) -> list[str]:
     if with_margins and trial.sides == 2:
         sentences.append(_margin_sentence(trial, joined(with_margins, "or")))
     if has_limits:
+        noun = question.roles.noun
         level = (
-            "the endpoint's one-sided level"
+            f"the {noun}'s one-sided level"
             if trial.sides == 1
-            else "half of the endpoint's two-sided level"
+            else f"half of the {noun}'s two-sided level"
         )
         sentence = f"For equivalence, each of the two tests is one-sided at {level}"
         if len(trial.names) == 1 or not question.procedure.shares_alpha:
             sentence += f", so the {percent(1 - 2 * trial.alphas[0] / trial.sides)} confidence interval must lie within the limits"
         sentences.append(f"{sentence}.")
     return sentences
+
+
+def _split_sentences(trial: Design) -> list[str]:
+    """Say what the levels were chosen for, if the rule chose them."""
+    question, rule = trial.question, trial.question.rule
+    if not question.split_is_optimised:
+        return []
+    the = "the other" if question.fixed_alphas else "the"
+    targets = question.targets[question.leaders][np.isnan(question.fixed_levels)]
+    aim = rule.aim(
+        targets, question.size_is_given, f"{the} {rule.nouns(question.roles)[1]}"
+    )
+    if trial.min_alpha:
+        aim += f", as far as a minimum level of {trial.min_alpha:g} allows"
+    chosen = f"{the.capitalize()} levels were chosen {aim}"
+    if question.procedure.uses_corr and not rule.balances_levels:
+        chosen = f"{the.capitalize()} shares of alpha were chosen as for Bonferroni's test, {aim}"
+    return [f'{chosen} (Bond, "Equal Marginal Power for Co-Primary Endpoints").']
 
 
 def _testing_sentences(trial: Design) -> list[str]:
@@ -175,36 +191,51 @@ def _testing_sentences(trial: Design) -> list[str]:
                 caution.filed
                 for caution in question.procedure.cautions(question.benefit_corr)
             ]
-        if question.procedure.shares_alpha:
+        if (
+            question.procedure.uses_corr
+            and question.hypotheses.tests_an_endpoint_in_subgroups
+        ):
             sentences.append(
-                "The first step means each endpoint's test at its initial level, before any alpha is passed on."
+                "These correlations and levels are for planning: the analysis will compute them afresh from the observed shares of the subgroups."
             )
-    if question.split_is_optimised:
-        aim = question.rule.aim(question.targets, question.size_is_given)
-        if trial.min_alpha:
-            aim += f", as far as a minimum level of {trial.min_alpha:g} allows"
-        sentences.append(
-            f'The levels were chosen {aim} (Bond, "Equal Marginal Power for Co-Primary Endpoints").'
-        )
-    return sentences + _direction_sentences(trial)
+        if has_first_step(trial):
+            sentences.append(
+                f"The first step means each {question.roles.noun}'s test at its initial level, before any alpha is passed on."
+            )
+    return (
+        sentences
+        + fixed_levels(trial)
+        + _split_sentences(trial)
+        + _direction_sentences(trial)
+    )
 
 # %% ../../nbs/source/protocol/00_protocol.ipynb #3de9e703
 def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
-    """Name each endpoint's power, unless the main sentence has done so."""
-    question = trial.question
-    first_step = each_power(trial, trial.powers)
-    if not question.procedure.shares_alpha:
-        return [
-            f"For information only, since it supports no claim, each endpoint's own chance of being significant is {first_step}."
-        ]
+    """Name each primary hypothesis's power, unless the main sentence has done so."""
+    question, roles = trial.question, trial.question.roles
+    if len(roles.primaries) == 1:
+        return []
+    first_step = each_power(
+        tuple(trial.names[i] for i in roles.primaries), trial.powers[roles.primaries]
+    )
     sentences = []
-    if not question.rule.is_joint and not question.size_is_given:
-        sentences.append(f"Endpoint by endpoint, it is {each_power(trial, meant)}.")
-    if question.needs_corr:
+    if not (
+        question.rule.is_joint or question.size_is_given or len(question.claims) == 1
+    ):
+        noun = question.rule.nouns(roles)[0]
         sentences.append(
-            f"Each endpoint's own power at the first step is {first_step}."
+            f"{noun.capitalize()} by {noun}, it is {each_power(question.claim_names, meant)}."
         )
-    else:
+    if question.procedure.all_must_win and len(roles.primaries) > len(roles.arm_names):
+        when = " at the first step" if has_first_step(trial) else ""
+        sentences.append(
+            f"For information only, since it supports no claim, each {roles.primary_noun}'s own chance of being significant{when} is {first_step}."
+        )
+    elif trial.recycle or question.rule.is_joint:
+        sentences.append(
+            f"Each {roles.primary_noun}'s own power at the first step is {first_step}."
+        )
+    elif len(question.hypotheses.endpoints) > 1:
         sentences.append("This holds whatever the correlation between endpoints.")
     return sentences
 
@@ -213,10 +244,10 @@ def _events_in_words(trial: Design, names: list[str]) -> str:
     """Return some endpoints' event targets, with the formula behind each."""
     events = final_events(trial)
     by_formula: dict[str, list[str]] = {}
-    for e in trial.endpoints:
-        if e.name in names:
+    for name, e in zip(trial.names, trial.endpoints):
+        if name in names:
             by_formula.setdefault(e._formula_name(), []).append(
-                f"{events[e.name]} events for {e.name}"
+                f"{events[name]} events for {name}"
             )
     return ", and ".join(
         f"{joined(own)}, by {formula}" for formula, own in by_formula.items()
@@ -233,10 +264,10 @@ def _event_sentences(trial: Design) -> list[str]:
     others = [
         e
         for e in trial.question.settled
-        if e.name in trial.events and e.name not in required
+        if e._label in trial.events and e._label not in required
     ]
     for kind, sets_the_date in ("a planned", True), ("an expected", False):
-        if names := [e.name for e in others if e._is_event_driven == sets_the_date]:
+        if names := [e._label for e in others if e._is_event_driven == sets_the_date]:
             sentences.append(
                 f"The power stated rests on {kind} {_events_in_words(trial, names)}."
             )
@@ -255,8 +286,12 @@ def _event_sentences(trial: Design) -> list[str]:
 def _size_sentences(trial: Design) -> list[str]:
     meant = powers_meant(trial)
 
-    matters = trial.question.needs_corr or correlation_cautions(trial)
-    sentences = correlation_sentences(trial) if matters else []
+    secondary = secondary_powers(trial)
+    is_used = trial.question.needs_corr or secondary
+    sentences = (
+        correlation_sentences(trial) if is_used or correlation_cautions(trial) else []
+    )
+    sentences += derived_correlation(trial) if is_used else []
     sentences.append(
         f"With evaluable patients numbering{at_most(trial).lstrip(',')} {patients(trial)}, the power is {power_stated(trial, meant)}."
     )
@@ -264,6 +299,7 @@ def _size_sentences(trial: Design) -> list[str]:
         sentences += _own_power_sentences(trial, meant)
     return [
         *sentences,
+        *secondary,
         *_event_sentences(trial),
         dropout_stated(trial),
         *rounded_down(trial),

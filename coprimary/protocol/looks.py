@@ -11,7 +11,7 @@ import pandas as pd
 from ..foundations.display import format_levels, joined, stated
 from ..result import Design
 from ..result.boundaries import earliest_wins, first_bounds, look_times
-from ..result.wording import RECOMPUTED, sidedness
+from ..result.wording import RECOMPUTED, has_first_step, sidedness
 
 # %% ../../nbs/source/protocol/looks.ipynb #78bd8612
 def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
@@ -29,7 +29,7 @@ def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
 def _look_sentences(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
     plan, opening = (
         trial.question.schedule.plans[i],
-        f"The endpoint {trial.names[i]} is tested",
+        f"The {trial.question.roles.noun} {trial.names[i]} is tested",
     )
     analyses = joined([str(analysis) for analysis in rows["analysis"]])
     if len(plan) == 1:
@@ -40,7 +40,7 @@ def _look_sentences(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
         sentence += f" at the fixed spending times {joined([stated(time) for time in plan.spending_times])}"
     if trial.alphas[i] == 0:
         return [f"{sentence}."]
-    can_rise = len(trial.names) > 1 and trial.question.procedure.shares_alpha
+    can_rise = has_first_step(trial)
     subject = "At its initial level, its" if can_rise else "Its"
     return [
         f"{sentence}.",
@@ -59,15 +59,16 @@ def _spending_sentences(trial: Design) -> list[str]:
     free = [name for name, plan in plans.items() if len(plan) > 1 and name not in fixed]
     if not (fixed or free):
         return []
+    roles = trial.question.roles
     sentences = [
         RECOMPUTED,
-        "A level is the total for all of an endpoint's looks: each p-value is compared with the nominal bound of its look, and not with the level.",
-        "A look that is not held spends no alpha, and an endpoint's last look spends all that is left of its level.",
+        f"A level is the total for all of {roles.a_noun}'s looks: each p-value is compared with the nominal bound of its look, and not with the level.",
+        f"A look that is not held spends no alpha, and {roles.a_noun}'s last look spends all that is left of its level.",
     ]
     if free:
         subject = f"For {joined(free)}, a" if fixed else "A"
         sentences.append(
-            f"{subject} look that reaches the planned final information becomes that endpoint's last."
+            f"{subject} look that reaches the planned final information becomes that {roles.noun}'s last."
         )
     if fixed:
         sentences.append(
@@ -102,5 +103,7 @@ def interim_sentences(trial: Design) -> list[str]:
         sentences += _look_sentences(trial, i, table[table["endpoint"] == name])
     sentences += _spending_sentences(trial)
     if len(trial.names) > 1:
-        sentences += trial.question.procedure.look_sentences(schedule)
+        sentences += trial.question.procedure.look_sentences(
+            schedule, trial.question.roles
+        )
     return sentences + _delay_sentences(trial)

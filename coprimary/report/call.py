@@ -45,6 +45,11 @@ def reproducing_call(trial: Design) -> str:
     return "\n".join(
         [
             "import coprimary as cp",
+            *(
+                ["from coprimary import Subgroup"]
+                if trial.question.hypotheses.subgroups
+                else []
+            ),
             "",
             "trial = cp.design(",
             "    [",

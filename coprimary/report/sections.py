@@ -11,23 +11,25 @@ import pandas as pd
 
 from ..comparison import rule_table
 from ..detectable import detectable_effects
+from ..foundations.checks import Names
 from ..foundations.display import Summary, percent, stated
+from ..graph import GATE_IN_WORDS, is_gate
 from ..marginal import title_of
-from ..numerics.normal import MOST_ENDPOINTS
 from ..planning.answer import Forecast
-from ..planning.model import benefit_signs
 from coprimary.plots import (
-    CHANCE_LABELS,
     FOR_SHOW,
+    chance_labels,
     draw_bounds,
     draw_sensitivity,
     plot_power,
     sensitivity_tables,
 )
+from ..procedures import PROCEDURES
 from ..protocol import correlation_sentences, protocol_parts
+from ..protocol.hypotheses import allocation_sentences
 from .parts import paragraphs, picture, table
 from ..result import Design
-from ..result.boundaries import bounds_table, first_bounds, reachable_levels
+from ..result.boundaries import bounds_table, reachable_levels
 from ..result.cautions import cautions_on
 from ..result.summary import overview
 from coprimary.result.wording import (
@@ -39,7 +41,7 @@ from coprimary.result.wording import (
     sidedness,
 )
 from ..rules import RULES
-from ..sensitivity import SCALES, effect_table
+from ..sensitivity import SCALES, effect_table, has_quick_outcomes
 
 # %% ../../nbs/source/report/sections.ipynb #db70bd84
 def answer(trial: Design) -> str:
@@ -51,67 +53,97 @@ def answer(trial: Design) -> str:
         paragraphs([power, title]),
         "</div>",
     ]
-    caption = (
-        f"Each endpoint's {sidedness(trial)} level of significance, and its power."
-    )
+    noun = trial.question.roles.noun
+    caption = f"Each {noun}'s {sidedness(trial)} level of significance, and its power."
     if trial.question.procedure.shares_alpha and len(trial.names) > 1:
-        caption += " The first step is its test at that level, before any other endpoint has passed alpha on."
+        caption += f" The first step is its test at that level, before any other {noun} has passed alpha on."
+    if "whole procedure" in columns:
+        caption += " The whole procedure counts the alpha that is passed on."
     parts.append(table(caption, columns))
     warnings = [caution.filed for caution in cautions_on(trial)]
     return "".join([*parts, paragraphs(remarks), paragraphs(warnings, "warning")])
 
 
-def _correlation_matrix(trial: Design) -> str:
-    corr, k = trial.corr, len(trial.names)
-    if corr is None or k == 1 or (k > 8 and len(np.unique(corr)) == 2):
-        return ""
-    is_roomy = k <= 5 and max(map(len, trial.names)) <= 20
-    tops = list(trial.names) if is_roomy else [str(i + 1) for i in range(k)]
+def _matrix(caption: str, names: Names, cells: list[list[str]]) -> str:
+    """Return a symmetric matrix, in as many tables as it needs to fit a page."""
+    k = len(names)
+    is_roomy = k <= 5 and max(map(len, names)) <= 20
+    tops = list(names) if is_roomy else [str(i + 1) for i in range(k)]
     sides = (
-        list(trial.names)
+        list(names)
         if is_roomy
-        else [f"{top}. {name}" for top, name in zip(tops, trial.names)]
+        else [f"{top}. {name}" for top, name in zip(tops, names)]
     )
     parts = []
     for start in range(0, k, 10):
-        columns = {
-            tops[j]: [stated(rho) for rho in corr[:, j]]
-            for j in range(start, min(start + 10, k))
-        }
-        caption = (
-            "The correlations assumed, continued."
-            if start
-            else "The correlations assumed."
+        columns = {tops[j]: cells[j] for j in range(start, min(start + 10, k))}
+        parts.append(
+            table(
+                f"{caption}, continued." if start else f"{caption}.",
+                {"": sides, **columns},
+            )
         )
-        parts.append(table(caption, {"": sides, **columns}))
+    return "".join(parts)
+
+
+def _correlation_matrices(trial: Design) -> str:
+    question, corr = trial.question, trial.corr
+    names, parts = question.hypotheses.endpoint_names, []
+    if (
+        corr is not None
+        and len(names) > 1
+        and (len(names) <= 8 or len(np.unique(corr)) > 2)
+    ):
+        parts.append(
+            _matrix(
+                "The correlations assumed",
+                names,
+                [list(map(stated, row)) for row in corr],
+            )
+        )
+    is_derived = question.has_outcomes and not question.hypotheses.use_the_same_patients
+    if (
+        is_derived
+        and len(trial.names) <= 10
+        and (derived := trial.statistic_corr) is not None
+    ):
+        caption = "The correlations of the test statistics, as derived from the design"
+        parts.append(
+            _matrix(
+                caption, trial.names, [[f"{rho:.3f}" for rho in row] for row in derived]
+            )
+        )
     return "".join(parts)
 
 
 def assumptions(trial: Design) -> str:
     """Return each endpoint's test and assumptions, and the correlations."""
     columns = {
-        "endpoint": list(trial.names),
+        trial.question.roles.noun: list(trial.names),
         "test": [f"{e._test_name()}, for {e._hypothesis()}" for e in trial.endpoints],
         "assumed": [e._assumptions() for e in trial.endpoints],
     }
     if len(trial.names) > 6 and len(set(columns["test"])) == 1:
-        caption = f"The endpoints. Each has the {columns.pop('test')[0]}."
+        caption = (
+            f"The {trial.question.roles.nouns}. Each has the {columns.pop('test')[0]}."
+        )
     else:
-        caption = "The endpoints."
-    sentences = [trial.layout._sentence(), dropout_stated(trial)]
+        caption = f"The {trial.question.roles.nouns}."
+    sentences = [*allocation_sentences(trial), dropout_stated(trial)]
     if trial.min_alpha:
-        sentences.append(f"No level may be below {trial.min_alpha:g}.")
+        chosen = (
+            " that the rule chose"
+            if trial.question.fixed_alphas or trial.question.roles.secondaries
+            else ""
+        )
+        sentences.append(f"No level{chosen} may be below {trial.min_alpha:g}.")
     sentences += correlation_sentences(trial, beside_matrix=True)
-    if (
-        trial.corr is not None
-        and not trial.question.needs_corr
-        and len(trial.names) > 1
-    ):
+    if trial.corr is not None and not trial.question.needs_corr and len(trial.corr) > 1:
         sentences.append("The size does not depend on the correlation.")
     return (
         table(caption, columns, "prose")
         + paragraphs([" ".join(sentences)])
-        + _correlation_matrix(trial)
+        + _correlation_matrices(trial)
     )
 
 
@@ -122,19 +154,28 @@ def protocol(trial: Design) -> str:
 
 def graph(trial: Design) -> str:
     """Return the picture of the graph, or why there is none."""
-    k = len(trial.names)
-    if k == 1 or not trial.question.procedure.shares_alpha:
+    procedure = trial.question.procedure
+    if len(trial.names) == 1 or not procedure.shares_alpha:
         return ""
-    if k > MOST_ENDPOINTS:
+    drawn = procedure.drawn(trial.graph)
+    k = len(drawn)
+    if k > 30:
         return paragraphs(
             ["The graph is too large to draw; the text for the protocol describes it."]
         )
     size = (5, 1.9) if k < 3 else (2.6 + 0.4 * k, 2.3 + 0.4 * k)
-    caption = "The testing graph. Each circle shows an endpoint's first level, and each arrow the share of it that is passed on when the endpoint wins."
+    roles = trial.question.roles
+    amount = "share of alpha" if procedure.uses_corr else "level"
+    caption = (
+        f"The testing graph. Each node shows {roles.a_noun}'s first {amount}, and each arrow the share of it that is "
+        f"passed on when the {roles.noun} wins."
+    )
+    if k < len(trial.names):
+        caption += " Hypotheses joined by + are one node: they have one level, and win only together."
+    if is_gate(drawn.transitions).any():
+        caption += f" {GATE_IN_WORDS}"
     return picture(
-        lambda figure: trial.graph.plot(figure.subplots(), alpha=trial.alpha),
-        size,
-        caption,
+        lambda figure: drawn.plot(figure.subplots(), alpha=trial.alpha), size, caption
     )
 
 # %% ../../nbs/source/report/sections.ipynb #bdea60c6
@@ -142,24 +183,23 @@ def analyses(trial: Design) -> str:
     """Return the tables and the picture of the bounds."""
     if not trial.question.schedule.has_interims:
         return ""
+    roles = trial.question.roles
     meaning = (
-        f"An endpoint crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
+        f"{roles.a_noun.capitalize()} crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
         f"is the observed one that would just do so, as {effect_scales(trial)}."
     )
-    units = {e.unit for e in trial.endpoints if e.name in trial.events and e.unit}
+    units = {e.unit for e in trial.endpoints if e._label in trial.events and e.unit}
     if len(units) == 1:
         meaning += f" Times are in {units.pop()} from the start of recruitment."
-    caption = "The bounds at each endpoint's first level."
-    if len(trial.names) > MOST_ENDPOINTS:
-        bounds = first_bounds(trial)
-        caption += " The levels that can be reached later are too many to list."
-    else:
-        levels = reachable_levels(trial)
-        caption = "The bounds at every level that an endpoint can reach."
-        if sum(map(len, levels)) > 16:
-            levels = [np.unique(own[[0, -1]]) if len(own) else own for own in levels]
-            caption = "The bounds at the lowest and the highest level that an endpoint can reach; the others are too many to list."
-        bounds = bounds_table(trial, levels)
+    levels, is_complete = reachable_levels(trial)
+    caption = f"The bounds at every level that {roles.a_noun} can reach."
+    if not is_complete or sum(map(len, levels)) > 16:
+        levels = [np.unique(own[[0, -1]]) if len(own) else own for own in levels]
+        lowest = "lowest" if is_complete else "first"
+        caption = f"The bounds at the {lowest} and the highest level that {roles.a_noun} can reach; the others are too many to list."
+    if roles.secondaries:
+        meaning += " The power is that of a hypothesis with that level from the start, so it leaves out the chance that the level is reached."
+    bounds = bounds_table(trial, levels)
     drawn = picture(
         lambda figure: draw_bounds(figure, trial),
         (7.2, 2.9),
@@ -168,7 +208,7 @@ def analyses(trial: Design) -> str:
     return (
         table(
             f"{caption} {meaning} {RECOMPUTED}",
-            bounds_columns(bounds, with_levels=True),
+            bounds_columns(bounds, roles.noun, with_levels=True),
         )
         + drawn
     )
@@ -179,12 +219,14 @@ def power(trial: Design) -> str:
     caption = "Power against the number of evaluable patients, with the levels as designed. The dot is this design."
     if trial.events:
         caption += " The events are taken to grow in step with the patients."
-    effects = detectable_effects(trial)
+    effects, roles = detectable_effects(trial), trial.question.roles
     columns = {
-        "endpoint": list(trial.names),
+        roles.noun: list(effects.index),
         "measured as": [
             f"{scale} ({e.unit})" if e.unit and not e._on_log_scale else scale
-            for scale, e in zip(effects["scale"], trial.endpoints)
+            for scale, e in zip(
+                effects["scale"], [trial.endpoints[i] for i in roles.primaries]
+            )
         ],
         "assumed": [f"{effect:.4g}" for effect in effects["assumed"]],
         "power": [percent(target) for target in effects["power"]],
@@ -193,7 +235,7 @@ def power(trial: Design) -> str:
     }
 
     meaning = (
-        "The true effect nearest to the null hypothesis that each endpoint, taken alone at its first level, can detect "
+        f"The true effect nearest to the null hypothesis that each {roles.primary_noun}, taken alone at its first level, can detect "
         "with the power shown; and the observed effect that would just be significant at its final analysis."
     )
     if "-" in columns["detectable"] + columns["just significant"]:
@@ -217,20 +259,29 @@ def comparison_summary(trial: Design) -> Summary:
     }.items():
         if column in rules:
             columns[label] = [f"{power:.3f}" for power in rules[column]]
-    procedures = {rule.name: rule.procedure for rule in RULES}
+    roles, shared = trial.question.roles, PROCEDURES[trial.procedure]
+    own_tests = {
+        rule.name: rule.for_roles(roles).procedure.for_roles(roles)
+        for rule in RULES
+        if rule.procedure.all_must_win
+    }
+    own_tests["as_designed"] = trial.question.procedure
     levels = [
-        procedures.get(rule, trial.question.procedure).printed_levels(row, trial.alpha)
+        own_tests.get(rule, shared).printed_levels(row, trial.alpha)
         for rule, row in zip(
             rules.index, rules[[f"alpha {name}" for name in trial.names]].to_numpy()
         )
     ]
-    each_level = {"level of": list(trial.names), **dict(zip(titles, levels))}
+    each_level = {
+        heading: [column[i] for i in roles.primaries]
+        for heading, column in zip(["level of", *titles], [list(trial.names), *levels])
+    }
     notes = [
-        "Patients are counted in all. The lowest power is that of any one endpoint at the first step."
+        f"Patients are counted in all. The lowest power is that of any one {roles.primary_noun} at the first step."
     ]
     if "all" in rules:
         notes[0] += (
-            " The chances that all win and that any wins count the whole procedure."
+            f" The chances that all {'of them ' if roles.secondaries else ''}win and that any wins count the whole procedure."
         )
     if rules.attrs["note"]:
         notes.append(rules.attrs["note"])
@@ -239,7 +290,7 @@ def comparison_summary(trial: Design) -> Summary:
 
 def comparison(trial: Design) -> str:
     """Return the trial under every rule."""
-    if len(trial.names) == 1:
+    if len(trial.question.roles.primaries) == 1:
         return ""
     summary = comparison_summary(trial)
     sizes = table(
@@ -247,7 +298,7 @@ def comparison(trial: Design) -> str:
     )
     by_rule = dict(summary.further[0].columns)
     names = by_rule.pop("level of")
-    levels = {"endpoint": names, **by_rule}
+    levels = {trial.question.roles.noun: names, **by_rule}
     if len(names) <= 5:
         levels = {"rule": list(by_rule)} | {
             f"level of {name}": own for name, *own in zip(names, *by_rule.values())
@@ -259,40 +310,74 @@ def comparison(trial: Design) -> str:
     )
 
 
-def _by_scale(effects: pd.DataFrame, column: str, what: str) -> str:
+def _by_scale(effects: pd.DataFrame, column: str, what: str, noun: str) -> str:
     rows = [
         dict(zip(part["scale"], part[column]))
         for _, part in effects.groupby("endpoint", sort=False)
     ]
-    columns = {"endpoint": list(effects["endpoint"].unique())}
+    columns = {noun: list(effects["endpoint"].unique())}
     for scale in sorted(set(effects["scale"])):
         columns[percent(scale)] = [
             f"{row[scale]:.3f}" if scale in row else "-" for row in rows
         ]
     return table(
-        f"{what}, when one endpoint's true effect is this share of that assumed.",
+        f"{what}, when one {noun}'s true effect is this share of that assumed.",
         columns,
     )
 
 
 def _power_meant(forecast: Forecast, i: int) -> dict[str, float]:
-    powers = forecast.powers_meant(FOR_SHOW)
-    return {"meant": powers[0 if forecast.question.rule.is_joint else i]}
+    question, powers = forecast.question, forecast.powers_meant(FOR_SHOW)
+    return {
+        "meant": powers[0]
+        if question.rule.is_joint
+        else question.by_hypothesis(powers)[i]
+    }
+
+
+def _whole_power(forecast: Forecast, i: int) -> dict[str, float]:
+    return {"whole": forecast.outcomes(FOR_SHOW).marginal[i]}
 
 
 def sensitivity(trial: Design) -> str:
     """Return power when an effect or the correlation is not as assumed."""
     question, k = trial.question, len(trial.names)
     effects, correlations = sensitivity_tables(trial)
+    roles, scales = question.roles, SCALES if k <= 6 else (0.8, 1.2)
     parts = [
-        _by_scale(effects, "first_step", "Each endpoint's own power at its first level")
-    ]
-    if question.needs_corr and k > 1:
-        what = f"The power {question.rule.promise(' through the whole procedure' if trial.recycle else '')}"
-        meant = effect_table(
-            trial, _power_meant, defaults=SCALES if k <= 6 else (0.8, 1.2)
+        _by_scale(
+            effects,
+            "first_step",
+            f"Each {roles.primary_noun}'s own power at its first level",
+            roles.noun,
         )
-        parts.append(_by_scale(meant, "meant", what))
+    ]
+    if (
+        question.needs_corr
+        and len(roles.primaries) > 1
+        and (not trial.recycle or has_quick_outcomes(trial))
+    ):
+        what = f"The power {question.rule.promise(' through the whole procedure' if trial.recycle else '', roles)}"
+        parts.append(
+            _by_scale(
+                effect_table(trial, _power_meant, defaults=scales),
+                "meant",
+                what,
+                roles.noun,
+            )
+        )
+    if roles.secondaries and has_quick_outcomes(trial):
+        secondary = effect_table(
+            trial, _whole_power, defaults=scales, of=roles.secondaries
+        )
+        parts.append(
+            _by_scale(
+                secondary,
+                "whole",
+                f"Each secondary {roles.noun}'s power through the whole procedure",
+                roles.noun,
+            )
+        )
     notes = []
     if any(e._null or e._on_log_scale for e in trial.endpoints):
         notes.append(
@@ -300,23 +385,26 @@ def sensitivity(trial: Design) -> str:
         )
     if correlations is not None and len(correlations):
         columns = {"correlation": [f"{rho:g}" for rho in correlations["corr"]]}
-        for column, label in CHANCE_LABELS.items():
+        for column, label in chance_labels(trial).items():
             columns[label] = [f"{power:.3f}" for power in correlations[column]]
         caption = "Power through the whole procedure, when all pairs of endpoints have one correlation."
-        if (benefit_signs(trial.endpoints) < 0).any():
+        if (question.benefit_signs < 0).any():
             caption += " Here a positive correlation means that doing well on one endpoint goes with doing well on another, whichever way each is measured."
+        if roles.secondaries:
+            caption += f" All three columns are about the {roles.primary_nouns}."
         parts.append(table(caption, columns))
-    elif k > 1:
-        notes.append(
-            "The effect of the correlation is left out: it cannot be computed for so many endpoints."
-        )
+    elif len(question.hypotheses.endpoints) > 1:
+        why = f"it cannot be computed for so many {roles.nouns}"
+        if pair := question.hypotheses.unknown_overlap():
+            why = f"the overlap of the subgroups {pair} is not known"
+        notes.append(f"The effect of the correlation is left out: {why}.")
     caption = (
         "Power against each true effect."
         if correlations is None
         else "Power against each true effect, and against the correlation."
     )
     drawn = picture(
-        lambda figure: draw_sensitivity(figure, effects, correlations),
+        lambda figure: draw_sensitivity(figure, trial, effects, correlations),
         (7.2, 3.1),
         caption,
     )

@@ -19,7 +19,7 @@ from ..foundations.storage import FilePath, write_file
 from ..graph import GraphTest
 from ..interim_testing import InterimTest
 from ..operating import TOLERANCE, Outcomes
-from ..planning.answer import Answer, forecast_for
+from ..planning.answer import Answer, forecast_for, own_outcomes
 from .boundaries import all_bounds
 from .cautions import cautions_on
 from .saving import as_dict, as_json
@@ -35,19 +35,26 @@ class Design(Answer, Result):
     ----------
     n_control, n_treatment, n_total : int
         Evaluable patients, at most if there are looks. In a crossover the first two count the two sequences.
+        With several arms, `n_treatment` counts all who are not on control.
+    n_by_arm : mapping
+        The same for each arm by name, starting with "control".
     n_enrolled : int
         Patients to recruit in all, with dropout allowed for arm by arm.
     n_unrounded : float
         `n_control` before it was rounded up.
     n_equal_alpha : int
-        The `n_total` that an equal split would need to give every endpoint the target power
+        The `n_total` that an equal split would need to give every primary hypothesis the target power
         at the first step, whatever the rule.
     alphas : ndarray
         The first levels, two-sided if `sides` is 2. They belong to the unrounded size.
     powers : ndarray
-        Each endpoint's power at the first step, at the rounded size.
+        Each hypothesis's power at the first step, at the rounded size. A secondary hypothesis is not
+        tested at that step, so its entry is 0; its power is in `outcomes().marginal`.
+    statistic_corr : ndarray or None
+        The correlation of the hypotheses' test statistics, derived from `corr`, the shared control
+        arm and the subgroups. It is None if several endpoints were given no `corr`.
     achieved_power : float
-        The power that the rule means, at the rounded size: the lowest of the endpoints' own,
+        The power that the rule means, at the rounded size: the lowest of the primaries' own,
         or the chance that all win, or that any does.
     error : float
         A bound on the numerical error of `achieved_power`.
@@ -60,7 +67,7 @@ class Design(Answer, Result):
         The testing graph, which uses the design's one-sided alpha unless it is given another.
         To test the trial, use `Design.test`.
     names : tuple of str
-        The endpoints' names.
+        The hypotheses' labels, such as "HbA1c (low)". With no arm or population, a label is the name.
     notes : tuple of str
         Warnings, such as a tiny level, a doubtful sign, or a formula outside its good range.
     endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back, procedure
@@ -86,10 +93,11 @@ class Design(Answer, Result):
         *,
         analysis: int | None = None,
         spending_times: Any = None,
+        corr: Correlation | None = None,
     ) -> GraphTest | InterimTest:
         """Test the trial's results with the design's own alpha, sides and procedure.
 
-        Under "all_must_win", all endpoints are rejected or none is.
+        Under "all_must_win", all of an arm's primary hypotheses are rejected or none is.
 
         Parameters
         ----------
@@ -108,7 +116,7 @@ class Design(Answer, Result):
             says that all were assumed to be.
         information : sequence of lists, or mapping from names, optional
             With looks, and shaped like `p`: the events of a time-to-event endpoint, or the
-            evaluable patients in all of any other. The default is those planned. A look that
+            evaluable patients of any other, in the hypothesis's own two arms and population. The default is those planned. A look that
             reaches the planned maximum is the endpoint's last, unless its spending times are fixed.
         analysis : int, optional
             Which analysis this is, from 1. Every look that is due by then must have an entry.
@@ -119,6 +127,10 @@ class Design(Answer, Result):
             a protocol that spends by the lesser of the planned and the actual information, or by
             another endpoint's. An endpoint with an empty list, or left out of a mapping, spends as
             designed.
+        corr : float or matrix, optional
+            For the parametric test, the observed correlation of the hypotheses' statistics. Only
+            the entries between hypotheses of one endpoint are used. It is needed if an endpoint
+            is tested in a subgroup and its whole; otherwise the default is the planned one.
 
         Returns
         -------
@@ -138,7 +150,7 @@ class Design(Answer, Result):
         (array([ True, False]), False)
         """
         return verdict(
-            self, Results(p, favourable, information, analysis), spending_times
+            self, Results(p, favourable, information, analysis), spending_times, corr
         )
 
     def outcomes(
@@ -147,7 +159,8 @@ class Design(Answer, Result):
         """Compute the probability of every outcome of the whole procedure, at the rounded size.
 
         Under "all_must_win" an endpoint counts as rejected if it is significant at the full
-        alpha, but only `all` is the chance of a claim.
+        alpha, but only `all` is the chance of a claim. With several arms or secondary hypotheses,
+        it counts claims: an arm's primaries win together. `all` and `any` count the secondaries too.
 
         Parameters
         ----------
@@ -169,6 +182,8 @@ class Design(Answer, Result):
         >>> round(trial.outcomes(corr=-0.4).all, 2)
         0.9
         """
+        if corr is None and tolerance == TOLERANCE:
+            return own_outcomes(self)
         question = self.question.with_corr(corr, "outcomes")
         return forecast_for(self, question).outcomes(tolerance)
 
@@ -192,7 +207,8 @@ class Design(Answer, Result):
             observed `effect` that would just cross; and the `power` by then at that level.
             Levels and p-values have the design's sides. The effect is a difference or a ratio,
             with the control arm as assumed. If no result could cross, it is infinite or, for a
-            ratio that should fall, 0.
+            ratio that should fall, 0. If a graph of more than 12 hypotheses can reach too many
+            levels to list, the table has the first and the highest, and `attrs["note"]` says so.
 
         Examples
         --------
@@ -207,7 +223,11 @@ class Design(Answer, Result):
         return all_bounds(self, information)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per endpoint: its type, direction of benefit, level and first-step power.
+        """Return a row per hypothesis: its type, direction of benefit, level and first-step power.
+
+        Where the trial has them, there are also `arm`, `population` and `secondary`. A secondary
+        hypothesis has no first-step power. Its power is under `whole_procedure`, if the
+        correlation is known.
 
         Examples
         --------
@@ -222,7 +242,24 @@ class Design(Answer, Result):
             "alpha": self.alphas,
             "power": self.powers,
         }
-        return pd.DataFrame(columns, index=pd.Index(self.names, name="name"))
+        table = pd.DataFrame(columns, index=pd.Index(self.names, name="name"))
+        roles = self.question.roles
+        if any(roles.arms):
+            table["arm"] = roles.arms
+        if self.question.hypotheses.subgroups:
+            table["population"] = [
+                e.population.name if e.population else "all" for e in self.endpoints
+            ]
+        if roles.secondaries:
+            table["secondary"] = roles.secondary
+            table["power"] = (
+                table["power"]
+                .astype("Float64")
+                .mask(table["secondary"] & (self.alphas == 0))
+            )
+        if roles.secondaries and self.question.has_outcomes:
+            table["whole_procedure"] = own_outcomes(self).marginal
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes by name, as plain values ready for JSON.

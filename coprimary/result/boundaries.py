@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['planned_information', 'final_events', 'look_times', 'triggers', 'blank_histories', 'share_of_size', 'earliest_wins',
-           'bounds_table', 'first_bounds', 'reachable_levels', 'all_bounds']
+           'bounds_table', 'first_bounds', 'opening_bounds', 'reachable_levels', 'all_bounds']
 
 # %% ../../nbs/source/result/boundaries.ipynb #07eb51dd
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..endpoints.endpoint import Look
-from ..foundations.checks import Floats, check_count, warn
+from ..foundations.checks import Floats, warn
 from ..foundations.progress import tick, waiting
 from ..interim.entries import information_entered
 from ..interim.evidence import Evidence
@@ -25,20 +25,13 @@ from ..interim.look_curves import LookCurve
 from ..interim.remarks import looks_in_doubt
 from ..layouts import round_up
 from ..numerics.curves import LOWEST_Z
-from ..numerics.normal import MOST_ENDPOINTS
-from ..planning.answer import Answer
+from ..planning.answer import Answer, contrasts_of
+from ..procedures.large_graphs import highest_weights
 
 # %% ../../nbs/source/result/boundaries.ipynb #7f1c02af
 def _events_in_all(trial: Answer, i: int) -> float | None:
-    question = trial.question
-    ratio = (
-        trial.n_treatment / trial.n_control
-        if question.size_is_given
-        else trial.layout.ratio
-    )
-    n_control = trial.n_control if question.size_is_given else trial.n_unrounded
-    share = question.settled[i]._events_per_patient(ratio)
-    return None if share is None else n_control * (1 + ratio) * share
+    given = trial.question.given_controls
+    return trial.question.contrasts(given)[i].events(given or trial.n_unrounded)
 
 
 def planned_information(trial: Answer, i: int) -> list[int]:
@@ -50,8 +43,9 @@ def planned_information(trial: Answer, i: int) -> list[int]:
     if events is not None:
         # Solved events are good to about 1e-10, which must not cost a whole one.
         return [round_up(fraction * events * (1 - 1e-9)) for fraction in fractions]
+    size = contrasts_of(trial)[i].size(trial.n_control)
     return [
-        sum(trial.layout._whole(t * n) for n in (trial.n_control, trial.n_treatment))
+        sum(trial.layout._whole(t * n) for n in (size.n_control, size.n_treatment))
         for t in fractions
     ]
 
@@ -67,8 +61,8 @@ def final_events(trial: Answer) -> dict[str, int]:
 
 def look_times(trial: Answer, i: int) -> Sequence[float] | None:
     """Return the calendar time of each of endpoint i's looks, as given or as expected."""
-    plan, ratio = trial.question.schedule.plans[i], trial.n_treatment / trial.n_control
-    return plan.dates or trial.question.settled[i]._look_times(plan.fractions, ratio)
+    plan, contrast = trial.question.schedule.plans[i], contrasts_of(trial)[i]
+    return plan.dates or contrast.endpoint._look_times(plan.fractions, contrast.ratio)
 
 
 def triggers(trial: Answer, i: int) -> list[Look]:
@@ -99,10 +93,11 @@ def blank_histories(trial: Answer) -> list[History]:
 
 def share_of_size(trial: Answer, i: int) -> float:
     """Return endpoint i's planned maximum, as a share of what the design's patients should give."""
-    per_patient = trial.question.settled[i]._events_per_patient(
-        trial.n_treatment / trial.n_control
+    contrast = contrasts_of(trial)[i]
+    size = contrast.size(trial.n_control)
+    return planned_information(trial, i)[-1] / (
+        contrast.events(trial.n_control) or size.n_control + size.n_treatment
     )
-    return planned_information(trial, i)[-1] / (trial.n_total * (per_patient or 1))
 
 
 def earliest_wins(trial: Answer) -> list[int]:
@@ -132,8 +127,11 @@ def _rows(
     trial: Answer, i: int, levels: Floats, history: History
 ) -> list[dict[str, Any]]:
     """Return endpoint i's looks at each of some one-sided levels."""
-    endpoint, plan = trial.question.settled[i], history.ahead or history.so_far
-    layout, ratio, z = trial.layout, trial.n_treatment / trial.n_control, ndtri(levels)
+    contrast, plan, z = (
+        contrasts_of(trial)[i],
+        history.ahead or history.so_far,
+        ndtri(levels),
+    )
     seen = [held.information or 0 for held in history.held]
     # Counts stay whole numbers in the table.
     information = [
@@ -144,12 +142,12 @@ def _rows(
     if history.held:  # then the counts are exact, and the planned dates no longer apply
         shares, times = [share_of_size(trial, i) * t for t in shares], None
     each_look, root_n = (
-        endpoint._look_curves(layout, ratio, 1, shares),
+        contrast.look_curves(shares),
         trial.n_control**0.5,
     )
     if history.held and each_look.least_root_n > root_n:
         raise ValueError(
-            f"information for {endpoint.name!r} is too little for its test; got {information[0]:g}"
+            f"information for {history.name!r} is too little for its test; got {information[0]:g}"
         )
     curve = LookCurve(plan, each_look)
     bounds, powers = curve.bounds(z), curve.cumulative_power(root_n, z)
@@ -163,7 +161,7 @@ def _rows(
         bound = float(bounds[row, look])
         rows.append(
             {
-                "endpoint": endpoint.name,
+                "endpoint": history.name,
                 "level": trial.sides * levels[row],
                 "analysis": plan.analyses[look] + 1,
                 "fraction": plan.fractions[look],
@@ -173,8 +171,8 @@ def _rows(
                 "z": bound,
                 "p": trial.sides * ndtr(-bound),
                 "spent": trial.sides * spent[row, look],
-                "effect": endpoint._critical_effect(
-                    bound, layout, ratio, shares[look] * trial.n_control
+                "effect": contrast.critical_effect(
+                    bound, shares[look] * trial.n_control
                 ),
                 "power": powers[row, look],
             }
@@ -215,23 +213,44 @@ def first_bounds(trial: Answer) -> pd.DataFrame:
     return bounds_table(trial, list(trial.alphas[:, None] / trial.sides))
 
 
-def reachable_levels(trial: Answer) -> list[Floats]:
-    """Return the one-sided levels above 0 that each endpoint can have, in rising order."""
+def opening_bounds(trial: Answer) -> pd.DataFrame:
+    """Return the same, without the secondary hypotheses that start with no level."""
+    table = first_bounds(trial)
+    secondary = [trial.names[i] for i in trial.question.roles.secondaries]
+    return table[(table["level"] > 0) | ~table["endpoint"].isin(secondary)]
+
+
+def reachable_levels(trial: Answer) -> tuple[list[Floats], bool]:
+    """Return the one-sided levels above 0 that each hypothesis can have, in rising order.
+
+    Also say whether those are all. If they are too many, only the first and the highest are given.
+    """
     alpha = trial.alpha / trial.sides
-    if not trial.question.procedure.shares_alpha:
-        return [np.array([alpha])] * len(trial.names)
-    check_count("boundaries", len(trial.names), MOST_ENDPOINTS)
+    table = trial.question.procedure.reachable_levels(trial.graph, alpha)
+    is_complete = table is not None
+    if table is None:
+        table = np.array(
+            [trial.alphas / trial.sides, alpha * highest_weights(trial.graph)]
+        )
     each = []
-    for column in trial.question.procedure.level_table(trial.graph, alpha).T:
+    for column in table.T:
         levels = np.unique(column[column > 0])
         is_new = (
             np.diff(levels, prepend=0) > 1e-12 * levels
         )  # and not just rounded otherwise
         each.append(levels[is_new])
-    return each
+    return each, is_complete
 
 
 @waiting("Tabulating bounds")
 def all_bounds(trial: Answer, information: Any = None) -> pd.DataFrame:
     """Return the bounds at every level that can be reached."""
-    return bounds_table(trial, reachable_levels(trial), information)
+    levels, is_complete = reachable_levels(trial)
+    table = bounds_table(trial, levels, information)
+    table.attrs["note"] = (
+        ""
+        if is_complete
+        else "The levels that can be reached are too many to list, so these are each hypothesis's first and highest. "
+        "Design.test computes the bounds at whatever level is in force."
+    )
+    return table

@@ -17,9 +17,10 @@ from ..endpoints.endpoint import Size
 from ..foundations.checks import Floats
 from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
+from ..hypotheses.correlation import implausible_correlations
 from ..marginal import no_levels, small_levels
-from ..planning.answer import Answer, forecast_for
-from ..planning.model import benefit_signs, curve_of, implausible_correlations
+from ..planning.answer import Answer, contrasts_of, forecast_for
+from ..planning.asking import ask_again
 from ..planning.solving import solve
 from ..procedures.gates import never_reached
 from coprimary.result.boundaries import (
@@ -28,6 +29,7 @@ from coprimary.result.boundaries import (
     look_times,
     planned_information,
 )
+from .wording import directed_pairs, lowest_power
 
 # %% ../../nbs/source/result/cautions.ipynb #0a0d65b5
 def _on_levels(trial: Answer) -> list[Caution]:
@@ -37,9 +39,9 @@ def _on_levels(trial: Answer) -> list[Caution]:
     )
     stranded = never_reached(trial.graph)
     waiting = [
-        name
-        for name, level in zip(trial.names, trial.alphas)
-        if level == 0 and name not in stranded
+        trial.names[i]
+        for i in question.roles.primaries
+        if trial.alphas[i] == 0 and trial.names[i] not in stranded
     ]
     cautions += no_levels(waiting)
     if stranded:
@@ -52,16 +54,48 @@ def _on_levels(trial: Answer) -> list[Caution]:
         cautions.append(
             Caution.of(
                 "the powers count only the first step, before any alpha is passed on.",
-                "With a correlation, recycle=True gives those of the whole procedure.",
+                "With a correlation, recycle=True gives those of the whole procedure. "
+                "If the trial need not be sized for an endpoint, make it secondary.",
             )
         )
     return cautions
 
 
+def _on_secondaries(trial: Answer) -> list[Caution]:
+    """Say why the secondary hypotheses have no power stated, if they have none."""
+    question = trial.question
+    if not question.roles.secondaries or question.has_outcomes:
+        return []
+    missing = f"no power is given for {joined([trial.names[i] for i in question.roles.secondaries])}"
+    if len(question.roles.secondaries) > 3:
+        missing = f"no power is given for the secondary {question.roles.nouns}"
+    if pair := question.hypotheses.unknown_overlap():
+        return [
+            Caution.of(
+                f"{missing}, because the overlap of the subgroups {pair} is not known."
+            )
+        ]
+    if len(trial.names) > question.most_endpoints:
+        return [
+            Caution.of(
+                f"{missing}, because for such a trial it can be computed only with up to {question.most_endpoints} hypotheses."
+            )
+        ]
+    return [
+        Caution.of(
+            f"{missing}, because the power of a secondary {question.roles.noun} depends on the correlation between endpoints.",
+            "Give corr to have it.",
+        )
+    ]
+
+
 def _power_in_place_of(trial: Answer, i: int, endpoint: Endpoint) -> float:
     """Return the first-step power of an endpoint in place i."""
-    ratio = trial.n_treatment / trial.n_control
-    curves = curve_of(endpoint, trial.question.schedule.plans[i], trial.layout, ratio)
+    curves = (
+        contrasts_of(trial)[i]
+        ._replace(endpoint=endpoint)
+        .curve(trial.question.schedule.plans[i])
+    )
     level = (trial.alphas[i] or trial.alpha) / trial.sides
     return float(ndtr(curves.probit(math.sqrt(trial.n_control), ndtri([level]))[0]))
 
@@ -80,7 +114,7 @@ def _early_cautions(trial: Answer, i: int) -> list[str]:
         return []
     n_control, n_treatment = (
         math.ceil(plan.fractions[look] * n)
-        for n in (trial.n_control, trial.n_treatment)
+        for n in contrasts_of(trial)[i].size(trial.n_control)[:2]
     )
     size = Size(
         n_control,
@@ -102,22 +136,18 @@ def _doubt(names: str, why: str, hint: str = "") -> Caution:
 
 def _on_formulas(trial: Answer) -> list[Caution]:
     doubted, on_dropout, events = [], [], final_events(trial)
-    for i, endpoint in enumerate(trial.question.settled):
+    for i, contrast in enumerate(contrasts_of(trial)):
+        endpoint, name = contrast.endpoint, trial.names[i]
         power_of = partial(_power_in_place_of, trial, i)
         level = "" if trial.alphas[i] else " at the full alpha"
-        size = Size(
-            trial.n_control,
-            trial.n_treatment,
-            events.get(endpoint.name),
-            power_of,
-            level,
+        size = contrast.size(trial.n_control)._replace(
+            events=events.get(name), power_of=power_of, level=level
         )
         reasons = endpoint._cautions(size) or _early_cautions(trial, i)
         if reasons:
-            doubted.append(
-                (endpoint.name, "; and ".join(reasons), endpoint._formula_hint(size))
-            )
-        if trial.dropout and (caution := endpoint._dropout_caution()):
+            doubted.append((name, "; and ".join(reasons), endpoint._formula_hint(size)))
+        caution = endpoint._dropout_caution()
+        if trial.dropout and caution and caution not in on_dropout:
             on_dropout.append(caution)
     if len(doubted) <= 6:
         return [*(_doubt(*each) for each in doubted), *on_dropout]
@@ -136,17 +166,22 @@ def _on_early_stops(trial: Answer) -> list[Caution]:
     ]
     if last == 1 or not late:
         return []
-    because = f"because {joined(late)} {'is' if len(late) == 1 else 'are'} tested only at the last analysis."
+
+    def because(names: list[str]) -> str:
+        return f"because {joined(names)} {'is' if len(names) == 1 else 'are'} tested only at the last analysis."
+
     if set(earliest_wins(trial)) - {0} == {last}:
         return [
             Caution.of(
-                f"the interim looks can never end the trial, or reject any hypothesis, {because}"
+                f"the interim looks can never end the trial, or reject any hypothesis, {because(late)}"
             )
         ]
-    if trial.question.rule.event == "all":
+    roles = trial.question.roles
+    late_primaries = [trial.names[i] for i in roles.primaries if trial.names[i] in late]
+    if trial.question.rule.event == "all" and late_primaries:
         return [
             Caution.of(
-                f"the interim looks can never show that all the endpoints win, {because}"
+                f"the interim looks can never show that all the {roles.primary_nouns} win, {because(late_primaries)}"
             )
         ]
     return []
@@ -167,11 +202,11 @@ def _on_dates(trial: Answer) -> list[Caution]:
         return []
     worst = min(closeness, key=closeness.__getitem__)
     when = joined(
-        [f"{time:.4g} {e._periods} for {e.name}" for e, time in times[worst].items()]
+        [f"{time:.4g} {e._periods} for {e._label}" for e, time in times[worst].items()]
     )
     return [
         Caution.of(
-            f"analysis {worst + 1} is expected at different times for different endpoints: {when}.",
+            f"analysis {worst + 1} is expected at different times for different {trial.question.roles.nouns}: {when}.",
             "To hold the endpoints' looks together, give them as calendar times.",
         )
     ]
@@ -182,15 +217,15 @@ def _other_sign(trial: Answer, benefits: Floats) -> str:
     if not question.needs_corr:
         return f"the trial would still have {trial.n_total} evaluable patients and the same first-step powers"
     try:
-        pairs = np.ix_(question.directed, question.directed)
+        pairs = directed_pairs(question)
         together = benefits.copy()
         together[pairs] = np.abs(together[pairs])
-        turned = question.but(corr=together * benefit_signs(trial.endpoints))
+        turned = ask_again(question, corr=together * question.benefit_signs)
         power = percent_down(forecast_for(trial, turned).powers_meant().min())
         size = None if question.size_is_given else solve(turned).n_total
     except ValueError:
         return "their correlations could not be as strong as these"
-    lowest = "power" if question.rule.is_joint else "lowest power"
+    lowest = lowest_power(question)
     if size is None:
         return (
             f"the {lowest} of these {trial.n_total} evaluable patients would be {power}"
@@ -211,7 +246,7 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
             "the joint power of t tests is approximate with under 30 patients."
         )
     cautions = [*map(Caution.of, facts), *trial.question.procedure.cautions(benefits)]
-    pairs = np.ix_(trial.question.directed, trial.question.directed)
+    pairs = directed_pairs(trial.question)
     if (corr != benefits)[pairs].any():
         cautions.append(
             Caution.of(
@@ -235,6 +270,7 @@ def cautions_on(trial: Answer) -> list[Caution]:
     """Return the warnings about a design."""
     return [
         *_on_levels(trial),
+        *_on_secondaries(trial),
         *_on_formulas(trial),
         *_on_early_stops(trial),
         *_on_dates(trial),

@@ -10,15 +10,17 @@ import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
+from ..endpoints.subgroup import Subgroup
 from coprimary.foundations.checks import (
     check_choice,
     check_type,
+    checked_floor,
     listed,
     per_endpoint,
     positive,
@@ -31,9 +33,12 @@ from ..graph import Graph
 from ..layouts import layout_from
 from ..looks import Looks
 from ..planning.answer import Answer, forecast_for
-from ..planning.question import Question, ask
-from ..procedures.gates import graph_is_holm
+from ..planning.asking import ask
+from ..planning.given_split import with_alphas
+from ..planning.question import Question
+from ..procedures.gates import is_default
 from .boundaries import final_events
+from ..rules import rule_named
 
 # %% ../../nbs/source/result/saving.ipynb #36ce710b
 _PLAIN_KEYS = (
@@ -48,11 +53,13 @@ def _split_given(question: Question) -> str | None:
     return None if question.alphas is None else "alphas"
 
 
-def _with_text_keys(values: Any) -> Any:
-    """Return a value with the keys of any mapping as text, which is how JSON will hold them."""
+def _plain(values: Any) -> Any:
+    """Return a value as JSON will hold it, with the keys of any mapping as text."""
+    if isinstance(values, Subgroup):
+        return asdict(values)
     if not isinstance(values, Mapping):
         return values
-    return {str(key): _with_text_keys(value) for key, value in values.items()}
+    return {str(key): _plain(value) for key, value in values.items()}
 
 
 def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
@@ -64,7 +71,9 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
         "question": {
             "n_enrolled": trial.question.n_enrolled,
             "split": _split_given(trial.question),
+            "fixed_alphas": dict(trial.question.fixed_alphas),
         },
+        "n_by_arm": dict(trial.n_by_arm),
         "looks": None
         if trial.looks is None
         else [each and each._arguments() for each in trial.looks],
@@ -75,7 +84,7 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
             {
                 "name": e.name,
                 "type": type(e).__name__,
-                **_with_text_keys(e._arguments()),
+                **_plain(e._arguments()),
                 "direction": e.direction,
             }
             for e in trial.endpoints
@@ -99,9 +108,16 @@ def _part(data: Mapping[str, Any], key: str) -> dict[str, Any]:
     return dict(data[key])
 
 
+def _subgroup(stored: Any) -> Subgroup | None:
+    check_type("a population", stored, (Mapping, type(None)), "a JSON object")
+    if stored is None:
+        return None
+    return Subgroup(stored["name"], stored["share"], within=_subgroup(stored["within"]))
+
+
 def _endpoint(stored: Any) -> Endpoint:
     check_type("each of endpoints", stored, Mapping, "a JSON object")
-    arguments = dict(stored)
+    arguments = {**stored, "population": _subgroup(stored.get("population"))}
     kinds = {kind.__name__: kind for kind in ENDPOINT_TYPES}
     check_choice("an endpoint's type", arguments["type"], list(kinds))
     kind, direction = kinds[arguments.pop("type")], arguments.pop("direction")
@@ -121,37 +137,31 @@ def _looks(stored: Any) -> Looks | None:
         raise ValueError(f"looks: {error}") from None
 
 
-def _question(data: Mapping[str, Any]) -> Question:
-    """Return the stored question, with its size given and its split not."""
-    keys = [
-        "rule",
-        "alpha",
-        "sides",
-        "power",
-        "corr",
-        "dropout",
-        "min_alpha",
-        "recycle",
-        "look_back",
-        "procedure",
-    ]
-    return ask(
+def _question(data: Mapping[str, Any], graph: Graph) -> Question:
+    """Return the stored question, with its size and any split given."""
+    keys = "rule alpha sides power corr dropout recycle look_back procedure n_enrolled"
+    has_own_test = rule_named(data["rule"]).procedure.all_must_win
+    question = ask(
         [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])],
-        **{key: data[key] for key in keys},
+        **{key: data[key] for key in keys.split()},
         layout=layout_from(_part(data, "layout")),
         looks=None
         if data["looks"] is None
         else list(map(_looks, listed("looks", data["looks"]))),
-        n_enrolled=data["n_enrolled"],
+        min_alpha=0,
         alphas=None,
-        graph=None,
+        # Its names are checked later, with all else that must agree.
+        graph=None if has_own_test else Graph(graph.weights, graph.transitions),
+    )
+    return replace(
+        question, min_alpha=checked_floor(data["min_alpha"], question.alpha, 1)
     )
 
 
 def _stored_answer(data: Mapping[str, Any]) -> Answer:
-    question = _question(data)
     graph = _part(data, "graph")
     graph_as_stored = Graph(graph["weights"], graph["transitions"], graph["names"])
+    question = _question(data, graph_as_stored)
     return Answer(
         question=question,
         n_control=whole("n_control", data["n_control"], least=1),
@@ -178,16 +188,14 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
 
 
 def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
-    shares = (
-        trial.graph.weights
-        if trial.question.procedure.shares_alpha
-        else np.ones(len(trial.graph))
-    )
+    sizes = trial.question.groups.sizes(trial.n_control)
     agreements = {
         "names and endpoints": data["names"] == list(trial.names)
         and trial.graph.names == trial.names,
         "n_control, n_treatment and the layout": (trial.n_control, trial.n_treatment)
-        == trial.layout._sizes(trial.n_control),
+        == (sizes[0], sum(sizes[1:])),
+        "n_by_arm and the layout": data.get("n_by_arm", trial.n_by_arm)
+        == trial.n_by_arm,
         "n_control, n_treatment and n_total": data["n_total"] == trial.n_total,
         "n_control, dropout and n_enrolled": data["n_enrolled"] == trial.n_enrolled,
         "software and format_version": "coprimary" in trial.software,
@@ -196,27 +204,50 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
     for parts, agree in agreements.items():
         if not agree:
             raise ValueError(f"its {parts} disagree")
-    if not np.allclose(trial.alphas, trial.alpha * shares, rtol=1e-9, atol=0):
+    procedure = trial.question.procedure
+    procedure.check_graph(trial.graph)
+    levels = trial.sides * procedure.first_levels(
+        trial.graph, trial.alpha / trial.sides
+    )
+    # Raised levels may rest on Sobol points, which another version of SciPy could scramble.
+    if not np.allclose(
+        trial.alphas, levels, rtol=1e-3 if procedure.uses_corr else 1e-9, atol=0
+    ):
         raise ValueError("its alpha, alphas and graph disagree")
 
 # %% ../../nbs/source/result/saving.ipynb #65f99875
 def _as_asked(trial: Answer, n_enrolled: int | None, split: str | None) -> Answer:
+    question, shares = trial.question, trial.alphas
+    if question.procedure.uses_corr:
+        shares = trial.alpha * trial.graph.weights
     question = replace(
-        trial.question,
+        question,
         n_enrolled=n_enrolled,
-        alphas=trial.alphas if split == "alphas" else None,
+        alphas=shares if split == "alphas" else None,
         graph=trial.graph if split == "graph" else None,
     )
     return replace(trial, question=question)
 
 
 def _as_given(trial: Answer) -> Answer:
-    split = "alphas" if graph_is_holm(trial.graph) else "graph"
+    split = (
+        "alphas"
+        if is_default(trial.graph) or trial.question.procedure.all_must_win
+        else "graph"
+    )
     return _as_asked(
         trial,
         trial.n_enrolled,
         split if trial.question.procedure.shares_alpha else None,
     )
+
+
+def _with_fixed(trial: Answer, fixed: Any) -> Question:
+    question = with_alphas(trial.question, fixed)
+    shares = trial.alpha / trial.sides * trial.graph.weights[question.leaders]
+    if (np.abs(question.fixed_levels / shares - 1) > 1e-9).any():
+        raise ValueError("its fixed_alphas and graph disagree")
+    return question
 
 
 def _restored(data: Mapping[str, Any], version: int) -> Answer:
@@ -249,6 +280,8 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
     asked = _part(data, "question")
     if asked["split"] is not None:
         check_choice("the question's split", asked["split"], ["alphas", "graph"])
+    if fixed := asked.get("fixed_alphas"):
+        trial = replace(trial, question=_with_fixed(trial, fixed))
     if asked["n_enrolled"] is not None:
         return _as_asked(
             trial,
@@ -257,7 +290,7 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
             ),
             asked["split"],
         )
-    meets_target = (meant > trial.question.targets - 5e-4).all()
+    meets_target = (meant > trial.question.targets[trial.question.leaders] - 5e-4).all()
     return _as_asked(trial, None, asked["split"]) if meets_target else _as_given(trial)
 
 

@@ -20,10 +20,11 @@ from coprimary.foundations.display import (
     percent_down,
 )
 from ..foundations.progress import waiting
-from ..planning.answer import Answer, forecast_for
+from ..planning.answer import Answer, own_outcomes
+from ..planning.asking import ask_again
 from ..planning.solving import solve
-from ..procedures.gates import graph_is_holm
-from .boundaries import final_events, first_bounds
+from ..procedures.gates import arm_without_primary, is_default
+from .boundaries import final_events, opening_bounds
 from coprimary.result.wording import (
     RECOMPUTED,
     at_most,
@@ -32,6 +33,8 @@ from coprimary.result.wording import (
     duration,
     effect_scales,
     events_required,
+    fixed_levels,
+    lowest_power,
     patients,
     power_stated,
     powers_meant,
@@ -43,18 +46,26 @@ from coprimary.result.wording import (
 # %% ../../nbs/source/result/summary.ipynb #b4813129
 def saving(trial: Answer) -> list[str]:
     """Return a comparison with the equal split, where there is one to make."""
-    question, k = trial.question, len(trial.names)
-    equal = np.full(k, trial.alpha / k)
-    if k == 1 or question.size_is_given or not question.procedure.shares_alpha:
-        return []
-    if np.allclose(trial.alphas, equal, rtol=1e-6, atol=0) and graph_is_holm(
-        trial.graph
+    question, k = trial.question, len(trial.question.claims)
+    if (
+        k == 1
+        or question.size_is_given
+        or not question.procedure.shares_alpha
+        or arm_without_primary(question.roles)
     ):
-        return (
-            ["The best split is the equal one."] if question.split_is_optimised else []
-        )
+        return []
+    is_equal = np.allclose(
+        trial.graph.weights[question.leaders], 1 / k, rtol=1e-6, atol=0
+    )
+    if is_equal and (question.graph is None or is_default(trial.graph)):
+        is_best = question.split_is_optimised and not question.fixed_alphas
+        return ["The best split is the equal one."] if is_best else []
+
     if question.needs_corr:
-        rival = solve(question.but(alphas=equal, graph=None, min_alpha=0)).n_total
+        equal = question.by_hypothesis(np.full(k, trial.alpha / k))
+        rival = solve(
+            ask_again(question, alphas=equal, graph=None, min_alpha=0)
+        ).n_total
         when = " through the whole procedure" if trial.recycle else ""
         subject = f"Equal alpha, sized for the same power{when},"
     else:
@@ -72,15 +83,11 @@ def cost_of_looks(trial: Answer) -> list[str]:
     """Return a comparison with the same question, asked of a trial with one analysis."""
     if not trial.question.schedule.has_interims:
         return []
-    fixed = solve(trial.question.but(looks=None, look_back=False))
+    fixed = solve(ask_again(trial.question, looks=None, look_back=False))
     if trial.question.size_is_given and fixed.achieved_power < 1e-3:
         return []
     if trial.question.size_is_given:
-        lowest = (
-            "power"
-            if trial.question.rule.is_joint or len(trial.names) == 1
-            else "lowest power"
-        )
+        lowest = lowest_power(trial.question)
         return [
             f"With one analysis the {lowest} would be {percent_down(fixed.achieved_power)}, against {percent_down(trial.achieved_power)} with these looks."
         ]
@@ -98,15 +105,28 @@ def cost_of_looks(trial: Answer) -> list[str]:
 def _title(trial: Answer) -> str:
     if len(trial.names) == 1:
         return "One endpoint"
+    if len(trial.question.roles.primaries) == 1:
+        return f"One {trial.question.roles.primary_noun}"
     return "Given split" if trial.question.split_is_given else trial.question.rule.title
+
+
+def _whole_powers(trial: Answer, meant: Floats) -> list[str]:
+    """Return each hypothesis's power through the whole procedure."""
+    question = trial.question
+    if trial.recycle and not question.rule.is_joint and not question.roles.secondaries:
+        return [f"{power:.4f}" for power in question.by_hypothesis(meant)]
+    result = own_outcomes(trial)
+    return [f"{power:.{4 if result.error < 5e-5 else 3}f}" for power in result.marginal]
 
 
 def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     question = trial.question
-    columns = {
-        "endpoint": list(trial.names),
-        "better": [e._benefit() for e in trial.endpoints],
-    }
+    columns = {question.roles.noun: list(trial.names)}
+    if question.roles.secondaries:
+        columns["role"] = [
+            "secondary" if e.secondary else "primary" for e in trial.endpoints
+        ]
+    columns["better"] = [e._benefit() for e in trial.endpoints]
     bounds = [endpoint._bound_for_table() for endpoint in trial.endpoints]
     if any(bounds):
         heading = "margin" if len(question.directed) == len(bounds) else "limits"
@@ -116,13 +136,15 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     columns["level"] = printed_levels(trial)
     has_steps = len(trial.names) > 1 and question.procedure.shares_alpha
     columns["first-step power" if has_steps else "power"] = [
-        f"{power:.4f}" for power in trial.powers
+        "-" if e.secondary and not level else f"{power:.4f}"
+        for e, level, power in zip(trial.endpoints, trial.alphas, trial.powers)
     ]
-    if trial.recycle:
-        whole = (
-            forecast_for(trial).outcomes().marginal if question.rule.is_joint else meant
-        )
-        columns["whole procedure"] = [f"{power:.4f}" for power in whole]
+    if trial.recycle or (
+        question.has_outcomes
+        and (question.roles.secondaries or question.procedure.all_must_win)
+        and has_steps
+    ):
+        columns["whole procedure"] = _whole_powers(trial, meant)
     events = final_events(trial)
     if events:
         columns["events"] = [str(events.get(name, "-")) for name in trial.names]
@@ -147,18 +169,23 @@ def _remarks(trial: Answer) -> list[str]:
     ]:
         remarks.append(f"The target power requires {joined(required)}.")
     remarks += [
+        *fixed_levels(trial),
         *duration(trial),
         *benefits(question),
         *saving(trial),
         *cost_of_looks(trial),
     ]
     remarks += question.procedure.assumptions
+    if question.procedure.uses_corr and trial.alphas.sum() > trial.alpha * (1 + 1e-9):
+        remarks.append(
+            f"The levels add up to more than alpha, because {question.procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
+        )
     if _leaves_out_a_gain(trial):
         remarks.append(
             f"The power at the first step does not count what {question.procedure.title} adds."
         )
-    if question.rule.is_joint and not trial.recycle:
-        remarks += error_in_words(trial.error, len(trial.names))
+    if question.rule.needs_corr and not trial.recycle:
+        remarks += error_in_words(trial.error, len(question.roles.primaries))
     if len(trial.names) > 1:
         remarks += question.procedure.caveats
     return remarks
@@ -194,7 +221,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     title, power, sizes, columns, remarks = overview(trial)
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
-    if len(trial.names) > 1 and not trial.question.procedure.shares_alpha:
+    if len(trial.names) > 1 and trial.question.procedure.all_must_win:
         remarks.append(
             "These levels are not a split: test the trial by this design's own rule (Design.test, or coprimary test --design)."
         )
@@ -203,7 +230,10 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         heading = (
             f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
         )
-        further.append(
-            Summary([heading], bounds_columns(first_bounds(trial)), [RECOMPUTED])
-        )
+        bounds, roles, below = opening_bounds(trial), trial.question.roles, [RECOMPUTED]
+        if len(set(bounds["endpoint"])) < len(trial.names):
+            below.append(
+                f"For the bounds of the secondary {roles.nouns}, use Design.boundaries or the report."
+            )
+        further.append(Summary([heading], bounds_columns(bounds, roles.noun), below))
     return Summary([title, power, *sizes], columns, [*remarks, *notes], further)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..files.results_table import Results, read_results
-from ..foundations.checks import PerEndpoint, in_order
+from ..foundations.checks import Correlation, PerEndpoint, in_order
 from ..foundations.storage import FilePath
 from ..graph import Graph, GraphTest, checked_p
 from ..interim.conditional_power import conditional_power
@@ -25,8 +25,9 @@ from ..interim.evidence import Evidence
 from ..interim.history import History
 from ..interim_testing import InterimTest, run_test
 from ..numerics.curves import Curves
-from ..planning.answer import Answer
+from ..planning.answer import Answer, contrasts_of
 from ..procedures import Procedure
+from ..procedures.known_correlations import partly_known
 from .boundaries import blank_histories, share_of_size
 from .wording import sidedness
 
@@ -58,13 +59,11 @@ def directed_test(
 
 def _chance_later(trial: Answer, history: History, level: float) -> float | None:
     """Return a hypothesis's conditional power, under the design's effect."""
-    i, ratio = trial.names.index(history.name), trial.n_treatment / trial.n_control
-    endpoint, share = trial.question.settled[i], share_of_size(trial, i)
+    i = trial.names.index(history.name)
+    contrast, share = contrasts_of(trial)[i], share_of_size(trial, i)
 
     def curves_at(fractions: Sequence[float]) -> Curves:
-        return endpoint._look_curves(
-            trial.layout, ratio, 1, [share * t for t in fractions]
-        )
+        return contrast.look_curves([share * t for t in fractions])
 
     return conditional_power(
         history, level, trial.sides, curves_at, trial.n_control**0.5
@@ -99,7 +98,9 @@ def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Resu
     return results
 
 
-def _at_one_analysis(trial: Answer, histories: Sequence[History]) -> GraphTest:
+def _at_one_analysis(
+    trial: Answer, procedure: Procedure, histories: Sequence[History]
+) -> GraphTest:
     for history in histories:
         if not history.held:
             raise ValueError(
@@ -107,14 +108,40 @@ def _at_one_analysis(trial: Answer, histories: Sequence[History]) -> GraphTest:
             )
     looks = [history.held[0] for history in histories]
     p, flags = [look.p for look in looks], [look.favourable for look in looks]
-    return directed_test(trial.question.procedure, trial.graph, p, flags, trial.alpha)
+    return directed_test(procedure, trial.graph, p, flags, trial.alpha)
+
+
+def _as_observed(trial: Answer, corr: Correlation | None) -> Procedure:
+    """Return the design's procedure, with any observed correlation in place of the planned one."""
+    question = trial.question
+    if not question.procedure.uses_corr:
+        return question.procedure.given(corr, trial.names)
+    if corr is None:
+        if question.hypotheses.tests_an_endpoint_in_subgroups:
+            raise ValueError(
+                f"with subgroups, {question.procedure.title} needs corr, the observed correlation of the test statistics. "
+                "For a subgroup and its whole, that is the square root of the subgroup's share of the patients or events. "
+                "The planned share will not do: if the observed one is smaller, the error would exceed alpha"
+            )
+        return question.procedure
+    planned = question.null_corr
+    if np.ndim(corr) == 0 and len(np.unique(planned[planned < 1].round(9))) > 1:
+        raise ValueError(
+            f"corr must be a matrix with a row and a column for each of {list(trial.names)}, because their correlations differ"
+        )
+    # The design fixed which correlations the test uses, so any others are set aside.
+    observed = np.where(np.isnan(planned), np.nan, partly_known(corr, trial.names))
+    return question.procedure.knowing(observed, trial.sides)
 
 
 def verdict(
-    trial: Answer, results: Results, spending_times: Any = None
+    trial: Answer,
+    results: Results,
+    spending_times: Any = None,
+    corr: Correlation | None = None,
 ) -> GraphTest | InterimTest:
     """Test a design's results. Their `p` may be a table that holds them all."""
-    schedule, procedure = trial.question.schedule, trial.question.procedure
+    schedule, procedure = trial.question.schedule, _as_observed(trial, corr)
     if isinstance(results.p, str | os.PathLike | pd.DataFrame):
         results = _read(trial, results.p, results)
     p, favourable, information, named, are_placed = results
@@ -144,7 +171,7 @@ def verdict(
         argument = "information" if spending_times is None else "spending_times"
         raise ValueError(f"{argument} is for a design with interim looks; leave it out")
     else:
-        result = _at_one_analysis(trial, enter())
+        result = _at_one_analysis(trial, procedure, enter())
     notes = [*result.notes, f"The p-values and levels are {sidedness(trial)}."]
     if trial.sides == 2 and favourable is None:
         notes.append(ASSUMED_FAVOURABLE)

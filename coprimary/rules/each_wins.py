@@ -20,6 +20,7 @@ class EqualPower(Rule):
     """The smallest trial in which every endpoint meets its own target."""
 
     name = "equal_power"
+    balances_levels = True
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
         probits = ndtri(sizing.targets)
@@ -29,11 +30,11 @@ class EqualPower(Rule):
             sizing.curves, root_n, sizing.alpha, probits, sizing.floor
         )
 
-    def aim(self, targets: Floats, size_is_given: bool) -> str:
+    def aim(self, targets: Floats, size_is_given: bool, whom: str) -> str:
         if np.ptp(targets) == 0:
-            return "to give the endpoints equal power at the first step"
+            return f"to give {whom} equal power at the first step"
         each = joined([percent(target) for target in targets])
-        return f"to balance the endpoints against power targets of {each}"
+        return f"to balance {whom} against power targets of {each}"
 
 
 class EqualAlpha(Rule):
@@ -41,6 +42,7 @@ class EqualAlpha(Rule):
 
     name = "equal_alpha"
     chooses_split = False
+    splits_equally = True
 
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
         k = len(sizing.names)

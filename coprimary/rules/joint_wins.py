@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..foundations.checks import Floats
+from ..foundations.roles import Roles
 from ..joint import ALL, ANY
 from ..marginal import Solution
 from .rule import Rule
@@ -28,6 +29,23 @@ class JointRule(Rule):
             sizing.alpha, sizing.floor, sizing.targets[0], root_n
         )
 
+    def split_rest(self, sizing: Sizing, fixed: Floats, root_n: float | None) -> Floats:
+        joint = sizing.joint(self.sign)
+        if root_n is not None:
+            return joint.split_rest(sizing.alpha, sizing.floor, fixed, root_n)
+        # The best split at a size needs a smaller size, until it is the best of all.
+        share = (sizing.alpha - np.nansum(fixed)) / np.isnan(fixed).sum()
+        levels = np.nan_to_num(fixed, nan=share)
+        size = self.root_n(sizing, levels)
+        for _ in range(50):
+            levels, before = self.split_rest(sizing, fixed, size), size
+            size = self.root_n(sizing, levels)
+            if size > before * (1 - 1e-8):
+                return levels
+        raise ValueError(
+            "the search for the best split did not converge; fix all the levels, or none"
+        )
+
     def root_n(self, sizing: Sizing, levels: Floats) -> float:
         return sizing.joint(self.sign).root_n_for(levels, sizing.targets[0])
 
@@ -40,7 +58,7 @@ class JointRule(Rule):
     def error(self, sizing: Sizing, root_n: float, levels: Floats) -> float:
         return sizing.joint(self.sign).chance(root_n, levels).error
 
-    def aim(self, targets: Floats, size_is_given: bool) -> str:
+    def aim(self, targets: Floats, size_is_given: bool, whom: str) -> str:
         if size_is_given:
             return f"to maximise {self.name} power at the first step"
         return f"to minimise the sample size for {self.name} power at the first step"
@@ -53,8 +71,10 @@ class Conjunctive(JointRule):
     event = "all"
     sign = ALL
 
-    def promise(self, when: str) -> str:
-        return f"for all endpoints to be significant{when} (conjunctive power)"
+    def promise(self, when: str, roles: Roles) -> str:
+        return (
+            f"for all {roles.primary_nouns} to be significant{when} (conjunctive power)"
+        )
 
 
 class Disjunctive(JointRule):
@@ -70,5 +90,5 @@ class Disjunctive(JointRule):
     def can_reach_target(self, levels: Floats) -> bool:
         return bool(levels.any())
 
-    def promise(self, when: str) -> str:
-        return f"for at least one endpoint to be significant{when} (disjunctive power)"
+    def promise(self, when: str, roles: Roles) -> str:
+        return f"for at least one {roles.primary_noun} to be significant{when} (disjunctive power)"

@@ -9,10 +9,13 @@ __all__ = ['AllMustWin']
 import numpy as np
 from scipy.special import ndtri
 
+from ..foundations.roles import Roles
 from ..joint import ALL
 from ..marginal import Solution
 from ..procedures.intersection_union import IntersectionUnion
+from .arm_wins import AllPrimariesMustWin, EachArmMustWin
 from .joint_wins import JointRule
+from .rule import Rule
 from .sizing import Sizing
 
 # %% ../../nbs/source/rules/no_split.ipynb #aa3aede1
@@ -28,8 +31,13 @@ class AllMustWin(JointRule):
 
     chooses_split = False
 
+    def for_roles(self, roles: Roles) -> Rule:
+        if len(roles.arm_names) > 1:
+            return EachArmMustWin()
+        return AllPrimariesMustWin() if roles.secondaries else self
+
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
         return self.sized(sizing, np.full(len(sizing.names), sizing.alpha), root_n)
 
-    def promise(self, when: str) -> str:
-        return "for all endpoints to be significant, each at the full alpha"
+    def promise(self, when: str, roles: Roles) -> str:
+        return f"for all {roles.nouns} to be significant, each at the full alpha"

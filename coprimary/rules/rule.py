@@ -6,12 +6,15 @@
 __all__ = ['Rule']
 
 # %% ../../nbs/source/rules/rule.ipynb #3e48f0b6
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..foundations.checks import Floats
+from ..foundations.checks import Floats, Names
+from ..foundations.roles import Roles
 from ..marginal import Solution, title_of
 from ..numerics.normal import EXACT_ERROR
 from ..operating import Outcomes
@@ -30,6 +33,9 @@ class Rule:
     takes_equivalence: ClassVar[bool] = True
 
     chooses_split: ClassVar[bool] = True
+    splits_equally: ClassVar[bool] = False
+    # Whether its split is a condition on the first levels, however a procedure has raised them.
+    balances_levels: ClassVar[bool] = False
 
     @property
     def title(self) -> str:
@@ -41,9 +47,50 @@ class Rule:
         """Whether its power is one chance, which needs a correlation and a single target."""
         return self.event is not None
 
+    @property
+    def needs_corr(self) -> bool:
+        """Whether its power depends on the correlation. It then has a single target."""
+        return self.is_joint
+
+    # What it sizes the trial for
+
+    def for_roles(self, roles: Roles) -> "Rule":
+        """Return the rule as it applies to hypotheses with these arms and roles."""
+        return self
+
+    def claims(self, roles: Roles) -> list[list[int]]:
+        """Return the hypotheses behind each claim. Those of one claim have one level."""
+        return [[i] for i in roles.primaries]
+
+    def claim_names(self, names: Names, roles: Roles) -> Names:
+        """Return what each claim is called."""
+        return tuple(names[i] for i in roles.primaries)
+
+    def on_claims(self, sizing: Sizing, roles: Roles) -> Sizing:
+        """Return a power curve for each claim. The methods below are given these."""
+        return sizing.take(roles.primaries)
+
+    # The split and the size
+
     def split(self, sizing: Sizing, root_n: float | None) -> Solution:
         """Return the rule's own split, at the size `root_n` or else at the size it needs."""
         raise NotImplementedError
+
+    def split_rest(self, sizing: Sizing, fixed: Floats, root_n: float | None) -> Floats:
+        """Return the levels of `fixed`, with what is left of alpha shared among those that are NaN."""
+        free, levels = np.isnan(fixed), fixed.copy()
+        rest = replace(
+            sizing.take(np.flatnonzero(free).tolist()),
+            alpha=sizing.alpha - fixed[~free].sum(),
+        )
+        found = self.split(rest, root_n)
+        levels[free] = found.levels
+        # A fixed level may need more patients than the rest do, who then share the spare power.
+        if root_n is None and (needed := self.root_n(sizing, levels)) > found.root_n * (
+            1 + 1e-9
+        ):
+            levels[free] = self.split(rest, needed).levels
+        return levels
 
     def sized(self, sizing: Sizing, levels: Floats, root_n: float | None) -> Solution:
         """Return a given split, at the size `root_n` or else at the size it needs."""
@@ -51,7 +98,8 @@ class Rule:
             if not self.can_reach_target(levels):
                 raise ValueError(
                     f"{sizing.names[levels.argmin()]!r} starts with no alpha, so no sample size gives it "
-                    "power at the first step; recycle=True, with corr, counts the alpha passed to it"
+                    "power at the first step; recycle=True, with corr, counts the alpha passed to it. "
+                    "If the trial need not be sized for it, make it secondary"
                 )
             root_n = self.root_n(sizing, levels)
         return Solution(root_n, levels, ndtri(levels))
@@ -74,16 +122,23 @@ class Rule:
         """Return a bound on the numerical error of those powers."""
         return EXACT_ERROR
 
-    def whole_powers(self, outcomes: Outcomes) -> Floats:
-        """Return the same through the whole procedure."""
+    def whole_powers(self, outcomes: Outcomes, leaders: Sequence[int]) -> Floats:
+        """Return the same through the whole procedure, given one hypothesis of each claim."""
         if self.event is None:
-            return outcomes.marginal
-        return np.array([getattr(outcomes, self.event)])
+            return outcomes.marginal[leaders]
+        every, some = outcomes._of_primaries
+        return np.array([every if self.event == "all" else some])
 
-    def promise(self, when: str) -> str:
+    # Words
+
+    def nouns(self, roles: Roles) -> tuple[str, str]:
+        """Return what a sentence calls one claim, and several."""
+        return roles.noun, roles.primary_nouns
+
+    def promise(self, when: str, roles: Roles) -> str:
         """Return what its power is the power to do; `when` is empty or starts with a space."""
-        return f"for each endpoint to be significant{when} (marginal power)"
+        return f"for each {roles.primary_noun} to be significant{when} (marginal power)"
 
-    def aim(self, targets: Floats, size_is_given: bool) -> str:
-        """Return what the levels were chosen for, if the rule chooses them."""
+    def aim(self, targets: Floats, size_is_given: bool, whom: str) -> str:
+        """Return what the levels were chosen for; `whom` is such as "the endpoints"."""
         raise NotImplementedError

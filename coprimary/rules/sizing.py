@@ -6,7 +6,8 @@
 __all__ = ['Sizing']
 
 # %% ../../nbs/source/rules/sizing.ipynb #3981df13
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -31,10 +32,28 @@ class Sizing:
     curves: Curves
     corr: Floats
     alpha: float
-    targets: Floats  # a power for each endpoint; all the same under a joint rule
+    targets: (
+        Floats  # the same for all under a joint rule, and 0 for a secondary hypothesis
+    )
     schedule: Schedule
     floor: float = 0
     procedure: Procedure = Bonferroni()
+
+    def take(self, positions: Sequence[int]) -> "Sizing":
+        """Return the same for only some of the hypotheses."""
+        if len(positions) == len(self.names):
+            return self
+        at = np.array(positions)
+        return replace(
+            self,
+            names=tuple(self.names[i] for i in at),
+            curves=self.curves.take(at),
+            corr=self.corr[np.ix_(at, at)],
+            targets=self.targets[at],
+            schedule=replace(
+                self.schedule, plans=tuple(self.schedule.plans[i] for i in at)
+            ),
+        )
 
     def powers(self, root_n: float, levels: Floats) -> Floats:
         """Return each endpoint's power at the first step."""

@@ -16,9 +16,9 @@ from scipy.optimize import brentq
 
 from ..endpoints.endpoint import Arm, Endpoint, Measure
 from ..foundations.checks import Floats
+from ..hypotheses.correlation import benefit_signs
 from ..layouts import Layout
 from ..numerics.normal import density
-from ..planning.model import benefit_signs
 
 # %% ../../nbs/source/simulation/patients.ipynb #7006d53a
 def _hermite_coefficients(outcome: Measure) -> Floats:
