@@ -57,7 +57,8 @@ def design(
         Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
     power : float, or one per primary hypothesis
         The target. Only "equal_power" and "equal_alpha" take more than one. In a mapping, here
-        and in `looks`, an endpoint's name stands for all its hypotheses.
+        and in `looks`, a key is a hypothesis's label. An endpoint's name that is not
+        itself a label stands for all its hypotheses.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
         of a patient's outcomes as measured, so it is negative if less pain goes with more

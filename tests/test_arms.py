@@ -222,7 +222,7 @@ def test_a_secondary_has_its_whole_power_or_none():
     probits = np.array([0.35, 0.25]) * math.sqrt(trial.n_control / 2) + norm.ppf(0.025)
     both = multivariate_normal(cov=[[1, 0.4], [0.4, 1]]).cdf(probits)
     assert (
-        f"the power is {math.floor(1000 * both) / 10}% for B"
+        f"passed on, is {math.floor(1000 * both) / 10}% for B"
         in cp.protocol_paragraph(trial)
     )
     assert trial.to_frame()["whole_procedure"]["B"] == pytest.approx(both, abs=1e-4)

@@ -41,6 +41,7 @@ from coprimary.result.wording import (
     rounded_down,
     secondary_powers,
     sidedness,
+    split_is_borrowed,
 )
 
 # %% ../../nbs/source/protocol/00_protocol.ipynb #eedbeead
@@ -170,7 +171,7 @@ def _split_sentences(trial: Design) -> list[str]:
     if trial.min_alpha:
         aim += f", as far as a minimum level of {trial.min_alpha:g} allows"
     chosen = f"{the.capitalize()} levels were chosen {aim}"
-    if question.procedure.uses_corr and not rule.balances_levels:
+    if split_is_borrowed(question):
         chosen = f"{the.capitalize()} shares of alpha were chosen as for Bonferroni's test, {aim}"
     return [f'{chosen} (Bond, "Equal Marginal Power for Co-Primary Endpoints").']
 

@@ -41,6 +41,7 @@ from coprimary.result.wording import (
     printed_levels,
     rounded_down,
     sidedness,
+    split_is_borrowed,
 )
 
 # %% ../../nbs/source/result/summary.ipynb #b4813129
@@ -58,7 +59,9 @@ def saving(trial: Answer) -> list[str]:
         trial.graph.weights[question.leaders], 1 / k, rtol=1e-6, atol=0
     )
     if is_equal and (question.graph is None or is_default(trial.graph)):
-        is_best = question.split_is_optimised and not question.fixed_alphas
+        is_best = question.split_is_optimised and not (
+            question.fixed_alphas or split_is_borrowed(question)
+        )
         return ["The best split is the equal one."] if is_best else []
 
     if question.needs_corr:
@@ -180,6 +183,10 @@ def _remarks(trial: Answer) -> list[str]:
         remarks.append(
             f"The levels add up to more than alpha, because {question.procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
         )
+    if split_is_borrowed(question):
+        remarks.append(
+            f"The split is the best for Bonferroni's test, and may not be quite the best for {question.procedure.title}."
+        )
     if _leaves_out_a_gain(trial):
         remarks.append(
             f"The power at the first step does not count what {question.procedure.title} adds."
@@ -222,8 +229,13 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if len(trial.names) > 1 and trial.question.procedure.all_must_win:
+        why = (
+            "An arm's primaries have one level"
+            if len(trial.question.claims) > 1
+            else "These levels are not a split"
+        )
         remarks.append(
-            "These levels are not a split: test the trial by this design's own rule (Design.test, or coprimary test --design)."
+            f"{why}: test the trial by this design's own rule (Design.test, or coprimary test --design)."
         )
     further = []
     if trial.question.schedule.has_interims:

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['MOST_NAMED', 'RECOMPUTED', 'sidedness', 'at_most', 'patients', 'printed_levels', 'each_power', 'lowest_power',
-           'has_first_step', 'powers_meant', 'power_stated', 'secondary_powers', 'fixed_levels', 'directed_pairs',
-           'benefits', 'events_required', 'rounded_down', 'dropout_stated', 'duration', 'effect_text', 'bounds_columns',
-           'effect_scales']
+           'has_first_step', 'split_is_borrowed', 'powers_meant', 'power_stated', 'secondary_powers', 'fixed_levels',
+           'directed_pairs', 'benefits', 'events_required', 'rounded_down', 'dropout_stated', 'duration', 'effect_text',
+           'bounds_columns', 'effect_scales']
 
 # %% ../../nbs/source/result/wording.ipynb #c7fc60fd
 import math
@@ -82,6 +82,15 @@ def has_first_step(trial: Answer) -> bool:
     return bool(question.procedure.shares_alpha and len(trial.names) > 1 and may_gain)
 
 
+def split_is_borrowed(question: Question) -> bool:
+    """Say whether the rule chose its split as if the procedure did not raise the levels."""
+    return (
+        question.split_is_optimised
+        and question.procedure.uses_corr
+        and not question.rule.balances_levels
+    )
+
+
 def powers_meant(trial: Answer) -> Floats:
     """Return the power or powers that the design is about."""
     if trial.question.rule.is_joint:
@@ -134,8 +143,8 @@ def secondary_powers(trial: Answer) -> list[str]:
     each = each_power(tuple(trial.names[i] for i in roles.secondaries), powers)
     which = roles.nouns if len(powers) > 1 else roles.noun
     return [
-        f"The secondary {which} {'have' if len(powers) > 1 else 'has'} no power target. Through the whole procedure, "
-        f"which counts the chance that alpha is passed on so far, the power is {each}."
+        f"The secondary {which} {'have' if len(powers) > 1 else 'has'} no power target. The power through the whole procedure, "
+        f"which allows for the chance that no alpha is passed on, is {each}."
     ]
 
 
