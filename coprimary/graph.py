@@ -37,6 +37,8 @@ from .foundations.roles import Roles
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from coprimary.foundations.layered import Layered
+
 # %% ../nbs/method/01_graph.ipynb #f6934fd3
 GATE = 1e-100
 
@@ -443,6 +445,10 @@ class Graph(Result):
     def plot(self, ax: "Axes | None" = None, *, alpha: float | None = None) -> "Axes":
         """Draw the graph.
 
+        Arms stand side by side, with secondary hypotheses below their primaries, and a gate is
+        a dashed arrow marked ε. Arrows that would crowd the picture are stated under it. A graph
+        of up to 12 primary hypotheses in one arm is drawn on a circle.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -461,11 +467,35 @@ class Graph(Result):
         >>> [text.get_text() for text in ax.texts][2:]
         ['0.02', 'H1', '0.005', 'H2']
         """
-        from coprimary.foundations.drawing import draw_graph
+        from coprimary.foundations.drawing import arrow_labels, draw_circle, new_figure
 
         total = 1 if alpha is None else proportion("alpha", alpha)
         amounts = format_levels(self.weights * total, total)
-        return draw_graph(ax, self.names, amounts, self.transitions)
+        if (picture := self._layered()) is None:
+            labels = arrow_labels(self.transitions, is_gate(self.transitions), digits=2)
+            return draw_circle(ax, self.names, amounts, labels)
+        ax = ax or new_figure(picture.size, layout=None).add_axes((0, 0, 1, 1))
+        picture.draw(ax, amounts)
+        return ax
+
+    def _layered(self) -> "Layered | None":
+        """Return the graph laid out in layers, or None if a circle suits it."""
+        from coprimary.foundations.drawing import arrow_labels
+        from coprimary.foundations.layered import Layered
+
+        roles, gates = self._roles, is_gate(self.transitions)
+        if len(self) <= 12 and len(roles.arm_names) == 1 and not roles.secondaries:
+            return None
+        labels = arrow_labels(self.transitions, gates, digits=3)
+        notes = [GATE_IN_WORDS] if gates.any() else []
+        return Layered(self.names, self.weights, labels, roles, notes)
+
+    def _figure_size(self) -> tuple[float, float]:
+        """Return the width and height in inches that the picture needs."""
+        from coprimary.foundations.drawing import circle_size
+
+        picture = self._layered()
+        return picture.size if picture else circle_size(len(self))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per hypothesis: its weight, then its arrow to each of the others.
