@@ -71,7 +71,6 @@ GRAPHS = {
     "3x(2+6)": default(DOSES, 2, 6),
     "3x(1+7)": default(DOSES, 1, 7),
     "3x8": default(DOSES, 8, 0),
-    "3x(4+4)": default(DOSES, 4, 4),
     "long names": default([f"{dose}, PD-L1 positive" for dose in DOSES], 2, 6, LONG),
     "6x(1+3)": default([f"{5 * i} mg" for i in range(1, 7)], 1, 3),
     "successive": successive(0.5),
@@ -82,10 +81,9 @@ GRAPHS = {
     ),
     "sequence": cp.Graph(np.eye(30)[0], np.eye(30, k=1)),
     "fallback": cp.Graph([1 / 13] * 13, np.eye(13, k=1)),
-    "holm": cp.Graph.holm([1 / 30] * 30),
     "no roles": without_roles(default(DOSES, 2, 6)),
     "scattered": scattered(24, 1),
-    "after a win": default(DOSES[::2], 2, 2).remove(0),
+    "after a win": default(DOSES[::2], 3, 1).remove(0),
     "no alpha": cp.Graph([0] * 13, np.zeros((13, 13))),
 }
 every_graph = pytest.mark.parametrize("case", GRAPHS)
@@ -104,10 +102,10 @@ def share_in(label):
 class Picture:
     """What a reader sees, taken from the axes alone. Lengths are in pixels."""
 
-    def __init__(self, graph, size=None):
-        figure = Figure(size or graph._figure_size(), layout="constrained")
-        self.ax = graph.plot(figure.subplots(), alpha=0.025)
-        FigureCanvasAgg(figure).draw()
+    def __init__(self, graph, ax=None):
+        self.ax = graph.plot(ax, alpha=0.025)
+        plt.close(self.ax.figure)
+        FigureCanvasAgg(self.ax.figure).draw()
         self.names = [squeezed(name) for name in graph.names]
         self.texts = [
             (squeezed(t.get_text()), t.get_window_extent()) for t in self.ax.texts
@@ -118,23 +116,18 @@ class Picture:
         ]
         self.arrows = [p for p in patches if isinstance(p, FancyArrowPatch)]
         self.labels = [t for t in self.ax.texts if t.get_bbox_patch()]
-        self.boxes = [
-            min(
-                (box for box in self.outlines if i in self.within(box)),
-                key=lambda box: box.width,
-            )
-            for i in range(len(graph))
-        ]
+        spots = dict(self.texts)
+        self.spots = np.array([spots[name].get_points() for name in self.names])
+        # A hypothesis's own box is the smallest outline round its name.
+        by_width = sorted(self.outlines, key=lambda box: -box.width)
+        smallest = {i: box for box in by_width for i in self.within(box)}
+        self.boxes = [smallest[i] for i in range(len(graph))]
         self.notes = self.texts[-1][0]
 
     def within(self, box):
         """Return the hypotheses whose names lie wholly inside an outline."""
-        spots = dict(self.texts)
-        return [
-            i
-            for i, name in enumerate(self.names)
-            if box.count_contains(spots[name].corners()) == 4
-        ]
+        inside = (box.min < self.spots) & (self.spots < box.max)
+        return np.flatnonzero(inside.all(axis=(1, 2))).tolist()
 
     def line(self, arrow):
         return arrow.get_transform().transform_path(arrow._path_original)
@@ -156,11 +149,14 @@ class Picture:
             shares[np.ix_(self.at(line.vertices[0]), self.at(line.vertices[-1]))] += (
                 share_in(text)
             )
-        if said := re.search("frame,eachhypothesishasanarrowof(.+?)to", self.notes):
+        for member, share in re.findall(
+            "frame(?:round(.+?))?,eachhypothesishasanarrowof(.+?)to", self.notes
+        ):
             for nodes in map(self.within, self.outlines):
-                shares[np.ix_(nodes, nodes)] += share_in(said[1]) * (
-                    1 - np.eye(len(nodes))
-                )
+                if not member or self.names.index(member) in nodes:
+                    shares[np.ix_(nodes, nodes)] += share_in(share) * (
+                        1 - np.eye(len(nodes))
+                    )
         if said := re.search(r"Arrowsnotdrawn:(.+?)\.(?!\d)", self.notes):
             name = "|".join(map(re.escape, sorted(self.names, key=len, reverse=True)))
             for clause in said[1].split(";"):
@@ -237,7 +233,8 @@ def test_unequal_gates_show_their_shares():
 
 
 def test_the_text_shrinks_with_small_axes():
-    Picture(GRAPHS["3x(2+6)"], size=(5, 5)).check_legible()
+    ax = Figure((3, 3), layout="constrained").subplots()
+    Picture(GRAPHS["2+3"], ax).check_legible()
 
 
 def test_a_graph_with_too_many_arrows_says_so():

@@ -93,8 +93,8 @@ def _rows(layers: Rows, family_of: dict[int, int], abreast: int) -> Rows:
     """Return the layers in rows of at most `abreast`. Breaking one gives each family its own rows."""
     rows = []
     for layer in layers:
-        kin = [family_of.get(i, i) for i in layer]
-        together = sorted(layer, key=lambda i: kin.index(family_of.get(i, i)))
+        kin = {i: family_of.get(i, i) for i in layer}
+        together = sorted(layer, key=lambda i: list(kin.values()).index(kin[i]))
         groups = [list(group) for _, group in groupby(together, family_of.get)]
         for nodes in groups if len(layer) > abreast else [together]:
             parts = np.array_split(nodes, math.ceil(len(nodes) / abreast))
@@ -191,7 +191,7 @@ def place(
         for arm in roles.arm_names
     ]
     gap = 0.16 + max(0.2, *map(text_width, np.unique(labels).tolist()))
-    options = {}
+    options: dict[str, tuple[list[Rows], float]] = {}
     for abreast, folds in product(range(6, 0, -1), range(1, 5)):
         arms = [
             (_rows(a, family_of, abreast), _rows(b, family_of, abreast))

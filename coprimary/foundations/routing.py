@@ -133,7 +133,7 @@ def straight_arrows(boxes: Sequence[Bbox], labels: Labels) -> list[Arrow]:
 
 # %% ../../nbs/source/foundations/routing.ipynb #16b40b6e
 _STEP = 0.07
-_TURN = 8.0  # in steps, as is the price of a crossing
+_TURN = 8.0  # the price of a turn in steps; a crossing costs twice as much
 
 
 def _cell(grid: Floats, points: Floats) -> tuple[NDArray[np.int_], ...]:
@@ -149,7 +149,7 @@ def _prices(
         for a, b in pairwise(arrow.corners):
             taken[np.abs(b - a).argmax()][_cell(grid, _dots(np.array([a, b])))] = True
     crowded = np.array([binary_dilation(lines) for lines in taken])
-    moves = np.where(taken, np.inf, 1 + 2.0 * crowded + _TURN * taken[::-1])
+    moves = np.where(taken, np.inf, 1 + 2.0 * crowded + 2 * _TURN * taken[::-1])
     turns = np.where(crowded.any(axis=0), 2 * _TURN, _TURN)
     for arrow in drawn:
         moves[:, _inside(grid, arrow.label, 0.02)] = np.inf
