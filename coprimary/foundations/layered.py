@@ -146,7 +146,11 @@ class Layered:
         )
         letters = int(15 * max(self.drawn.width, 4))
         self.notes = "\n".join(textwrap.fill(note, letters) for note in said)
-        width, height = text_width(self.notes), LINE * len(self.notes.splitlines())
+        # Small print on a coarse screen runs wider than it measures.
+        width, height = (
+            1.05 * text_width(self.notes),
+            LINE * len(self.notes.splitlines()),
+        )
         left = self.drawn.x0 + (self.drawn.width - width) / 2
         self.footer = Bbox.from_bounds(
             left, self.drawn.y1 + 0.18 * bool(said), width, height
