@@ -146,11 +146,9 @@ class Layered:
         )
         letters = int(15 * max(self.drawn.width, 4))
         self.notes = "\n".join(textwrap.fill(note, letters) for note in said)
-        # Small print on a coarse screen runs wider than it measures.
-        width, height = (
-            1.05 * text_width(self.notes),
-            LINE * len(self.notes.splitlines()),
-        )
+        # Small print takes more room than it measures, once it is fitted to pixels.
+        width = 1.05 * text_width(self.notes)
+        height = 1.12 * LINE * len(self.notes.splitlines())
         left = self.drawn.x0 + (self.drawn.width - width) / 2
         self.footer = Bbox.from_bounds(
             left, self.drawn.y1 + 0.18 * bool(said), width, height
