@@ -23,9 +23,11 @@ best_split <- function() {
 }
 
 simulated_power <- function() {
+  is_parametric <- isTRUE(case$parametric)
   result <- graphicalMCP::graph_calculate_power(
     graphicalMCP::graph_create(case$weights, case$transitions),
-    alpha = case$alpha, power_marginal = pnorm(case$means + qnorm(case$alpha)), sim_corr = case$corr
+    alpha = case$alpha, power_marginal = pnorm(case$means + qnorm(case$alpha)), sim_corr = case$corr,
+    test_types = if (is_parametric) "parametric" else "bonferroni", test_corr = list(if (is_parametric) case$corr else NA)
   )$power
   unname(c(result$power_local, result$power_all, result$power_at_least_1))
 }

@@ -146,6 +146,77 @@ def outcome_rows(versions: set[str]) -> list[Row]:
     return rows
 
 
+def doses_with(endpoints: int, primaries: int) -> list[cp.Continuous]:
+    """Return three doses of an invented drug, each with so many endpoints."""
+    return [
+        cp.Continuous(
+            f"E{j}",
+            delta=3 + 0.3 * i + 0.1 * j,
+            sd=10,
+            arm=arm,
+            secondary=j >= primaries,
+        )
+        for i, arm in enumerate(["low", "middle", "high"])
+        for j in range(endpoints)
+    ]
+
+
+def power_in_r(trial: cp.Design, versions: set[str]) -> tuple[float, float] | None:
+    """Return graphicalMCP's time for a design's powers, and its typical largest error."""
+    means = np.array([e.delta / e.sd for e in trial.endpoints]) * np.sqrt(
+        trial.n_control / 2
+    )
+    case = {
+        "weights": trial.graph.weights,
+        "transitions": trial.graph.transitions,
+        "means": means,
+        "corr": trial.statistic_corr,
+        "parametric": trial.procedure == "parametric",
+    }
+    if (result := run_r(case, versions)) is None:
+        return None
+    tight = cp.outcomes(
+        trial.graph, means, corr=case["corr"], procedure=trial.procedure, tolerance=1e-4
+    )
+    return result[0], np.abs(result[1] - headline(tight)).max(axis=1).mean()
+
+
+def arm_rows(versions: set[str]) -> list[Row]:
+    """Time a design with its outcomes. R is given 12 hypotheses where we are given 24."""
+
+    def outcomes(entries: list[cp.Continuous], **options: Any) -> cp.Outcomes:
+        return cp.design(entries, corr=0.3, **options).outcomes()
+
+    twelve = power_in_r(cp.design(doses_with(4, 4), corr=0.3), versions)
+    dunnett = power_in_r(cp.design(doses_with(1, 1), procedure="parametric"), versions)
+    if twelve is None or dunnett is None:
+        return []
+    tasks = [
+        (
+            "3 doses, 2 primary and 6 secondary endpoints",
+            1,
+            partial(outcomes, doses_with(8, 2)),
+            twelve,
+        ),
+        (
+            "3 doses, 8 primary endpoints",
+            1,
+            partial(outcomes, doses_with(8, 8)),
+            twelve,
+        ),
+        (
+            "3 doses, Dunnett",
+            10,
+            partial(outcomes, doses_with(1, 1), procedure="parametric"),
+            dunnett,
+        ),
+    ]
+    return [
+        row(task, goal, seconds(call), call().error, *in_r)
+        for task, goal, call, in_r in tasks
+    ]
+
+
 def growth_rows() -> list[Row]:
     rows = []
     for k in 2, 3, 4, 6, 8, 10, 12:
@@ -192,8 +263,9 @@ def main() -> None:
     print(
         "\nErrors are relative in n for a split, and the largest in any power for outcomes."
     )
-    interim, release = interim_rows(versions), release_rows()
+    arms, interim, release = arm_rows(versions), interim_rows(versions), release_rows()
     for title, rows in (
+        ("A design with several arms, and its outcomes:", arms),
         ("With three looks:", interim),
         ("Beside release 0.1.0:", release),
     ):
@@ -208,6 +280,7 @@ def main() -> None:
         results = {
             "setting": setting,
             "comparison": comparison,
+            "arms": arms,
             "interim": interim,
             "release": release,
             "growth": growth,

@@ -13,7 +13,6 @@ from ..comparison import rule_table
 from ..detectable import detectable_effects
 from ..foundations.checks import Names
 from ..foundations.display import Summary, percent, stated
-from ..graph import GATE_IN_WORDS, is_gate
 from ..marginal import title_of
 from ..planning.answer import Forecast
 from coprimary.plots import (
@@ -163,7 +162,7 @@ def graph(trial: Design) -> str:
         return paragraphs(
             ["The graph is too large to draw; the text for the protocol describes it."]
         )
-    size = (5, 1.9) if k < 3 else (2.6 + 0.4 * k, 2.3 + 0.4 * k)
+
     roles = trial.question.roles
     amount = "share of alpha" if procedure.uses_corr else "level"
     caption = (
@@ -172,10 +171,11 @@ def graph(trial: Design) -> str:
     )
     if k < len(trial.names):
         caption += " Hypotheses joined by + are one node: they have one level, and win only together."
-    if is_gate(drawn.transitions).any():
-        caption += f" {GATE_IN_WORDS}"
+
     return picture(
-        lambda figure: drawn.plot(figure.subplots(), alpha=trial.alpha), size, caption
+        lambda figure: drawn.plot(figure.subplots(), alpha=trial.alpha),
+        drawn._figure_size(),
+        caption,
     )
 
 # %% ../../nbs/source/report/sections.ipynb #bdea60c6
