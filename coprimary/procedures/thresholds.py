@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats
 from ..graph import Graph
-from ..numerics.lines import Lines, average_over
-from ..numerics.normal import MOST_ENDPOINTS
+from ..numerics.lines import Lines, average_in_steps, average_over
+from ..numerics.normal import MOST_ENDPOINTS, SobolStream
 from coprimary.operating import (
     Outcomes,
     checked_tolerance,
@@ -49,6 +49,18 @@ def _sum_of_headlines(
     )
 
 
+def _by_influence(lines: Lines, thresholds_on: Callable[[Floats], Floats]) -> list[int]:
+    """Order the hypotheses by how far a better result moves the number of rejections."""
+    starts = lines.head_starts(ndtri(SobolStream(lines.dimension, 99).draw(512)).T)
+    k = starts.shape[1]
+    as_drawn, *nudged = (
+        ndtr(-thresholds_on(starts + nudge)).sum(axis=1)
+        for nudge in np.vstack([np.zeros(k), np.eye(k)])
+    )
+    moves = [np.mean((count - as_drawn) ** 2) for count in nudged]
+    return sorted(range(k), key=lambda i: -moves[i])
+
+
 def outcomes_from_thresholds(
     graph: Graph,
     lines: Lines,
@@ -67,12 +79,12 @@ def outcomes_from_thresholds(
             tolerance,
         )
         return outcomes_from_sets(graph.names, by_set, null, error, "sobol")
-    chances, error = average_over(
+    lines = lines.favouring(_by_influence(lines, thresholds_on))
+    chances, error = average_in_steps(
         lines.dimension,
         lambda normals: _sum_of_headlines(
             thresholds_on(lines.head_starts(normals)), graph._roles.primaries, null
         ),
-        lambda chances: chances,
         tolerance,
     )
     marginal, by_count, (every, some, fwer) = np.split(chances, [k, 2 * k])
