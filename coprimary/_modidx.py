@@ -2122,6 +2122,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                             'coprimary/procedures/large_graphs.py'),
                                                    'coprimary.procedures.large_graphs._cells': ( 'source/procedures/large_graphs.html#_cells',
                                                                                                  'coprimary/procedures/large_graphs.py'),
+                                                   'coprimary.procedures.large_graphs._columns': ( 'source/procedures/large_graphs.html#_columns',
+                                                                                                   'coprimary/procedures/large_graphs.py'),
                                                    'coprimary.procedures.large_graphs._reachable': ( 'source/procedures/large_graphs.html#_reachable',
                                                                                                      'coprimary/procedures/large_graphs.py'),
                                                    'coprimary.procedures.large_graphs._thresholds': ( 'source/procedures/large_graphs.html#_thresholds',

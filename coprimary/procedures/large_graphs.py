@@ -45,7 +45,10 @@ def _reachable(graph: Graph, most: int) -> tuple[Floats, Positions] | None:
         if len(row_of) > most:
             return None
         leads_to.append(rows)
-        flows = np.array([_pass_on(flows[i], j) for i, j in steps])
+        parents, rejected = np.array(steps, dtype=np.intp).reshape(-1, 2).T
+        flows = flows[parents]
+        for j in np.unique(rejected).tolist():
+            flows[rejected == j] = _pass_on(flows[rejected == j], j)
     return np.vstack(weights), np.vstack(leads_to)
 
 
@@ -67,6 +70,11 @@ def highest_weights(graph: Graph) -> Floats:
 # %% ../../nbs/source/procedures/08_large_graphs.ipynb #63b327e5
 _STEP = 0.01  # in the logarithm of the weight
 _NEVER = 1e30  # finite, so that it still comes before a hypothesis that has already won
+
+
+def _columns(table: Singles, columns: Positions) -> Singles:
+    """Return table[:, columns]. Nothing ever wraps, but that mode skips a slow check."""
+    return table.take(columns, axis=1, mode="wrap")
 
 
 class _Times:
@@ -106,7 +114,7 @@ class _Times:
     def all_given(self, added: Floats) -> Singles:
         """Return the times for one row of weights, which every hypothesis is given alike."""
         columns, part = self._place(added)
-        return self._table.take(columns, 1) + part * self._rises.take(columns, 1)
+        return _columns(self._table, columns) + part * _columns(self._rises, columns)
 
 # %% ../../nbs/source/procedures/08_large_graphs.ipynb #ec9f96f7
 class _AnyGraph:
@@ -162,10 +170,10 @@ class _Listed:
         self._sets = np.zeros(count, dtype=np.intp)
 
     def times(self) -> Singles:
-        return self._by_set.take(self._sets, 1)
+        return _columns(self._by_set, self._sets)
 
     def reject(self, winners: Positions) -> None:
-        self._sets = self._leads_to[self._sets, winners]
+        self._sets = self._leads_to.take(self._sets * len(self._by_set) + winners)
 
 # %% ../../nbs/source/procedures/08_large_graphs.ipynb #acbfd21f
 _Walk = _AnyGraph | _Holm | _Listed
@@ -175,18 +183,20 @@ def _thresholds(walk: _Walk, head_starts: Floats) -> Floats:
     """Run the procedure along each line."""
     count, k = head_starts.shape
     starts = head_starts.T.astype(np.float32, order="C")
-    thresholds, reached = np.empty((k, count)), np.full(count, -np.inf)
+    thresholds, reached = np.empty_like(starts), np.full(count, -np.inf, np.float32)
     row_numbers = np.arange(k, dtype=np.uint8)[:, None]
     for _ in range(k):
-        waits = walk.times() - starts
+        waits = walk.times()
+        waits -= starts
         shortest = waits.min(axis=0)
         # This is argmin, which NumPy does slowly down columns.
-        winners = ((waits == shortest) * row_numbers).max(axis=0).astype(np.intp)
+        is_first = (waits == shortest).view(np.uint8)
+        winners = (is_first * row_numbers).max(axis=0).astype(np.intp)
         cells, reached = _cells(winners), np.maximum(reached, shortest)
-        thresholds.put(cells, reached)
-        starts.put(cells, -np.inf)  # so that it cannot win again
+        thresholds.ravel()[cells] = reached
+        starts.ravel()[cells] = -np.inf  # so that it cannot win again
         walk.reject(winners)
-    return thresholds.T
+    return thresholds.T.astype(float)
 
 
 def graph_thresholds(
