@@ -60,7 +60,10 @@ class Lines:
     def favouring(self, order: list[int]) -> "Lines":
         """Return the same lines, with the rth variable in `order` set by the first r normals alone."""
         lines = copy(self)
-        lines._mixing = np.linalg.qr(self._mixing[:, order]).R[:, np.argsort(order)]
+        upper = np.linalg.qr(self._mixing[:, order]).R
+        # With its signs fixed, it no longer depends on how a processor chose the axes.
+        upper *= np.copysign(1, upper.diagonal())[:, None]
+        lines._mixing = upper[:, np.argsort(order)]
         return lines
 
 # %% ../../nbs/source/numerics/lines.ipynb #9c4280b1

@@ -27,7 +27,8 @@ Singles = NDArray[np.float32]
 
 def _reachable(graph: Graph, most: int) -> tuple[Floats, Positions] | None:
     """Return a row of weights for each set that can occur, and the row that each rejection leads to."""
-    row_of, flows = {0: 0}, graph._flows[None]  # a set is a number, with a bit for each
+    # A set is a number, with a bit for each hypothesis.
+    row_of, flows = {0: 0}, graph._flows[None]
     weights, leads_to = [], []
     while len(flows):
         newest = list(row_of)[-len(flows) :]
@@ -90,6 +91,7 @@ class _Times:
         hopeless = z[limits.min(axis=1) > 8].max(initial=z[0])  # no normal passes 8
         self._last = 1 + max(int(np.log(alpha / ndtr(hopeless)) / _STEP), 0)
         added = np.append(np.exp(-_STEP * np.arange(self._last)), 0)
+        # Levels run on past alpha, so that the table has no corner there.
         levels = np.minimum(alpha * (base[:, None] + added), 1 - 1e-9)
         times = [
             PchipInterpolator(z, own)(ndtri(own_levels).clip(z[0])) / slope
@@ -182,6 +184,7 @@ _Walk = _AnyGraph | _Holm | _Listed
 def _thresholds(walk: _Walk, head_starts: Floats) -> Floats:
     """Run the procedure along each line."""
     count, k = head_starts.shape
+    # In C order, `ravel` gives a view that can be written to.
     starts = head_starts.T.astype(np.float32, order="C")
     thresholds, reached = np.empty_like(starts), np.full(count, -np.inf, np.float32)
     row_numbers = np.arange(k, dtype=np.uint8)[:, None]

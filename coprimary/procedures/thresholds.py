@@ -36,7 +36,7 @@ def sum_by_set(thresholds: Floats) -> Floats:
     chances = np.diff(ndtr(np.sort(thresholds)), prepend=0, append=1)
     return np.bincount(sets.ravel(), chances.ravel(), 2**k).astype(float)
 
-
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #013c4bd6
 def _sum_of_headlines(
     thresholds: Floats, primaries: list[int], null: NDArray[np.bool_]
 ) -> Floats:
@@ -48,11 +48,11 @@ def _sum_of_headlines(
         [each.sum(axis=0), np.sort(each).sum(axis=0)[::-1], np.sum(totals, axis=1)]
     )
 
-
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #7cfaf245
 def _by_influence(lines: Lines, thresholds_on: Callable[[Floats], Floats]) -> list[int]:
     """Order the hypotheses by how far a better result moves the number of rejections."""
-    starts = lines.head_starts(ndtri(SobolStream(lines.dimension, 99).draw(512)).T)
-    k = starts.shape[1]
+    k, normals = len(lines.direction), ndtri(SobolStream(lines.dimension, 99).draw(512))
+    starts = lines.favouring(list(range(k))).head_starts(normals.T)
     as_drawn, *nudged = (
         ndtr(-thresholds_on(starts + nudge)).sum(axis=1)
         for nudge in np.vstack([np.zeros(k), np.eye(k)])
@@ -60,7 +60,7 @@ def _by_influence(lines: Lines, thresholds_on: Callable[[Floats], Floats]) -> li
     moves = [np.mean((count - as_drawn) ** 2) for count in nudged]
     return sorted(range(k), key=lambda i: -moves[i])
 
-
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #c54d26ae
 def outcomes_from_thresholds(
     graph: Graph,
     lines: Lines,
