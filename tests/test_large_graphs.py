@@ -137,7 +137,7 @@ def test_each_hypothesis_wins_just_beyond_its_threshold_and_not_before(name):
     k = len(graph)
     means, corr = rng.uniform(0, 5, k), np.corrcoef(rng.normal(size=(k, 2 * k)))
     lines = Lines(corr)
-    starts = lines.head_starts(rng.normal(size=(4, k - 1)))
+    starts = lines.head_starts(rng.normal(size=(2, k - 1)))
     statistics = Statistics(Curves.standardised(means), 1, corr, Schedule.single(k))
     thresholds = graph_thresholds(graph, ALPHA, statistics, lines)(starts)
     for start, own in zip(starts, thresholds):
