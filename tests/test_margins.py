@@ -133,4 +133,6 @@ def test_the_simulated_ancova_agrees(limits):
 
 def test_a_crossover_takes_no_baseline():
     with pytest.raises(ValueError, match="does not take baseline_corr"):
-        cp.design(cp.Continuous("x", **MEAN, baseline_corr=0.5), layout=cp.Crossover())
+        cp.design(
+            cp.Continuous("x", **MEAN, baseline_corr=0.5), layout=cp.Crossover()
+        )
