@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats
 from ..graph import Graph
-from ..numerics.lines import Lines, average_over
-from ..numerics.normal import MOST_ENDPOINTS
+from ..numerics.lines import Lines, average_in_steps, average_over
+from ..numerics.normal import MOST_ENDPOINTS, SobolStream
 from coprimary.operating import (
     Outcomes,
     checked_tolerance,
@@ -36,7 +36,7 @@ def sum_by_set(thresholds: Floats) -> Floats:
     chances = np.diff(ndtr(np.sort(thresholds)), prepend=0, append=1)
     return np.bincount(sets.ravel(), chances.ravel(), 2**k).astype(float)
 
-
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #013c4bd6
 def _sum_of_headlines(
     thresholds: Floats, primaries: list[int], null: NDArray[np.bool_]
 ) -> Floats:
@@ -48,7 +48,19 @@ def _sum_of_headlines(
         [each.sum(axis=0), np.sort(each).sum(axis=0)[::-1], np.sum(totals, axis=1)]
     )
 
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #7cfaf245
+def _by_influence(lines: Lines, thresholds_on: Callable[[Floats], Floats]) -> list[int]:
+    """Order the hypotheses by how far a better result moves the number of rejections."""
+    k, normals = len(lines.direction), ndtri(SobolStream(lines.dimension, 99).draw(512))
+    starts = lines.favouring(list(range(k))).head_starts(normals.T)
+    as_drawn, *nudged = (
+        ndtr(-thresholds_on(starts + nudge)).sum(axis=1)
+        for nudge in np.vstack([np.zeros(k), np.eye(k)])
+    )
+    moves = [np.mean((count - as_drawn) ** 2) for count in nudged]
+    return sorted(range(k), key=lambda i: -moves[i])
 
+# %% ../../nbs/source/procedures/07_thresholds.ipynb #c54d26ae
 def outcomes_from_thresholds(
     graph: Graph,
     lines: Lines,
@@ -67,12 +79,12 @@ def outcomes_from_thresholds(
             tolerance,
         )
         return outcomes_from_sets(graph.names, by_set, null, error, "sobol")
-    chances, error = average_over(
+    lines = lines.favouring(_by_influence(lines, thresholds_on))
+    chances, error = average_in_steps(
         lines.dimension,
         lambda normals: _sum_of_headlines(
             thresholds_on(lines.head_starts(normals)), graph._roles.primaries, null
         ),
-        lambda chances: chances,
         tolerance,
     )
     marginal, by_count, (every, some, fwer) = np.split(chances, [k, 2 * k])
