@@ -12,6 +12,7 @@ import pandas as pd
 from .foundations.checks import Correlation
 from .foundations.progress import waiting
 from .joint import most_in_joint
+from .numerics.normal import MOST_ENDPOINTS
 from .operating import TOLERANCE
 from .planning.answer import Answer, forecast_for
 from .planning.asking import ask_again
@@ -103,8 +104,8 @@ def rule_table(
         else trial.question.correlated(corr, "compare_rules")
     )
     questions, notes = _questions(question)
-    # The columns are there only if every row can have them.
-    has_outcomes = all(each.has_outcomes for each in [question, *questions])
+    # For a longer list they would take seconds in every row.
+    has_outcomes = question.has_outcomes and len(trial.names) <= MOST_ENDPOINTS
     rows = {}
     with waiting("Comparing rules", len(questions)) as advance:
         if trial.recycle or question.split_is_given or question.fixed_alphas:
@@ -140,7 +141,7 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
         win through the whole procedure, and each hypothesis's level. The powers and chances are
         those of the primary hypotheses. Without a correlation the
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
-        are also left out if the power targets differ. For "all_must_win", only `all` is the
+        are also left out if the power targets differ, and `all` and `any` beyond 12 hypotheses. For "all_must_win", only `all` is the
         chance of a claim.
 
     Examples

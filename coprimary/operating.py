@@ -423,8 +423,8 @@ def outcomes(
         The one-sided family-wise level. The default is that of the design or split that the
         graph came from, and otherwise 0.025.
     tolerance : float
-        The largest error to accept. It matters only for five or more endpoints whose matrix
-        is not one-factor; any other case is exact to 1e-9. With `looks`, it matters for three
+        The largest error to accept. Up to four endpoints are exact to 1e-9, and so are up to 12
+        with a one-factor matrix, such as a common positive correlation. With `looks`, it matters for three
         or more; two are exact to 1e-8, unless their correlation is near 1 and their looks close.
     looks : Looks, or a sequence or mapping of them, optional
         As for `design`.

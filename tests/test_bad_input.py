@@ -61,8 +61,8 @@ REFUSALS = {
         corr=pd.DataFrame(np.eye(3), list("abx"), list("abx"))
     ),
     "disjunctive takes at most 12": lambda: cp.disjunctive([1] * 13, corr=0),
-    "outcomes takes at most 12": lambda: cp.outcomes(
-        cp.Graph.holm([0.05] * 13), [1] * 13, corr=0
+    "outcomes takes at most 60": lambda: cp.outcomes(
+        cp.Graph.holm([0.01] * 61), [1] * 61, corr=0
     ),
     "means must have 2 values": lambda: cp.outcomes(GRAPH, [1], corr=0),
     "r must be at most 2": lambda: cp.outcomes(GRAPH, [1, 1], corr=0).at_least(3),

@@ -54,8 +54,9 @@ def test_a_long_design_is_readable_and_can_be_checked():
         table.n_total["all_must_win"] == trial.n_total
         and "at most 12 endpoints" in table.attrs["note"]
     )
-    with pytest.raises(ValueError, match="outcomes takes at most 12"):
-        trial.outcomes()
+    result = trial.outcomes()
+    assert abs(result.all - trial.powers.prod()) < result.error <= 5e-4
+    assert abs(result.marginal - trial.powers).max() < result.error
 
 
 def test_a_hundred_independent_endpoints_by_hand():

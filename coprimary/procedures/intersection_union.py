@@ -18,9 +18,12 @@ from ..graph import Graph, GraphTest
 from ..interim.evidence import Evidence
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
+from ..numerics.lines import Lines
 from ..numerics.normal import MOST_ENDPOINTS
+from ..operating import Outcomes
 from .bonferroni import Bonferroni, crossed
 from .procedure import Course
+from .thresholds import outcomes_from_thresholds
 
 # %% ../../nbs/source/procedures/05_intersection_union.ipynb #ee606776
 def _not_significant(missed: Sequence[str]) -> str:
@@ -54,8 +57,16 @@ class IntersectionUnion(Bonferroni):
     def reachable_levels(self, graph: Graph, alpha: float) -> Floats:
         return self.first_levels(graph, alpha)[None]
 
-    def most_in_outcomes(self, statistics: Statistics) -> int:
-        return MOST_ENDPOINTS
+    def chances(
+        self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
+    ) -> Outcomes:
+        if len(graph) <= MOST_ENDPOINTS:
+            return super().chances(graph, alpha, statistics, tolerance)
+        lines = Lines(statistics.corr)
+        times = statistics.limits(self.reachable_levels(graph, alpha)) / lines.direction
+        return outcomes_from_thresholds(
+            graph, lines, lambda starts: times - starts, statistics.null, tolerance
+        )
 
     def level_table(self, graph: Graph, alpha: float) -> Floats:
         # A long list has no table of outcomes, and needs only the first row.
