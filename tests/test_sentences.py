@@ -17,7 +17,8 @@ WITH_EVENTS = [
 # The sentences of a note that are for whoever is at the keyboard, and not for a protocol.
 HINTS = (
     "A minimum level (min_alpha) prevents this.",
-    "With a correlation, recycle=True gives those of the whole procedure.",
+    "With a correlation, recycle=True gives those of the whole procedure. "
+    "If the trial need not be sized for an endpoint, make it secondary.",
     "To use that formula, give formula='direct'.",
     "To hold the endpoints' looks together, give them as calendar times.",
     "The default procedure, bonferroni, always does.",

@@ -6,7 +6,7 @@
 __all__ = ['Design', 'as_design', 'check_design']
 
 # %% ../../nbs/source/result/00_result.ipynb #ea63c33d
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ from .cautions import cautions_on
 from .saving import as_dict, as_json
 from .summary import summarise
 from .verdict import verdict
+from .wording import benefits
 
 # %% ../../nbs/source/result/00_result.ipynb #c44f9334
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -182,10 +183,12 @@ class Design(Answer, Result):
         >>> round(trial.outcomes(corr=-0.4).all, 2)
         0.9
         """
-        if corr is None and tolerance == TOLERANCE:
-            return own_outcomes(self)
         question = self.question.with_corr(corr, "outcomes")
-        return forecast_for(self, question).outcomes(tolerance)
+        if corr is None and tolerance == TOLERANCE:
+            result = own_outcomes(self)
+        else:
+            result = forecast_for(self, question).outcomes(tolerance)
+        return replace(result, notes=(*benefits(question), *result.notes))
 
     def boundaries(self, information: Any = None) -> pd.DataFrame:
         """Tabulate the bounds of every endpoint, at every look and every level that it can reach.

@@ -137,12 +137,14 @@ def _looks(stored: Any) -> Looks | None:
         raise ValueError(f"looks: {error}") from None
 
 
-def _question(data: Mapping[str, Any], graph: Graph) -> Question:
+def _question(
+    data: Mapping[str, Any], entries: list[Endpoint], graph: Graph
+) -> Question:
     """Return the stored question, with its size and any split given."""
     keys = "rule alpha sides power corr dropout recycle look_back procedure n_enrolled"
     has_own_test = rule_named(data["rule"]).procedure.all_must_win
     question = ask(
-        [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])],
+        entries,
         **{key: data[key] for key in keys.split()},
         layout=layout_from(_part(data, "layout")),
         looks=None
@@ -159,9 +161,10 @@ def _question(data: Mapping[str, Any], graph: Graph) -> Question:
 
 
 def _stored_answer(data: Mapping[str, Any]) -> Answer:
+    entries = [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])]
     graph = _part(data, "graph")
     graph_as_stored = Graph(graph["weights"], graph["transitions"], graph["names"])
-    question = _question(data, graph_as_stored)
+    question = _question(data, entries, graph_as_stored)
     return Answer(
         question=question,
         n_control=whole("n_control", data["n_control"], least=1),
@@ -194,8 +197,6 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
         and trial.graph.names == trial.names,
         "n_control, n_treatment and the layout": (trial.n_control, trial.n_treatment)
         == (sizes[0], sum(sizes[1:])),
-        "n_by_arm and the layout": data.get("n_by_arm", trial.n_by_arm)
-        == trial.n_by_arm,
         "n_control, n_treatment and n_total": data["n_total"] == trial.n_total,
         "n_control, dropout and n_enrolled": data["n_enrolled"] == trial.n_enrolled,
         "software and format_version": "coprimary" in trial.software,
