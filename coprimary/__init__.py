@@ -16,12 +16,14 @@ from coprimary.figures import (
 from coprimary.files import read_correlation, read_endpoints
 from coprimary.foundations.about import installed_version as _installed_version
 from coprimary.graph import Graph, GraphTest
+from coprimary.interim.futility import Futility
 from coprimary.interim_testing import InterimTest, interim_test
 from coprimary.joint import all_must_win, conjunctive, disjunctive
 from coprimary.layouts import Crossover, Parallel
 from coprimary.looks import Looks
 from coprimary.marginal import Split, equal_alpha, equal_power
 from coprimary.operating import Outcomes, outcomes
+from coprimary.planning.calendar import At, Calendar
 from coprimary.plots import plot_power, plot_sensitivity
 from coprimary.protocol import protocol_paragraph
 from coprimary.report import write_report
@@ -34,11 +36,14 @@ from coprimary.trial import design, load_design
 __version__ = _installed_version()
 
 __all__ = [
+    "At",
     "Binary",
+    "Calendar",
     "Continuous",
     "Count",
     "Crossover",
     "Design",
+    "Futility",
     "Graph",
     "GraphTest",
     "InterimTest",

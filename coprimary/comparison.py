@@ -55,7 +55,7 @@ def _obstacle(question: Question, rule: Rule) -> str | None:
         "they need a single power target": rule.needs_corr and np.ndim(question.power),
         "they do not take equivalence": len(question.directed) < len(question.names)
         and not rule.takes_equivalence,
-        "they take no looks beside several arms or secondary hypotheses": question.looks
+        "they take no looks beside several arms or secondary hypotheses": question.has_looks
         and not rule.procedure.takes_looks,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)

@@ -7,7 +7,7 @@ __all__ = ['InterimTest', 'run_test', 'interim_test']
 
 # %% ../nbs/source/interim_testing.ipynb #0b5456a9
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from .foundations.checks import Floats, Names, check_type, warn
 from .foundations.display import Result, Summary, joined
 from .foundations.progress import waiting
 from .graph import Graph
+from .interim.advice import futility_advice
 from .interim.entries import checked_analysis, entered
 from .interim.evidence import Evidence
+from .interim.futility import check_futility
 from .interim.history import History
 from .interim.next_steps import ChanceLater, conditional_powers, go_on, stop
 from .interim.remarks import looks_in_doubt, remarks_on
@@ -45,13 +47,16 @@ class InterimTest(Result):
         Whether each hypothesis has been rejected.
     rejected_at : ndarray of int
         The analysis at which it was, from 1; or 0.
+    futility_at : ndarray of int
+        The latest analysis at which it had not won and was below its futility bound, from 1; or 0.
+        That is advice to stop, and changes no test.
     sequential_p : ndarray
         The smallest level at which each, tested alone, would have crossed a bound at some look.
     adjusted_p : ndarray
         The smallest alpha at which each would have been rejected by now.
     conditional_power : ndarray or None
         Each one's chance of crossing a later bound at its level in force, given its latest result,
-        if the design's effect is true and the later looks are held as planned. It is 1 once the
+        if the design's effect is true, the later looks are held as planned, and futility is ignored. It is 1 once the
         hypothesis is rejected, and 0 if it has no look left. It is None at the final analysis,
         if a hypothesis has already passed the information planned for its next look, and from
         `interim_test`, which knows no effects.
@@ -80,6 +85,9 @@ class InterimTest(Result):
     ]  # the events or patients of each of those, if they were given
     _opening: tuple[str, ...]
     _ending: Summary
+    futility_at: NDArray[np.int_] = field(
+        default_factory=lambda: np.zeros(0, dtype=int)
+    )
 
     @property
     def bounds(self) -> pd.DataFrame:
@@ -226,12 +234,25 @@ def run_test(
     unrejected = {i: level for i, level in enumerate(course.levels) if not rejected[i]}
     left = [graph.names[i] for i in unrejected]
     doubts = [] if is_named else _doubts(procedure, graph, evidence, alpha, rejected)
+    has_won = wins
+    if procedure.all_must_win:  # then one that has crossed has done its part
+        has_won = np.array(
+            [
+                evidence.judged(at, course.levels) <= alpha
+                for at in range(evidence.analysis)
+            ]
+        )
+    futility_at, advice = futility_advice(evidence, has_won)
     chances = []
     if chance_later and not is_final:
         chances = conditional_powers(evidence, unrejected, chance_later)
     if course.is_open and not is_final:
         ending = go_on(
-            evidence, unrejected, chances, procedure.caveats if len(graph) > 1 else ()
+            evidence,
+            unrejected,
+            chances,
+            procedure.caveats if len(graph) > 1 else (),
+            futility_at,
         )
     else:
         ending = stop(evidence, unrejected)
@@ -250,7 +271,8 @@ def run_test(
             *course.steps,
             f"Not rejected: {joined(left)}." if left else "All are rejected.",
         ),
-        notes=(*doubts, *remarks_on(evidence, unrejected, is_named)),
+        futility_at=futility_at,
+        notes=(*doubts, *advice, *remarks_on(evidence, unrejected, is_named)),
         _looks=tuple(_rows(evidence, course.levels)),
         _counts=tuple(
             f"{held.information:.10g}" if history.unit and held.information else "-"
@@ -311,6 +333,7 @@ def interim_test(
     names = graph.names
     planned = schedule_of(looks_of_each(looks, names), look_back)
     alpha = graph._origin.alpha_for(alpha, with_looks=True)
+    check_futility(planned, names, alpha * graph.weights)
     analysis = checked_analysis(analysis, planned)
     blank = [
         History(name, plan, plan.fractions) for name, plan in zip(names, planned.plans)

@@ -249,6 +249,11 @@ class Groups:
         """The allocation, for a protocol."""
         return self.layout._sentence_for(self.arms)
 
+    @property
+    def per_control(self) -> float:
+        """The patients in all, for each one on control."""
+        return float(1 + sum(self.layout._for_arm(arm).ratio for arm in self.arms))
+
     def sizes(self, n_control: float, dropout: float = 0) -> list[int]:
         """Return the patients to enrol in each group, for `n_control` evaluable controls."""
         pairs = [
@@ -258,8 +263,7 @@ class Groups:
 
     def most_controls(self, n_enrolled: int, dropout: float) -> int:
         """Return the most evaluable controls that `n_enrolled` patients can provide."""
-        per_control = 1 + sum(self.layout._for_arm(arm).ratio for arm in self.arms)
-        n_control = int(n_enrolled * (1 - dropout) / per_control) + 1
+        n_control = int(n_enrolled * (1 - dropout) / self.per_control) + 1
         while sum(self.sizes(n_control, dropout)) > n_enrolled:
             n_control -= 1
         return self.layout._whole(n_control)

@@ -6,7 +6,7 @@
 __all__ = ['MOST_ANALYSES', 'LooksGiven', 'Looks', 'looks_of_each', 'schedule_of', 'checked_schedule']
 
 # %% ../nbs/source/looks.ipynb #9e2f06d3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, TypeAlias
 
@@ -18,13 +18,19 @@ from coprimary.foundations.checks import (
     Names,
     check_choice,
     check_type,
+    checked_power,
     listed,
-    number,
     positive,
     proportion,
+    whole,
 )
-from .interim.bounds import SPENDING
-from .interim.schedule import LookPlan, Schedule, check_rising
+from .interim.futility import Futility, check_futility, with_beta_spent
+from coprimary.interim.schedule import (
+    LookPlan,
+    Schedule,
+    check_rising,
+    checked_spending,
+)
 from .numerics.curves import SMALLEST_LEVEL
 
 # %% ../nbs/source/looks.ipynb #6d759b6b
@@ -47,17 +53,24 @@ def _checked_fractions(argument: str, values: Any) -> tuple[float | None, ...]:
     return tuple(1.0 if value == made[-1] else value for value in given)
 
 # %% ../nbs/source/looks.ipynb #495d0e8c
-_PARAMETERS = {
-    "hwang_shih_decani": ("gamma", -40, 40),
-    "kim_demets": ("the power", 0.01, 50),
-}
+def _checked_efficacy(given: Any, count: int) -> tuple[bool, ...]:
+    flags = listed("efficacy", given)
+    for flag in flags:
+        check_choice("each of efficacy", flag, [False, True])
+    if len(flags) != count:
+        raise ValueError(
+            f"efficacy must have {count} values, one per look; got {len(flags)}"
+        )
+    if not flags[-1]:
+        raise ValueError("efficacy must end with True: the last look is always a test")
+    return tuple(map(bool, flags))
 
 
 @dataclass(frozen=True, repr=False)
 class Looks:
-    """An endpoint's interim and final analyses, with bounds for efficacy.
+    """A hypothesis's interim and final analyses, with its bounds.
 
-    The bounds stay valid beside any non-binding rule for futility.
+    Say when the looks are by one of `fractions`, `times` and `at`.
 
     Parameters
     ----------
@@ -75,6 +88,12 @@ class Looks:
     times : sequence of float, optional
         Calendar times from the start of recruitment, in place of `fractions`, for a
         time-to-event endpoint with a timeline. The last is the end of its follow-up.
+    at : sequence of int, optional
+        In a design with a `Calendar`, the analyses at which it is tested, counted from 1.
+    futility : Futility, optional
+        Non-binding bounds for stopping early if the results are poor.
+    efficacy : sequence of bool, optional
+        One per look. A look with False is for futility alone, and spends no alpha.
 
     Examples
     --------
@@ -89,12 +108,27 @@ class Looks:
     parameter: float | None = None
     spending_times: Sequence[float | None] | None = None
     times: Sequence[float] | None = None
+    at: Sequence[int] | None = None
+    futility: Futility | None = None
+    efficacy: Sequence[bool] | None = None
 
     def __post_init__(self) -> None:
-        if (self.fractions is None) == (self.times is None):
-            raise ValueError("Looks needs either fractions or times, and not both")
+        if (
+            sum(given is not None for given in (self.fractions, self.times, self.at))
+            != 1
+        ):
+            raise ValueError(
+                "Looks needs either fractions or times, or with a Calendar at, and only one of them"
+            )
         given: Sequence[float | None]
-        if self.times is None:
+        if self.at is not None:
+            at = tuple(
+                whole("each of at", analysis, least=1)
+                for analysis in listed("at", self.at)
+            )
+            check_rising("at", at)
+            given = vars(self)["at"] = at
+        elif self.times is None:
             given = vars(self)["fractions"] = _checked_fractions(
                 "fractions", self.fractions
             )
@@ -108,48 +142,57 @@ class Looks:
             raise ValueError(
                 f"Looks takes at most {MOST_ANALYSES} analyses; got {len(given)}"
             )
-        self._check_spending()
+        vars(self)["spending"], vars(self)["parameter"] = checked_spending(
+            self.spending, self.parameter
+        )
+        count = sum(value is not None for value in given)
         if self.spending_times is not None:
             checked = _checked_fractions("spending_times", self.spending_times)
             spent_at = tuple(time for time in checked if time is not None)
-            count = sum(value is not None for value in given)
             if len(spent_at) != count:
                 raise ValueError(
                     f"spending_times must have {count} values, one per look; got {len(spent_at)}"
                 )
             vars(self)["spending_times"] = spent_at
+        if self.efficacy is not None:
+            vars(self)["efficacy"] = _checked_efficacy(self.efficacy, count)
+        self._check_futility(count)
 
-    def _check_spending(self) -> None:
-        check_choice("spending", self.spending, list(SPENDING))
-        vars(self)["spending"] = str(self.spending)
-        if self.spending not in _PARAMETERS:
-            if self.parameter is not None:
-                raise ValueError(
-                    f"spending={self.spending!r} takes no parameter; got {self.parameter!r}"
-                )
-            return
-        meaning, low, high = _PARAMETERS[self.spending]
-        if self.parameter is None:
-            raise ValueError(f"spending={self.spending!r} needs a parameter: {meaning}")
-        value = vars(self)["parameter"] = number("parameter", self.parameter)
-        if not low <= value <= high:
-            raise ValueError(
-                f"the parameter of {self.spending!r} must lie between {low} and {high}; got {value:g}"
+    def _check_futility(self, count: int) -> None:
+        if self.futility is not None:
+            check_type(
+                "futility",
+                self.futility,
+                Futility,
+                "a Futility, such as Futility(z=[0])",
             )
+        plan = self._plan_at(range(count), np.arange(1, count + 1) / count)
+        for look in set(range(count)) - set(plan.efficacy_looks):
+            has_bound = plan.beta_spending or look in plan.futility_looks
+            if not (
+                has_bound
+                or (plan.futility_effects and plan.futility_effects[look] is not None)
+            ):
+                raise ValueError(
+                    f"look {look + 1} has neither an efficacy bound nor a futility bound; leave it out"
+                )
 
-    def boundaries(self, alpha: float) -> pd.DataFrame:
+    def boundaries(self, alpha: float, *, power: float | None = None) -> pd.DataFrame:
         """Tabulate the bounds at one level.
 
         Parameters
         ----------
         alpha : float
             The one-sided level.
+        power : float, optional
+            The target power, which beta spending needs.
 
         Returns
         -------
         pandas.DataFrame
             A row per look, indexed by its analysis from 1: the `fraction` of information, the
-            bound `z`, its nominal one-sided `p`, and the alpha `spent` by then in all.
+            bound `z`, its nominal one-sided `p`, and the alpha `spent` by then in all. With
+            futility there is also `futility_z`, which is minus infinity where there is no bound.
 
         Examples
         --------
@@ -166,11 +209,32 @@ class Looks:
             "p": ndtr(-bounds),
             "spent": np.exp(plan.log_spend(z)[0]).cumsum(),
         }
+        if self.futility:
+            columns["futility_z"] = self._futility_z(alpha, power)
         return pd.DataFrame(
             columns, index=pd.Index(np.add(plan.analyses, 1), name="analysis")
         )
 
+    def _futility_z(self, alpha: float, power: float | None) -> tuple[float, ...]:
+        schedule, names, levels = (
+            Schedule((self._plan(),)),
+            ("these looks",),
+            np.array([alpha]),
+        )
+        if schedule.plans[0].beta_spending:
+            if power is None:
+                raise ValueError("beta spending needs the target power; give power")
+            schedule = with_beta_spent(
+                schedule, names, levels, np.array([checked_power(power, alpha)])
+            )
+        check_futility(schedule, names, levels)
+        return schedule.plans[0].futility
+
     def _plan(self) -> LookPlan:
+        if self.at is not None:
+            raise ValueError(
+                "Looks(at=...) names the analyses of a Calendar, so it works only in design(calendar=...)"
+            )
         if self.fractions is None:
             raise ValueError(
                 "Looks(times=...) needs an endpoint's timeline, so it works only in design(); give fractions instead"
@@ -180,16 +244,23 @@ class Looks:
             for at, fraction in enumerate(self.fractions)
             if fraction is not None
         }
-        fractions = tuple(made.values())
-        spent_at = tuple(filter(None, self.spending_times or fractions))
-        return LookPlan(
-            tuple(made),
+        return self._plan_at(made, made.values())
+
+    def _plan_at(self, analyses: Iterable[int], shares: Iterable[float]) -> LookPlan:
+        """Return the plan, given each look's analysis, from 0, and its share of the information."""
+        fractions = tuple(map(float, shares))
+        plan = LookPlan(
+            tuple(analyses),
             fractions,
-            spent_at,
+            tuple(filter(None, self.spending_times))
+            if self.spending_times
+            else fractions,
             self.spending,
             self.parameter,
             self.spending_times is not None,
+            efficacy=tuple(self.efficacy or ()),
         )
+        return self.futility._added_to(plan) if self.futility else plan
 
     def _arguments(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

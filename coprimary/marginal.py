@@ -38,6 +38,7 @@ from coprimary.foundations.display import (
 from .foundations.progress import waiting
 from .foundations.roles import Roles
 from .graph import Graph
+from .interim.futility import solved_with_futility
 from .interim.look_curves import with_looks
 from .interim.schedule import Schedule
 from .looks import LooksGiven, checked_schedule
@@ -272,6 +273,10 @@ class Split(Result):
         notes = [] if self._corr is None else benefits_in_words(self.names, self._corr)
         notes += error_in_words(self.error, len(self.names))
         notes += self._procedure.caveats
+        if self._schedule.has_futility and len(self.names) > 1:
+            notes.append(
+                "Each power counts that endpoint's own futility bounds, and not the chance that another stops the trial; outcomes counts both."
+            )
         cautions = small_levels(self.names, self.alphas, advise_floor=self._takes_floor)
         cautions += no_levels(
             [name for name, level in zip(self.names, self.alphas) if level == 0]
@@ -352,9 +357,13 @@ def equal_power(
     alpha = checked_alpha(alpha)
     probits = ndtri(checked_powers(power, alpha, names))
     floor = checked_floor(min_alpha, alpha, len(names))
-    schedule = checked_schedule(looks, names)
-    found = solve_equal_power(
-        with_looks(Curves.standardised(sizes), schedule), alpha, probits, floor
+    schedule, found = solved_with_futility(
+        checked_schedule(looks, names),
+        names,
+        ndtr(probits),
+        lambda schedule: solve_equal_power(
+            with_looks(Curves.standardised(sizes), schedule), alpha, probits, floor
+        ),
     )
     return make_split(
         "equal_power", names, sizes, alpha, found, schedule, _takes_floor=len(names) > 1
@@ -401,16 +410,18 @@ def equal_alpha(
     probits = ndtri(checked_powers(power, alpha, names))
     check_choice("size_for", size_for, ["weakest", "strongest"])
     levels = np.full(len(names), alpha / len(names))
-    schedule = checked_schedule(looks, names)
-    each = with_looks(Curves.standardised(sizes), schedule).root_n_for(
-        ndtri(levels), probits
+
+    def solve(schedule: Schedule) -> Solution:
+        each = with_looks(Curves.standardised(sizes), schedule).root_n_for(
+            ndtri(levels), probits
+        )
+        return Solution(
+            float(each.max() if size_for == "weakest" else each.min()),
+            levels,
+            ndtri(levels),
+        )
+
+    schedule, found = solved_with_futility(
+        checked_schedule(looks, names), names, ndtr(probits), solve
     )
-    root_n = float(each.max() if size_for == "weakest" else each.min())
-    return make_split(
-        "equal_alpha",
-        names,
-        sizes,
-        alpha,
-        Solution(root_n, levels, ndtri(levels)),
-        schedule,
-    )
+    return make_split("equal_alpha", names, sizes, alpha, found, schedule)

@@ -34,6 +34,7 @@ from .foundations.display import Result, Summary, benefits_in_words
 from .foundations.progress import tick, waiting
 from .graph import Graph
 from .interim.chances import interim_chances
+from .interim.futility import check_futility
 from .interim.look_curves import Statistics, over_looks
 from .interim.schedule import LookPlan, Schedule
 from .looks import LooksGiven, checked_schedule
@@ -352,6 +353,7 @@ def outcomes_with_looks(
     names: Names,
     schedule: Schedule,
     limits: list[Floats],
+    floors: Floats,
     corr: Floats,
     null: NDArray[np.bool_],
     tolerance: float,
@@ -361,7 +363,7 @@ def outcomes_with_looks(
 
     k, events = len(names), event_table(len(names), null)
     found = interim_chances(
-        schedule, limits, corr, events, at_once, checked_tolerance(tolerance)
+        schedule, limits, floors, corr, events, at_once, checked_tolerance(tolerance)
     )
     result = outcomes_from_sets(
         names, found.by_set[-1], null, found.error, found.method
@@ -369,6 +371,10 @@ def outcomes_with_looks(
     chances = found.by_set @ events
     rows = np.clip(np.column_stack([chances[:, :k], found.all, chances[:, k]]), 0, 1)
     notes = result.notes
+    if schedule.has_futility:
+        notes += (
+            "Every chance takes the futility bounds to be obeyed. If they are ignored, the error can reach alpha, but no more.",
+        )
     if at_once and k > 1:
         notes += (
             "The chance of all needs them to cross at one analysis. Every other chance counts a crossing at any.",
@@ -455,6 +461,7 @@ def outcomes(
     tested_by = procedure_named(procedure, len(graph), schedule.has_interims)
     matrix = checked_correlation(corr, names, needed_by="outcomes")
     alpha = graph._origin.alpha_for(alpha, with_looks=schedule.has_interims)
+    check_futility(schedule, names, alpha * graph.weights)
     curves = [
         over_looks(plan, Curves.standardised(_means_at_looks(name, own, plan)))
         for name, own, plan in zip(

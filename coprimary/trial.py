@@ -16,6 +16,7 @@ from .graph import Graph
 from .layouts import Layout, Parallel
 from .looks import LooksGiven
 from .planning.asking import ask
+from .planning.calendar import Calendar
 from .planning.solving import solve
 from .result import Design, as_design
 from .result.saving import answer_from
@@ -39,6 +40,7 @@ def design(
     looks: LooksGiven | None = None,
     look_back: bool = False,
     procedure: str = "bonferroni",
+    calendar: Calendar | None = None,
 ) -> Design:
     """Find the sample size and alpha split of a trial, or the power of a given one.
 
@@ -101,6 +103,10 @@ def design(
         "simes" and "hochberg" have the same first step as it has, so they lower the size only with
         `recycle`, and "hochberg" needs `rule="equal_alpha"`. "parametric" raises the levels, by
         using the correlation that the design gives the hypotheses of each endpoint.
+    calendar : Calendar, optional
+        One recruitment and one list of analyses for all the hypotheses. `looks` then names each
+        one's analyses, by `Looks(at=...)`. With no `looks`, a hypothesis is tested at every analysis
+        that brings it more information.
 
     Returns
     -------
@@ -132,6 +138,7 @@ def design(
         looks=looks,
         look_back=look_back,
         procedure=procedure,
+        calendar=calendar,
     )
     return as_design(solve(question))
 

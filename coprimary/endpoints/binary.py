@@ -82,6 +82,8 @@ class Binary(MayHaveLimits):
         The patients in whom it is tested, if not all of them.
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
+    assessed_at : float, optional
+        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
 
     Examples
     --------
@@ -205,6 +207,11 @@ class Binary(MayHaveLimits):
         return min(
             (1 - 1e-9) * abs(edge - self._null) / self._distance, super()._largest_scale
         )
+
+    @property
+    def _largest_harm(self) -> float:
+        edge = -self.p_control if self._sign > 0 else 1 - self.p_control
+        return (1 - 1e-9) * abs(edge - self._null) / self._distance
 
     def _amount_in_words(self, amount: float) -> str:
         return f"{stated(100 * amount)} percentage points"

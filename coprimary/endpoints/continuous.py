@@ -159,6 +159,8 @@ class Continuous(Means):
         The patients in whom it is tested, if not all of them.
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
+    assessed_at : float, optional
+        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
 
     Examples
     --------

@@ -6,6 +6,7 @@
 __all__ = ['Measure', 'Arm', 'Look', 'studentised', 'Size', 'first_root', 'arm_errors', 'Endpoint']
 
 # %% ../../nbs/source/endpoints/endpoint.ipynb #fac28472
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .subgroup import Subgroup
+from .timeline import Recruitment
 from coprimary.foundations.checks import (
     Floats,
     check_choice,
@@ -109,6 +111,7 @@ class Endpoint:
     arm: str | None = None
     population: Subgroup | None = None
     secondary: bool = False
+    assessed_at: float | None = None
 
     # What a table may call the type, and which of its arguments are words or proportions.
     _type_names: ClassVar[tuple[str, ...]]
@@ -122,6 +125,9 @@ class Endpoint:
 
     _on_log_scale: ClassVar[bool] = False
     _is_event_driven: ClassVar[bool] = False  # until a design settles it
+    _known: ClassVar[float] = (
+        1  # the share of its patients known at its last look, until a calendar says
+    )
     _is_normal: ClassVar[bool] = False  # on the scale of its analysis
     _corr_is_of_statistics: ClassVar[bool] = False
 
@@ -165,6 +171,8 @@ class Endpoint:
             )
         check_choice("secondary", self.secondary, [False, True])
         vars(self)["secondary"] = bool(self.secondary)
+        if self.assessed_at is not None:
+            self._accept(positive, "assessed_at", zero_ok=True)
 
     @property
     def _label(self) -> str:
@@ -382,7 +390,7 @@ class Endpoint:
         return self._curve(layout, ratio, scale).at_fractions(np.array(fractions))
 
     def _look_times(
-        self, fractions: Sequence[float], ratio: float
+        self, fractions: Sequence[float], ratio: float, scale: float = 1
     ) -> list[float] | None:
         """Return the expected calendar time of each look, if there is a timeline."""
         return None
@@ -400,6 +408,49 @@ class Endpoint:
         `size` is the size, if it is given. `looks_by` is "information" or "date" if there are looks.
         """
         return self
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def _check_calendar(self, has_calendar: bool) -> None:
+        """Refuse arguments that need a `Calendar` if there is none, or that clash with one."""
+        if self.assessed_at is not None and not has_calendar:
+            raise ValueError(
+                f"endpoint {self._label!r}: assessed_at needs a calendar; give one, or leave it out"
+            )
+
+    def _information_by(
+        self, date: float, recruitment: Recruitment, ratio: float, scale: float = 1
+    ) -> float:
+        """Return its information at a date, for each of its patients."""
+        return recruitment.entered(date - (self.assessed_at or 0))
+
+    def _complete_at(self, recruitment: Recruitment) -> float:
+        """Return a date after which it gains no more information."""
+        return recruitment.end + (self.assessed_at or 0)
+
+    def _on_calendar(
+        self, recruitment: Recruitment, date: float, by_events: bool
+    ) -> Self:
+        """Return the endpoint as a calendar will analyse it, with its last look at that date."""
+        return self._with(_known=self._information_by(date, recruitment, 1))
+
+    @property
+    def _own_recruitment(self) -> Recruitment | None:
+        """The recruitment of its own timeline, if it has one."""
+        return None
+
+    @property
+    def _time_unit(self) -> str | None:
+        """The unit of its times since entry, if it has any."""
+        return None
+
+    @property
+    def _counts_events(self) -> bool:
+        """Whether its information is events, and not patients."""
+        return False
 
     def _seen(
         self, control: Arm, treated: Arm, look: Look, layout: Layout
@@ -436,14 +487,47 @@ class Endpoint:
         bound = self._critical_statistic(
             z, ratio, n_control / layout._patients_per_unit
         )
+        side = -1 if z < 0 else 1  # a futility bound may lie on the side of harm
         scale = first_root(
             lambda x: (
-                self._statistic(self._scaled_effect(x), layout, ratio, n_control)
-                - bound
+                side
+                * (
+                    self._statistic(
+                        self._scaled_effect(side * x), layout, ratio, n_control
+                    )
+                    - bound
+                )
             ),
-            self._largest_scale,
+            self._largest_scale if side > 0 else self._largest_harm,
         )
-        return self._on_own_scale(self._scaled_effect(scale))
+        return self._on_own_scale(self._scaled_effect(side * scale))
+
+    def _nominal_z(
+        self, effect: float, layout: Layout, ratio: float, n_control: float
+    ) -> float:
+        """Return the bound z that an observed effect, on the endpoint's own scale, would just reach."""
+        if self._on_log_scale:
+            effect = math.log(
+                positive("a futility effect, which is a ratio here,", effect)
+            )
+        statistic, units = (
+            self._statistic(effect, layout, ratio, n_control),
+            n_control / layout._patients_per_unit,
+        )
+
+        def excess(z: float) -> float:
+            return self._critical_statistic(z, ratio, units) - statistic
+
+        if not excess(-30) < 0 < excess(30):
+            raise ValueError(
+                f"endpoint {self._label!r}: a futility effect is far from any likely result; check its unit"
+            )
+        return float(brentq(excess, -30, 30))
+
+    @property
+    def _largest_harm(self) -> float:
+        """The same as `_largest_scale`, on the other side of the null."""
+        return self._largest_scale
 
     @property
     def _largest_scale(self) -> float:

@@ -6,9 +6,7 @@
 __all__ = ['TimeToEvent']
 
 # %% ../../nbs/source/endpoints/time_to_event.ipynb #f279a450
-import copy
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -24,8 +22,11 @@ from coprimary.endpoints.survival_data import (
     hazard_statistic,
 )
 from coprimary.endpoints.timeline import (
+    Recruitment,
     Steps,
     Timeline,
+    as_steps,
+    checked_steps,
     date_of,
     event_share,
     log_rank_moments,
@@ -36,37 +37,21 @@ from ..foundations.frozen import FrozenDict
 from ..layouts import Layout
 from ..numerics.curves import Curves
 
-# %% ../../nbs/source/endpoints/time_to_event.ipynb #3bae3ecd
-def _checked_steps(argument: str, given: Any, *, zero_ok: bool = False) -> Any:
-    """Return a positive number, or a mapping from start times to them."""
-    if not isinstance(given, Mapping):
-        return positive(argument, given)
-    steps = {}
-    for start, value in given.items():
-        if isinstance(start, str) and re.fullmatch(r"\d+\.?\d*(e[+-]?\d+)?", start):
-            start = float(start)  # the keys of JSON are text
-        steps[positive(f"each time in {argument}", start, zero_ok=True)] = positive(
-            argument, value, zero_ok=zero_ok
-        )
-    if 0 not in steps or len(steps) < len(given):
-        raise ValueError(
-            f"{argument} must map distinct start times, the first of them 0, to values; got {dict(given)}"
-        )
-    return FrozenDict(sorted(steps.items()))
-
-
-def _as_steps(given: float | Mapping[float, float]) -> Steps:
-    steps = given if isinstance(given, Mapping) else {0: given}
-    return Steps(tuple(steps), tuple(steps.values()))
-
 # %% ../../nbs/source/endpoints/time_to_event.ipynb #8ac89ad0
+_SOURCES = (
+    "give either p_event, or all of median_control, accrual and follow_up, or events (alone, or in place of "
+    "follow_up); or, for a design with a Calendar, median_control alone"
+)
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class TimeToEvent(Endpoint):
     """An endpoint compared by its hazards.
 
     Say how many events there will be in one of three ways: by `p_event`; by a timeline, which
     is `median_control`, `accrual` and `follow_up`; or by `events`, in a design with `n_enrolled`.
-    `events` may also take the place of `follow_up` in a timeline.
+    `events` may also take the place of `follow_up` in a timeline. In a design with a `Calendar`, give
+    only `median_control`, since the calendar sets the recruitment and the dates.
 
     Parameters
     ----------
@@ -137,19 +122,21 @@ class TimeToEvent(Endpoint):
     # Checks
 
     def _check_values(self) -> None:
-        self._accept(_checked_steps, "hazard_ratio")
+        self._accept(checked_steps, "hazard_ratio")
         sources = "p_event", "median_control", "accrual", "follow_up", "events"
         given = {name for name in sources if getattr(self, name) is not None}
         timeline = {"median_control", "accrual"}
         if given not in (
             {"p_event"},
             {"events"},
+            {"median_control"},
             timeline | {"follow_up"},
             timeline | {"events"},
         ):
+            raise ValueError(_SOURCES)
+        if self.assessed_at is not None:
             raise ValueError(
-                "give either p_event, or all of median_control, accrual and follow_up, or events "
-                "(alone, or in place of follow_up)"
+                "assessed_at is for outcomes that are known at a set time after entry; leave it out"
             )
         if self.p_event is not None:
             self._accept(proportion, "p_event", top_ok=True)
@@ -171,8 +158,13 @@ class TimeToEvent(Endpoint):
         self._check_formula()
 
     def _check_timeline(self) -> None:
-        self._accept(_checked_steps, "median_control")
-        self._accept(positive, "accrual", zero_ok=True)
+        self._accept(checked_steps, "median_control")
+        if self.accrual is not None:
+            self._accept(positive, "accrual", zero_ok=True)
+        elif self.accrual_rates is not None:
+            raise ValueError(
+                "accrual_rates needs accrual; with a Calendar, give the rates there"
+            )
         if self.follow_up is not None:
             self._accept(positive, "follow_up", zero_ok=True)
         if (self.loss is None) != (self.loss_time is None):
@@ -189,7 +181,7 @@ class TimeToEvent(Endpoint):
                 Mapping,
                 "a mapping from start times, such as {0: 1, 3: 2}",
             )
-            self._accept(_checked_steps, "accrual_rates", zero_ok=True)
+            self._accept(checked_steps, "accrual_rates", zero_ok=True)
             if max(self.accrual_rates) >= (self.accrual or 0) or not any(
                 self.accrual_rates.values()
             ):
@@ -248,10 +240,55 @@ class TimeToEvent(Endpoint):
             )
         return settled._with(follow_up=end - timeline.accrual)
 
-    def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        return changed
+    # On a calendar
+
+    @property
+    def _awaits_calendar(self) -> bool:
+        return self._has_timeline and self.accrual is None
+
+    def _check_calendar(self, has_calendar: bool) -> None:
+        if self._awaits_calendar and not has_calendar:
+            raise ValueError(f"endpoint {self._label!r}: {_SOURCES}")
+        if has_calendar and not self._awaits_calendar:
+            raise ValueError(
+                f"endpoint {self._label!r}: the calendar sets the recruitment and the events, so give median_control, "
+                "and none of accrual, follow_up, p_event and events"
+            )
+
+    def _recruited(self, recruitment: Recruitment) -> Self:
+        rates = FrozenDict(zip(recruitment.rates.starts, recruitment.rates.rates))
+        return self._with(accrual=recruitment.end, accrual_rates=rates)
+
+    def _information_by(
+        self, date: float, recruitment: Recruitment, ratio: float, scale: float = 1
+    ) -> float:
+        return event_share(self._recruited(recruitment)._timeline(scale), date, ratio)
+
+    def _complete_at(self, recruitment: Recruitment) -> float:
+        return self._recruited(recruitment)._timeline(1).longest
+
+    def _on_calendar(
+        self, recruitment: Recruitment, date: float, by_events: bool
+    ) -> Self:
+        return self._recruited(recruitment)._with(
+            follow_up=date - recruitment.end, _is_event_driven=by_events
+        )
+
+    @property
+    def _own_recruitment(self) -> Recruitment | None:
+        return (
+            None
+            if self.accrual is None
+            else Recruitment(as_steps(self.accrual_rates or 1), self.accrual)
+        )
+
+    @property
+    def _time_unit(self) -> str | None:
+        return self.unit
+
+    @property
+    def _counts_events(self) -> bool:
+        return True
 
     # The timeline
 
@@ -261,7 +298,7 @@ class TimeToEvent(Endpoint):
 
     @property
     def _ratios(self) -> tuple[float, ...]:
-        return _as_steps(self.hazard_ratio).rates
+        return as_steps(self.hazard_ratio).rates
 
     @property
     def _varies(self) -> bool:
@@ -270,8 +307,8 @@ class TimeToEvent(Endpoint):
     def _timeline(self, scale: float | None) -> Timeline:
         """Return the timeline with the effect scaled, or for None with no effect at all."""
         ratios, medians = (
-            _as_steps(self.hazard_ratio),
-            _as_steps(self.median_control or math.log(2)),
+            as_steps(self.hazard_ratio),
+            as_steps(self.median_control or math.log(2)),
         )
         starts = tuple(sorted({*ratios.starts, *medians.starts}))
         control = math.log(2) / medians.at(np.array(starts))
@@ -284,7 +321,7 @@ class TimeToEvent(Endpoint):
                 * (ratios.at(np.array(starts)) / null_ratio) ** scale
             )
         loss_hazard = -math.log1p(-(self.loss or 0)) / (self.loss_time or 1)
-        recruitment = _as_steps(self.accrual_rates or 1)
+        recruitment = as_steps(self.accrual_rates or 1)
         return Timeline(
             Steps(starts, tuple(control)),
             Steps(starts, tuple(treatment)),
@@ -314,9 +351,9 @@ class TimeToEvent(Endpoint):
         ]
 
     def _look_times(
-        self, fractions: Sequence[float], ratio: float
+        self, fractions: Sequence[float], ratio: float, scale: float = 1
     ) -> list[float] | None:
-        return self._dates(fractions, ratio) if self._has_timeline else None
+        return self._dates(fractions, ratio, scale) if self._has_timeline else None
 
     def _fractions_at(self, times: Sequence[float], ratio: float) -> list[float]:
         if not self._has_timeline:
@@ -336,6 +373,13 @@ class TimeToEvent(Endpoint):
     def _effect(self) -> float:
         if not self._varies:
             return math.log(self._ratios[0])
+        if (
+            self._awaits_calendar
+        ):  # the average needs dates, so the best ratio stands in for it
+            is_higher = self.better == "higher" or (
+                self.better is None and min(self._ratios) >= 1
+            )
+            return math.log(max(self._ratios) if is_higher else min(self._ratios))
         return self._effect_at(1)
 
     def _effect_at(self, scale: float) -> float:
@@ -496,7 +540,7 @@ class TimeToEvent(Endpoint):
         say: Callable[[float], str],
         after: str,
     ) -> str:
-        steps = _as_steps(given)
+        steps = as_steps(given)
         later = [
             f"{say(rate)} from {self._time(start)} after {after}"
             for start, rate in zip(steps.starts[1:], steps.rates[1:])
@@ -525,22 +569,29 @@ class TimeToEvent(Endpoint):
             )
             return f"{start} with {how_many}"
         medians = self._steps_in_words(self.median_control, self._time, "entry")
-        is_piecewise = len(_as_steps(self.median_control).rates) > 1
+        is_piecewise = len(as_steps(self.median_control).rates) > 1
         parts = [
             start,
             f"piecewise exponential survival on control, at the hazard of a median of {medians}"
             if is_piecewise
             else f"exponential survival on control with a median of {medians}",
-            self._recruitment_in_words(),
-            f"follow-up until {self.events} events"
-            if self.events
-            else f"follow-up for {self._time(self.follow_up)} after recruitment ends",
         ]
+        if not self._awaits_calendar:
+            parts += [
+                self._recruitment_in_words(),
+                f"follow-up until {self.events} events"
+                if self.events
+                else f"follow-up for {self._time(self.follow_up)} after recruitment ends",
+            ]
         if self.loss:
             parts.append(
                 f"loss to follow-up of {percent(self.loss)} every {self._time(self.loss_time).removeprefix('one ')}, treated as censoring"
             )
-        return f"{'; '.join(parts[:-1])}; and {parts[-1]}"
+        return (
+            " and ".join(parts)
+            if len(parts) == 2 and not self._varies
+            else f"{'; '.join(parts[:-1])}; and {parts[-1]}"
+        )
 
     def _differing_powers(self, size: Size) -> list[str]:
         """Return the power by Schoenfeld's formula and by the direct one, if they differ much."""

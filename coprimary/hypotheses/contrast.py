@@ -27,9 +27,14 @@ class Contrast(NamedTuple):
     layout: Layout
     ratio: float  # as planned, or as whole patients make it
 
+    @property
+    def share(self) -> float:
+        """The share of its two arms' patients who count at its last look."""
+        return self.endpoint._share * self.endpoint._known
+
     def size(self, n_control: float) -> Size:
         """Return the patients that it compares."""
-        controls = n_control * self.endpoint._share
+        controls = n_control * self.share
         # Rounded, or a ratio such as 1.1 would turn 55 patients into a little more.
         return Size(controls, round(controls * self.ratio, 9))
 
@@ -38,14 +43,14 @@ class Contrast(NamedTuple):
         per_patient = self.endpoint._events_per_patient(self.ratio)
         if per_patient is None:
             return None
-        return n_control * self.endpoint._share * (1 + self.ratio) * per_patient
+        return n_control * self.share * (1 + self.ratio) * per_patient
 
     def look_curves(self, fractions: Sequence[float], scale: float = 1) -> Curves:
         """Return the power curve of each look."""
         curves = self.endpoint._look_curves(self.layout, self.ratio, scale, fractions)
-        if self.endpoint.population is None:
+        if self.share == 1:
             return curves
-        return curves.on_shares(np.full(len(curves), self.endpoint._share))
+        return curves.on_shares(np.full(len(curves), self.share))
 
     def curve(self, plan: LookPlan, scale: float = 1) -> Curves:
         """Return the power curve of all its looks together."""
@@ -54,7 +59,13 @@ class Contrast(NamedTuple):
     def critical_effect(self, z: float, n_control: float) -> float:
         """Return the observed effect that would just reach the bound z."""
         return self.endpoint._critical_effect(
-            z, self.layout, self.ratio, n_control * self.endpoint._share
+            z, self.layout, self.ratio, n_control * self.share
+        )
+
+    def nominal_z(self, effect: float, n_control: float) -> float:
+        """Return the bound z that an observed effect would just reach."""
+        return self.endpoint._nominal_z(
+            effect, self.layout, self.ratio, n_control * self.share
         )
 
 # %% ../../nbs/source/hypotheses/01_contrast.ipynb #a54d6f7e

@@ -14,15 +14,8 @@ from scipy.special import ndtri
 from .bounds import first_crossings
 from .history import Held, History
 from ..numerics.curves import Curves
-from ..numerics.normal import FAR
 
 # %% ../../nbs/source/interim/09_conditional_power.ipynb #fb03f49e
-def _statistic(held: Held, sides: int) -> float:
-    """Return the z of a p-value, which is negative if the result is against treatment."""
-    z = float(np.clip(-ndtri(held.p / sides), -FAR, FAR))
-    return z if held.favourable else -abs(z)
-
-
 def conditional_power(
     history: History,
     level: float,
@@ -50,7 +43,7 @@ def conditional_power(
         return None
     if not made:
         return float(first_crossings(-curves.probit(root_n, -z[None]), fractions).sum())
-    z[0] = _statistic(history.held[-1], sides)
+    z[0] = history.held[-1].z(sides)
     limits = -curves.probit(root_n, -z)
     s, t = fractions[0], fractions[1:]
     later = (np.sqrt(t) * limits[1:] - np.sqrt(s) * limits[0]) / np.sqrt(t - s)

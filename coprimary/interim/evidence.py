@@ -23,6 +23,10 @@ _LEVELS = np.concatenate([[LOWEST_Z, -20, -12, -8, -6], np.linspace(-5, 5, 21)])
 
 def repeated_p(plan: LookPlan, p: Sequence[float]) -> Floats:
     """Return the repeated p-value of each look made."""
+    if len(looks := plan.efficacy_looks) < len(plan):  # the others can never cross
+        repeated = np.ones(len(p))
+        repeated[looks] = repeated_p(plan.only(looks), [p[j] for j in looks])
+        return repeated
     if not any(p) or plan.spending_times == (1,):
         return np.array(p, dtype=float)
     table = plan.bounds(_LEVELS)

@@ -6,6 +6,7 @@
 __all__ = ['Held', 'History']
 
 # %% ../../nbs/source/interim/06_history.ipynb #4ab21c91
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,8 +14,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from .schedule import LookPlan, are_too_close
+from ..numerics.normal import FAR
 
 # %% ../../nbs/source/interim/06_history.ipynb #20231560
 class Held(NamedTuple):
@@ -26,9 +29,17 @@ class Held(NamedTuple):
     information: float | None = None
     spending_time: float | None = None
 
+    def z(self, sides: int) -> float:
+        """Return the z of its p-value, which is negative if the result is against treatment."""
+        z = float(np.clip(-ndtri(self.p / sides), -FAR, FAR))
+        return z if self.favourable else -abs(z)
+
 
 def _rises(plan: LookPlan) -> bool:
-    steps = [*pairwise(plan.fractions), *pairwise(plan.spending_times)]
+    steps = [
+        *pairwise(plan.fractions),
+        *pairwise(plan.only(plan.efficacy_looks).spending_times),
+    ]
     return not any(are_too_close(*step) for step in steps)
 
 
@@ -68,17 +79,33 @@ class History:
     def _spending_time(self, held: Held) -> float:
         if held.spending_time is not None:
             return held.spending_time
-        if self.plan.has_fixed_spending or held.look == len(self.plan) - 1:
+        is_last, spends = (
+            held.look == len(self.plan) - 1,
+            held.look in self.plan.efficacy_looks,
+        )
+        if self.plan.has_fixed_spending or is_last or not spends:
             return self.plan.spending_times[held.look]
         return min(self._fraction(held), 1)
 
     def _plan_of(self, looks: Sequence[Held]) -> LookPlan:
+        plan, fractions = (
+            self.plan.only([held.look for held in looks]),
+            tuple(map(self._fraction, looks)),
+        )
+        futility = plan.futility
+        if (
+            plan.futility_effects
+        ):  # the same effect is a larger z if there is more information
+            futility = tuple(
+                z * math.sqrt(now / planned)
+                for z, now, planned in zip(futility, fractions, plan.fractions)
+            )
         return replace(
-            self.plan,
-            analyses=tuple(self.plan.analyses[held.look] for held in looks),
-            fractions=tuple(map(self._fraction, looks)),
+            plan,
+            fractions=fractions,
             spending_times=tuple(map(self._spending_time, looks)),
             dates=(),
+            futility=futility,
         )
 
     @cached_property

@@ -16,6 +16,7 @@ from ..foundations.progress import tick
 from .chances import at_once_by_two_paths, at_once_times, two_paths_for
 from .look_curves import Statistics
 from .schedule import Schedule
+from .stops import Stops
 from .two_endpoints import ERROR
 from ..numerics.curves import Curves
 from ..numerics.lines import Lines
@@ -59,7 +60,7 @@ class JointWithLooks(TrueJoint):
         limits = np.hstack(statistics.limits_by_look(levels[None]))[0]
         paths = two_paths_for(self._schedule, self._corr)
         if paths is None:
-            return estimate_from(ndtr(-self._thresholds(limits)))
+            return estimate_from(ndtr(-self._thresholds(limits, statistics.floors())))
         if self._at_once:
             return Estimate(
                 float(at_once_by_two_paths(self._schedule, limits, paths)[-1]), ERROR
@@ -68,11 +69,20 @@ class JointWithLooks(TrueJoint):
         chance = each.sum() - some if self._sign > 0 else some
         return Estimate(float(np.clip(chance, 0, 1)), ERROR)
 
-    def _thresholds(self, limits: Floats) -> Floats:
+    def _thresholds(self, limits: Floats, floors: Floats) -> Floats:
         """Return the t on each line beyond which the trial succeeds."""
         direction, head_starts = self._lines
         waits = limits / direction - head_starts
-        if self._at_once:
-            return np.asarray(at_once_times(self._schedule, waits)[-1])
-        each = np.minimum.reduceat(waits, self._schedule.starts(), axis=1)
-        return np.asarray(each.max(axis=1) if self._sign > 0 else each.min(axis=1))
+        schedule = self._schedule
+        at_once = at_once_times(schedule, waits) if self._at_once else None
+        stops = Stops(schedule, floors / direction - head_starts, at_once)
+        won = np.full(stops.below.shape, np.inf)
+        for analysis in range(schedule.count):
+            for i, (plan, start) in enumerate(zip(schedule.plans, schedule.starts())):
+                if analysis in plan.analyses:
+                    crossing = np.maximum(
+                        waits[:, start + plan.latest(analysis)], stops.below[:, i]
+                    )
+                    won[:, i] = np.minimum(won[:, i], crossing)
+            stops.after(analysis, won)
+        return stops.all_won[-1] if self._sign > 0 else np.asarray(won.min(axis=1))

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..foundations.checks import Floats
-from .bounds import first_crossings
+from .bounds import first_crossings, first_exits
 from .schedule import LookPlan, Schedule
 from ..numerics.curves import BentCurve, Curves
+from ..numerics.normal import FAR
 
 # %% ../../nbs/source/interim/02_look_curves.ipynb #1326a896
 _SURE = 7.0  # beyond this probit the recursion has too few digits left
@@ -47,14 +48,29 @@ class LookCurve(BentCurve):
         """Return what a standard normal must pass at each look, a row for each level z."""
         return np.asarray(-self._each_look.probit(root_n, -self.bounds(z)))
 
+    def floors(self, root_n: float) -> Floats:
+        """Return what a standard normal must pass at each look, for the trial to go on."""
+        z = np.array(self.plan.futility or [-np.inf] * len(self.plan))
+        return np.where(
+            z > -np.inf, -self._each_look.probit(root_n, -np.maximum(z, -FAR)), -np.inf
+        )
+
+    def exits(self, root_n: float, z: Floats) -> tuple[Floats, Floats]:
+        """Return the chances of ending at each look, for efficacy and for futility; a row for each level z."""
+        limits, fractions = self.limits(root_n, z), np.array(self.plan.fractions)
+        if self.plan.futility_looks:
+            return first_exits(limits, self.floors(root_n), fractions)
+        return first_crossings(limits, fractions), np.zeros(limits.shape)
+
     def cumulative_power(self, root_n: float, z: Floats) -> Floats:
         """Return the chance of having crossed by each look, a row for each level z."""
-        crossings = first_crossings(
-            self.limits(root_n, z), np.array(self.plan.fractions)
-        )
-        return np.asarray(np.minimum(crossings.cumsum(axis=1), 1))
+        return np.asarray(np.clip(self.exits(root_n, z)[0].cumsum(axis=1), 0, 1))
 
     def probit(self, root_n: float, z: Floats) -> Floats:
+        if self.plan.futility_looks:
+            return np.asarray(
+                np.clip(ndtri(self.cumulative_power(root_n, z)[:, -1]), -_SURE, _SURE)
+            )
         limits = self.limits(root_n, z)
         best_look = -limits.min(axis=1)
 
@@ -99,6 +115,15 @@ class Statistics(NamedTuple):
     def limits(self, levels: Floats) -> Floats:
         """Return what a standard normal must pass to win, for each row of levels."""
         return -self.curves.probit(self.root_n, ndtri(levels))
+
+    def floors(self) -> Floats:
+        """Return the futility limit of every statistic, look by look within each endpoint."""
+        return np.hstack(
+            [
+                curve.floors(self.root_n) if isinstance(curve, LookCurve) else -np.inf
+                for curve in self.curves.bent
+            ]
+        )
 
     def limits_by_look(self, levels: Floats) -> list[Floats]:
         """Return each endpoint's limits, with a row for each row of levels and a column per look."""

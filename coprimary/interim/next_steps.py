@@ -9,6 +9,9 @@ __all__ = ['ChanceLater', 'conditional_powers', 'stop', 'go_on']
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..foundations.display import Summary, joined, percent_down
 from .evidence import Evidence
 from .history import History
@@ -56,7 +59,7 @@ def _later_bounds(
             str(history.analysis_of(look)),
             history.in_words(history.planned[look]),
             f"{level:.6g}",
-            f"{p:.6g}",
+            f"{p:.6g}" if look in history.plan.efficacy_looks else "futility only",
         ]
         for look, p in zip(history.to_come, nominal)
     ]
@@ -67,6 +70,7 @@ def go_on(
     unrejected: dict[int, float],
     chances: list[float | None],
     caveats: Sequence[str],
+    futility_at: NDArray[np.int_],
 ) -> Summary:
     """Return the later bounds and any conditional powers of the hypotheses that have looks left."""
     looking = {
@@ -96,13 +100,26 @@ def go_on(
             f"The conditional power is {joined(powers)}. That is the chance of crossing a later bound at today's "
             "level, given the latest result, if the true effect is the one that the design assumed. It is a "
             "large-sample approximation."
+            + " It ignores later futility bounds."
+            * evidence.schedule.has_futility
         )
         notes += caveats
     later = [h.analysis_of(look) for h in looking.values() for look in h.to_come]
     upcoming = min(
         (at for at in later if at > evidence.analysis), default=evidence.analysis + 1
     )
-    line = f"Go on: the trial continues, and its next look is at analysis {upcoming}. This judges efficacy alone, and not harm or futility."
+    line = f"Go on: the trial continues, and its next look is at analysis {upcoming}."
+    if (futility_at == evidence.analysis).any():
+        arms = evidence.schedule.arms
+        futile = dict.fromkeys(
+            f"arm {arms[i]}" if arms else "the trial"
+            for i in np.flatnonzero(futility_at == evidence.analysis)
+        )
+        line = f"Futility: the design advises stopping {joined(list(futile))}. If the trial goes on, its next look is at analysis {upcoming}."
+    elif evidence.schedule.has_futility:
+        line += " No result of this analysis advises stopping for futility."
+    else:
+        line += " This judges efficacy alone, and not harm or futility."
     if rows:
         line += " If the later looks are held as planned, their bounds at today's levels are:"
     headings = "hypothesis", "analysis", "planned", "level", "nominal p"

@@ -23,6 +23,7 @@ from coprimary.foundations.checks import (
     checked_power,
 )
 from ..foundations.progress import waiting
+from ..interim.futility import solved_with_futility
 from ..interim.joint_power import JointWithLooks
 from ..interim.look_curves import with_looks
 from ..interim.schedule import Schedule
@@ -248,14 +249,28 @@ def _joint_split(
     alpha = checked_alpha(alpha)
     target = checked_power(power, alpha)
     matrix = checked_correlation(corr, names, needed_by=rule)
-    curves = with_looks(Curves.standardised(sizes), schedule)
-    joint = Joint(curves, matrix, sign, schedule, procedure)
-    if procedure.shares_alpha:
-        found = joint.split(alpha, 0, target)
-    else:
+
+    def joint_for(schedule: Schedule) -> Joint:
+        return Joint(
+            with_looks(Curves.standardised(sizes), schedule),
+            matrix,
+            sign,
+            schedule,
+            procedure,
+        )
+
+    def solve(schedule: Schedule) -> Solution:
+        if procedure.shares_alpha:
+            return joint_for(schedule).split(alpha, 0, target)
         levels = np.full(len(names), alpha)
-        found = Solution(joint.root_n_for(levels, target), levels, ndtri(levels))
-    error = joint.chance(found.root_n, found.levels).error
+        return Solution(
+            joint_for(schedule).root_n_for(levels, target), levels, ndtri(levels)
+        )
+
+    schedule, found = solved_with_futility(
+        schedule, names, np.full(len(names), target), solve
+    )
+    error = joint_for(schedule).chance(found.root_n, found.levels).error
     return make_split(
         rule,
         names,

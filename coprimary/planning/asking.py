@@ -29,6 +29,7 @@ from ..joint import most_in_joint
 from ..layouts import Groups, Layout
 from ..looks import Looks, looks_of_each
 from .given_split import matched_graph, with_alphas
+from .placing import check_calendar
 from .question import Question
 from ..procedures import procedure_named
 from ..procedures.gates import check_every_arm_has_a_primary
@@ -106,12 +107,12 @@ def _check_rule(question: Question, alphas: Any) -> None:
         raise ValueError(
             f"rule={rule.name!r} has its own test, so it does not take procedure={question.procedure_name!r}"
         )
-    if question.looks is not None and not procedure.takes_looks:
+    if question.has_looks and not procedure.takes_looks:
         raise ValueError(
             f"rule={rule.name!r} is not supported with looks beside several arms or secondary hypotheses; "
             "use rule='conjunctive', or one analysis"
         )
-    if question.look_back and question.looks is None:
+    if question.look_back and not question.has_looks:
         raise ValueError("look_back=True needs looks")
 
 
@@ -132,6 +133,15 @@ def _check_split(question: Question) -> None:
         )
 
 
+def _check_futility(question: Question) -> None:
+    for entry, looks in zip(question.endpoints, question.looks or ()):
+        if entry.secondary and looks and looks.futility and looks.futility.spending:
+            raise ValueError(
+                f"beta spending needs a target power, and the secondary hypothesis {entry._label!r} has none; give it "
+                "looks of its own, with futility bounds as z or with none"
+            )
+
+
 def _check_equivalence(question: Question) -> None:
     tested = [
         endpoint._label for endpoint in question.endpoints if endpoint._has_limits
@@ -139,7 +149,7 @@ def _check_equivalence(question: Question) -> None:
     rules = joined([repr(rule.name) for rule in RULES if rule.takes_equivalence], "or")
     unsupported = {
         f"rule={question.rule.name!r}; use {rules}": not question.rule.takes_equivalence,
-        "looks; design it with one analysis": question.looks is not None,
+        "looks; design it with one analysis": question.has_looks,
         "recycle=True; size it at the first step": question.recycle,
         f"procedure={question.procedure_name!r}; leave it out": not question.procedure.takes_equivalence,
     }
@@ -154,7 +164,8 @@ def _check_subgroups(question: Question, uses_corr: bool) -> None:
     hypotheses = question.hypotheses
     if not hypotheses.subgroups:
         return
-    check_nesting(question.contrasts(question.given_controls))
+    if question.calendar is None:  # or else it waits for the dates
+        check_nesting(question.contrasts(question.given_controls))
     for name in hypotheses.endpoint_names if uses_corr else ():
         own = [i for i, entry in enumerate(hypotheses.entries) if entry.name == name]
         hypotheses.check_overlap(f"procedure={question.procedure_name!r}", own)
@@ -190,9 +201,17 @@ def ask(endpoints: Any, **given: Any) -> Question:
     rule = rule_named(given["rule"]).for_roles(roles)
     check_choice("sides", given["sides"], [1, 2])
     check_choice("look_back", given["look_back"], [False, True])
-    procedure = procedure_named(
-        given["procedure"], len(names), has_interims=looks is not None
+    calendar = given["calendar"]
+    check_calendar(
+        calendar,
+        hypotheses,
+        looks or [None] * len(names),
+        given["n_enrolled"] is not None,
     )
+    has_looks = looks is not None or (
+        calendar is not None and len(calendar.analyses) > 1
+    )
+    procedure = procedure_named(given["procedure"], len(names), has_interims=has_looks)
     check_choice("recycle", given["recycle"], [False, True])
     alpha = checked_alpha(given["alpha"], sides=given["sides"])
     dropout = proportion("dropout", given["dropout"], zero_ok=True)
@@ -220,7 +239,11 @@ def ask(endpoints: Any, **given: Any) -> Question:
         looks=looks,
         look_back=bool(given["look_back"]),
         procedure_name=str(given["procedure"]),
+        calendar=calendar,
     )
+    # The checks below need some placement of the analyses, and any will do.
+    question = question.placed(question.given_controls or 100)
+    _check_futility(question)
     _check_subgroups(question, procedure.uses_corr)
     _check_rule(question, given["alphas"])
     if given["alphas"] is not None:

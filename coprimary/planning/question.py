@@ -37,6 +37,8 @@ from ..joint import most_in_joint
 from ..layouts import Groups, Layout
 from ..looks import Looks
 from ..numerics.curves import Curves
+from .calendar import Calendar
+from .placing import Placement
 from .timing import schedule_for
 from ..procedures import PROCEDURES, Procedure
 from ..rules import Rule
@@ -65,6 +67,10 @@ class Question(ReadOnly):
     look_back: bool
     procedure_name: str
     fixed_alphas: Mapping[str, float] = FrozenDict()  # if only some levels were given
+    calendar: Calendar | None = None
+    # Solving fills these in: where the calendar's analyses fall, and each look's futility bound.
+    placement: Placement | None = None
+    futility: tuple[tuple[float, ...], ...] = ()
 
     # The hypotheses
 
@@ -141,6 +147,13 @@ class Question(ReadOnly):
     def split_is_optimised(self) -> bool:
         has_choice = bool(np.isnan(self.fixed_levels).sum() > 1)
         return self.rule.chooses_split and not self.split_is_given and has_choice
+
+    @property
+    def has_looks(self) -> bool:
+        """Whether looks were asked for, by `looks` or by a calendar."""
+        return self.looks is not None or (
+            self.calendar is not None and len(self.calendar.analyses) > 1
+        )
 
     # The test
 
@@ -274,6 +287,8 @@ class Question(ReadOnly):
     @cached_property
     def settled(self) -> tuple[Endpoint, ...]:
         """The entries, with whatever depends on the size and the looks filled in."""
+        if self.placement:
+            return self.placement.settled
         n_control, each = self.given_controls, self._each_looks
         has_interims = any(
             looks and len(looks.times or looks.fractions or ()) > 1 for looks in each
@@ -298,7 +313,48 @@ class Question(ReadOnly):
     @cached_property
     def schedule(self) -> Schedule:
         """The trial's analyses, and every hypothesis's looks."""
-        return schedule_for(self.contrasts(), self._each_looks, self.look_back)
+        if self.placement:
+            plans = self.placement.plans
+        else:
+            plans = schedule_for(
+                self.contrasts(), self._each_looks, self.look_back
+            ).plans
+        if self.futility:
+            plans = tuple(
+                replace(plan, futility=z)
+                if plan.derives_futility and len(z) == len(plan)
+                else plan
+                for plan, z in zip(plans, self.futility)
+            )
+        return Schedule(
+            plans,
+            self.look_back,
+            self.roles.arms if len(self.roles.arm_names) > 1 else (),
+        )
+
+    def with_futility(self, schedule: Schedule) -> "Question":
+        """Return the question with a schedule's futility bounds."""
+        return replace(self, futility=tuple(plan.futility for plan in schedule.plans))
+
+    def placed(
+        self, n_control: float, last_date: float | None = None, *, is_whole: bool = True
+    ) -> "Question":
+        """Return the question with its calendar laid out for so many evaluable controls."""
+        if self.calendar is None:
+            return self
+        contrasts = [
+            self._contrast(entry, int(n_control) if is_whole else None)
+            for entry in self.endpoints
+        ]
+        n_enrolled = n_control * self.groups.per_control / (1 - self.dropout)
+        if is_whole:
+            n_enrolled = sum(self.groups.sizes(n_control, self.dropout))
+        return replace(
+            self,
+            placement=Placement(
+                self.calendar, contrasts, self.looks, n_control, n_enrolled, last_date
+            ),
+        )
 
     def curves(
         self, n_control: int | None = None, scales: Mapping[str, float] | None = None
@@ -355,4 +411,5 @@ class Question(ReadOnly):
             "looks": self.looks,
             "look_back": self.look_back,
             "procedure": self.procedure_name,
+            "calendar": self.calendar,
         }

@@ -170,7 +170,14 @@ class Bonferroni(Procedure):
             self.needs_all_at_once(schedule),
         )
         return outcomes_with_looks(
-            graph.names, schedule, limits, corr, null, tolerance, at_once
+            graph.names,
+            schedule,
+            limits,
+            statistics.floors(),
+            corr,
+            null,
+            tolerance,
+            at_once,
         )
 
     def sentences(

@@ -30,7 +30,9 @@ from ..procedures.large_graphs import highest_weights
 
 # %% ../../nbs/source/result/boundaries.ipynb #7f1c02af
 def _events_in_all(trial: Answer, i: int) -> float | None:
-    given = trial.question.given_controls
+    given = (
+        trial.n_control if trial.question.calendar else trial.question.given_controls
+    )
     return trial.question.contrasts(given)[i].events(given or trial.n_unrounded)
 
 

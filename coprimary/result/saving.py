@@ -30,12 +30,15 @@ from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
 from ..foundations.storage import FilePath, read_json
 from ..graph import Graph
+from ..interim.futility import Futility
 from ..layouts import layout_from
 from ..looks import Looks
 from ..planning.answer import Answer, forecast_for
 from ..planning.asking import ask
+from ..planning.calendar import At, Calendar
 from ..planning.given_split import with_alphas
 from ..planning.question import Question
+from ..planning.solving import as_planned
 from ..procedures.gates import is_default
 from .boundaries import final_events
 from ..rules import rule_named
@@ -55,11 +58,26 @@ def _split_given(question: Question) -> str | None:
 
 def _plain(values: Any) -> Any:
     """Return a value as JSON will hold it, with the keys of any mapping as text."""
+    if isinstance(values, Futility):
+        return values._arguments()
     if isinstance(values, Subgroup):
         return asdict(values)
     if not isinstance(values, Mapping):
         return values
     return {str(key): _plain(value) for key, value in values.items()}
+
+
+def _saved_calendar(trial: Answer) -> dict[str, Any] | None:
+    placement = trial.question.placement
+    if placement is None:
+        return None
+    return {
+        "recruitment": _plain(placement.calendar.recruitment),
+        "analyses": [asdict(at) for at in placement.calendar.analyses],
+        "unit": placement.calendar.unit,
+        "recruitment_end": placement.recruitment.end,
+        "times": placement.dates.tolist(),
+    }
 
 
 def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
@@ -76,7 +94,8 @@ def as_dict(trial: Answer, notes: Sequence[str]) -> dict[str, Any]:
         "n_by_arm": dict(trial.n_by_arm),
         "looks": None
         if trial.looks is None
-        else [each and each._arguments() for each in trial.looks],
+        else [each and _plain(each._arguments()) for each in trial.looks],
+        "calendar": _saved_calendar(trial),
         "notes": list(notes),
         "events": dict(trial.events),
         "layout": trial.layout._saved(),
@@ -132,9 +151,25 @@ def _endpoint(stored: Any) -> Endpoint:
 def _looks(stored: Any) -> Looks | None:
     check_type("each of looks", stored, (Mapping, type(None)), "a JSON object")
     try:
-        return None if stored is None else Looks(**stored)
+        if stored is None:
+            return None
+        futility = stored.get("futility")
+        return Looks(
+            **{**stored, "futility": None if futility is None else Futility(**futility)}
+        )
     except TypeError as error:
         raise ValueError(f"looks: {error}") from None
+
+
+def _calendar(stored: Any) -> Calendar | None:
+    check_type("calendar", stored, (Mapping, type(None)), "a JSON object")
+    if stored is None:
+        return None
+    analyses = []
+    for at in listed("analyses", stored["analyses"]):
+        check_type("each of analyses", at, Mapping, "a JSON object")
+        analyses.append(At(at["kind"], at["label"], at["value"]))
+    return Calendar(stored["recruitment"], analyses, unit=stored["unit"])
 
 
 def _question(
@@ -152,6 +187,7 @@ def _question(
         else list(map(_looks, listed("looks", data["looks"]))),
         min_alpha=0,
         alphas=None,
+        calendar=_calendar(data.get("calendar")),
         # Its names are checked later, with all else that must agree.
         graph=None if has_own_test else Graph(graph.weights, graph.transitions),
     )
@@ -165,13 +201,25 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
     graph = _part(data, "graph")
     graph_as_stored = Graph(graph["weights"], graph["transitions"], graph["names"])
     question = _question(data, entries, graph_as_stored)
+    n_control, alphas = (
+        whole("n_control", data["n_control"], least=1),
+        per_endpoint("alphas", data["alphas"], question.names),
+    )
+    last_date = None
+    if question.calendar and question.calendar._solves_date:
+        last_date = positive(
+            "the last of times", listed("times", data["calendar"]["times"])[-1]
+        )
+    question = as_planned(
+        question, n_control, np.abs(alphas) / question.sides, last_date
+    )
     return Answer(
         question=question,
-        n_control=whole("n_control", data["n_control"], least=1),
+        n_control=n_control,
         n_treatment=whole("n_treatment", data["n_treatment"], least=1),
         n_unrounded=positive("n_unrounded", data["n_unrounded"], zero_ok=True),
         n_equal_alpha=whole("n_equal_alpha", data["n_equal_alpha"], least=1),
-        alphas=per_endpoint("alphas", data["alphas"], question.names),
+        alphas=alphas,
         powers=per_endpoint("powers", data["powers"], question.names),
         achieved_power=positive("achieved_power", data["achieved_power"], zero_ok=True),
         events=FrozenDict(

@@ -155,7 +155,7 @@ def verdict(
         are_placed=are_placed,
     )
     result: GraphTest | InterimTest
-    if trial.looks is not None:
+    if trial.question.has_looks:
         evidence = Evidence(
             schedule, enter(information, spending_times), trial.sides, analysis
         )

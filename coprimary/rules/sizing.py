@@ -50,9 +50,7 @@ class Sizing:
             curves=self.curves.take(at),
             corr=self.corr[np.ix_(at, at)],
             targets=self.targets[at],
-            schedule=replace(
-                self.schedule, plans=tuple(self.schedule.plans[i] for i in at)
-            ),
+            schedule=self.schedule.only(positions),
         )
 
     def powers(self, root_n: float, levels: Floats) -> Floats:
