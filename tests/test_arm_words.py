@@ -829,6 +829,24 @@ def test_doses_analysed_at_different_dates_share_only_the_earlier_events():
         assert error <= ALPHA + 1e-6
 
 
+@fault(
+    "all the subgroup's events are taken to be among the whole's, whatever the dates"
+)
+def test_a_subgroup_followed_for_longer_shares_only_its_earlier_events():
+    whole = cp.TimeToEvent(
+        "OS", hazard_ratio=0.7, median_control=12, accrual=18, follow_up=6
+    )
+    part = replace(whole, follow_up=24, population=POSITIVE)
+    early, late = (by_hand.event_share(e, 1, 1) for e in (whole, part))
+    rho = POSITIVE.share * early / math.sqrt(early * POSITIVE.share * late)
+    try:
+        derived = cp.design([whole, part], rule="conjunctive").statistic_corr
+    except ValueError as refusal:
+        assert "follow_up" in str(refusal)
+    else:
+        assert derived[0, 1] == approx(rho, abs=0.01)
+
+
 @fault("entries that contradict each other about the control arm are accepted")
 def test_shares_with_an_event_must_leave_room_for_one_control_arm():
     # The first needs events in at least 80% of the controls, and the second in at most 40%.
