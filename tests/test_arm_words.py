@@ -791,22 +791,15 @@ def test_the_roles_and_the_order_of_the_secondaries(truth):
 # Faults
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
-@fault("the hint for several arms is printed for one, where 0.3.0 had the right one")
 def test_two_arms_that_must_win_are_told_that_their_levels_are_not_a_split():
     summary = Truth(PAIR, rule="all_must_win", corr=0.4).summary
     assert "These levels are not a split" in summary
 
 
-@fault("the power that the trial is sized for is called a figure for information only")
 def test_an_arms_only_primary_has_a_power_that_counts():
     assert "for information only" not in Truth(SCORE, rule="all_must_win").summary
 
 
-@fault("the correlation is 0.5 however far apart the two analyses are")
 def test_doses_analysed_at_different_dates_share_only_the_earlier_events():
     events = {"low": 330, "high": 160}
     entries = [
@@ -829,9 +822,6 @@ def test_doses_analysed_at_different_dates_share_only_the_earlier_events():
         assert error <= ALPHA + 1e-6
 
 
-@fault(
-    "all the subgroup's events are taken to be among the whole's, whatever the dates"
-)
 def test_a_subgroup_followed_for_longer_shares_only_its_earlier_events():
     whole = cp.TimeToEvent(
         "OS", hazard_ratio=0.7, median_control=12, accrual=18, follow_up=6
@@ -847,7 +837,6 @@ def test_a_subgroup_followed_for_longer_shares_only_its_earlier_events():
         assert derived[0, 1] == approx(rho, abs=0.01)
 
 
-@fault("entries that contradict each other about the control arm are accepted")
 def test_shares_with_an_event_must_leave_room_for_one_control_arm():
     # The first needs events in at least 80% of the controls, and the second in at most 40%.
     entries = [
@@ -858,7 +847,6 @@ def test_shares_with_an_event_must_leave_room_for_one_control_arm():
         cp.design(entries)
 
 
-@fault("a slip of case makes two endpoints, though it is refused in an arm's name")
 def test_endpoint_names_that_look_like_one_are_refused():
     with pytest.raises(ValueError, match="HbA1C"):
         cp.design([mean("HbA1c", 0.3, "low"), mean("HbA1C", 0.36, "high")], corr=0.3)

@@ -220,6 +220,10 @@ class Continuous(Means):
     def _is_welch(self) -> bool:
         return self.test == "t" and self.sd_treatment is not None
 
+    @property
+    def _arms_differ_in_spread(self) -> bool:
+        return self.sd_treatment not in (None, self.sd)
+
     def _check_layout(self, layout: Layout) -> None:
         if layout._variance_share != 1 and self.sd_treatment is not None:
             raise ValueError(

@@ -356,6 +356,19 @@ class Endpoint:
         """Return what a patient in each arm adds to totals that a subgroup can hold only part of."""
         return {"variance": self._variances(self._effect, ratio)}
 
+    def _share_by(self, other: "Endpoint", ratio: float, other_ratio: float) -> float:
+        """Return the share of its final information that it has by the last look of another of its endpoint's entries."""
+        return 1
+
+    def _control_events(self, ratio: float) -> tuple[float, float]:
+        """Return the least and the most share of the controls who can have an event, as it is stated."""
+        return 0, 1
+
+    @property
+    def _arms_differ_in_spread(self) -> bool:
+        """Whether its arms have different variances even under the null hypothesis, by assumption."""
+        return False
+
     def _plane(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int
     ) -> Curves:

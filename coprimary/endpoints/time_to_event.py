@@ -372,6 +372,24 @@ class TimeToEvent(Endpoint):
     def _amounts(self, ratio: float) -> dict[str, Floats]:
         return {"events": self._variances(self._effect, ratio)}
 
+    def _share_by(self, other: Endpoint, ratio: float, other_ratio: float) -> float:
+        assert isinstance(other, TimeToEvent)
+        # With no timeline, only counts of events in the same patients say which look comes first.
+        by_counts = self.events and other.events and self.population == other.population
+        if not (by_counts or (self._has_timeline and other._has_timeline)):
+            return 1
+        timeline, own = self._timeline(1), self._end(ratio)
+        return event_share(
+            timeline, min(own, other._end(other_ratio)), ratio
+        ) / event_share(timeline, own, ratio)
+
+    def _control_events(self, ratio: float) -> tuple[float, float]:
+        if self.p_event is None or self.events is not None:
+            return 0, 1
+        return max(self.p_event * (1 + ratio) - ratio, 0), min(
+            self.p_event * (1 + ratio), 1
+        )
+
     @property
     def _events_fix_power(self) -> bool:
         return not self._varies

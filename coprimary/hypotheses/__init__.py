@@ -9,7 +9,7 @@ __all__ = ['Hypotheses', 'checked_hypotheses']
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 from ..endpoints import Endpoint, checked_endpoints
@@ -69,10 +69,12 @@ class Hypotheses:
         return len(self.roles.arm_names) == 1 and not self.subgroups
 
     @property
-    def tests_an_endpoint_in_subgroups(self) -> bool:
-        """Whether any one endpoint is tested in more than one population."""
-        return len({(entry.name, entry.population) for entry in self.entries}) > len(
-            self.endpoints
+    def corr_is_assumed(self) -> bool:
+        """Whether the correlation within an endpoint rests on more than the allocation."""
+        return any(
+            first.population != second.population or first._arms_differ_in_spread
+            for first, second in permutations(self.entries, 2)
+            if first.name == second.name
         )
 
     def unknown_overlap(self, among: Sequence[int] | None = None) -> str | None:
@@ -133,7 +135,7 @@ def _check_one_endpoint(first: Endpoint, second: Endpoint) -> None:
 
 
 def _check_spelling(what: str, names: Sequence[str]) -> None:
-    """Refuse names that differ only in case or spaces, which would add an arm or a subgroup."""
+    """Refuse names that differ only in case or spaces, which would add an arm, a subgroup or an endpoint."""
     for first, second in combinations(names, 2):
         if first.casefold().split() == second.casefold().split():
             raise ValueError(
@@ -148,6 +150,8 @@ def _check_places(hypotheses: Hypotheses) -> None:
             f"{hypotheses.labels[arms.index('')]!r} has no arm, but other entries have; give it one entry for each arm in which it is tested"
         )
     _check_spelling("arms", hypotheses.roles.arm_names)
+    if not hypotheses.use_the_same_patients:
+        _check_spelling("endpoints", hypotheses.endpoint_names)
     for first, second in combinations(hypotheses.subgroups, 2):
         if first.name == second.name:
             raise ValueError(

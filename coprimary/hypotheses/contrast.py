@@ -58,8 +58,26 @@ class Contrast(NamedTuple):
         )
 
 # %% ../../nbs/source/hypotheses/01_contrast.ipynb #a54d6f7e
+def _check_controls(first: Contrast, second: Contrast) -> None:
+    least, most = (
+        first.endpoint._control_events(first.ratio)[0],
+        second.endpoint._control_events(second.ratio)[1],
+    )
+    if least > most:
+        raise ValueError(
+            f"{first.endpoint._label!r} and {second.endpoint._label!r} share one control arm, but their p_event needs an event in "
+            f"at least {least:.0%} of it and in at most {most:.0%}; check both"
+        )
+
+
 def check_nesting(contrasts: Sequence[Contrast]) -> None:
-    """Refuse a subgroup whose assumptions leave less than nothing for the other patients."""
+    """Refuse entries of one endpoint that cannot both be true of the same patients."""
+    for first, second in permutations(contrasts, 2):
+        if (first.endpoint.name, first.endpoint.population) == (
+            second.endpoint.name,
+            second.endpoint.population,
+        ):
+            _check_controls(first, second)
     for (part, _, part_ratio), (whole, _, whole_ratio) in permutations(contrasts, 2):
         is_nested = part.population != whole.population and lies_within(
             part.population, whole.population

@@ -61,6 +61,20 @@ def _loadings(contrast: Contrast, under_null: bool) -> Floats:
     return errors / float(np.linalg.norm(errors))
 
 
+def _shared_time(contrasts: Sequence[Contrast]) -> Floats:
+    """Return what is left of a correlation within an endpoint, if its hypotheses end at different dates."""
+    left = np.ones((len(contrasts), len(contrasts)))
+    for (i, (own, _, ratio)), (j, (other, _, other_ratio)) in permutations(
+        enumerate(contrasts), 2
+    ):
+        if own.name == other.name and lies_within(own.population, other.population):
+            share = own._share_by(other, ratio, other_ratio)
+            left[[i, j], [j, i]] *= (
+                share**0.5 if own.population == other.population else share
+            )
+    return left
+
+
 def design_factors(contrasts: Sequence[Contrast], under_null: bool = False) -> Floats:
     """Return what the correlation of two outcomes is multiplied by; NaN if an overlap is not known."""
     entries = [contrast.endpoint for contrast in contrasts]
@@ -78,6 +92,7 @@ def design_factors(contrasts: Sequence[Contrast], under_null: bool = False) -> F
     terms = u[:, None] * u * np.sqrt(within * within.transpose(1, 0, 2))
     same_arm = _same([entry.arm for entry in entries])
     factors = terms[..., 0] + same_arm * terms[..., 1]
+    factors *= _shared_time(contrasts)
     # A correlation of statistics already allows for the two endpoints' variances.
     return np.asarray(
         np.where(same_arm & _of_statistics(entries), factors / (u @ u.T), factors)

@@ -152,7 +152,7 @@ def _check_equivalence(question: Question) -> None:
 
 def _check_subgroups(question: Question, uses_corr: bool) -> None:
     hypotheses = question.hypotheses
-    if not hypotheses.subgroups:
+    if hypotheses.roles.are_endpoints:
         return
     check_nesting(question.contrasts(question.given_controls))
     for name in hypotheses.endpoint_names if uses_corr else ():

@@ -6,7 +6,7 @@
 __all__ = ['PROCEDURES', 'procedure_named', 'Bonferroni', 'Procedure']
 
 # %% ../../nbs/source/procedures/00_procedures.ipynb #385a5a35
-from ..foundations.checks import check_choice, check_count
+from ..foundations.checks import check_choice
 from ..foundations.display import joined
 from .bonferroni import Bonferroni
 from .hochberg import Hochberg
@@ -32,5 +32,8 @@ def procedure_named(name: str, k: int, has_interims: bool = False) -> Procedure:
         raise ValueError(
             f"procedure={name!r} is not supported with looks; use {joined(able, 'or')}"
         )
-    check_count(f"procedure={name!r}", k, procedure.most_endpoints or k)
+    if k > (procedure.most_endpoints or k):
+        raise ValueError(
+            f"procedure={name!r} takes at most {procedure.most_endpoints} endpoints, counting one for each arm and population; got {k}"
+        )
     return procedure

@@ -71,13 +71,14 @@ class ArmByArm(Bonferroni):
     title = "the intersection-union test within each arm"
     all_must_win = True
     takes_looks = False
-    caveats = (
-        "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
-        "information only. Through the whole procedure, each is given the chance that they all win.",
-    )
 
     def __init__(self, roles: Roles = Roles.plain(0)) -> None:  # noqa: B008 (it is frozen)
         self._roles = roles
+        if len(roles.primaries) > len(roles.arm_names):
+            self.caveats = (
+                "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
+                "information only. Through the whole procedure, each is given the chance that they all win.",
+            )
 
     def for_roles(self, roles: Roles) -> "ArmByArm":
         return ArmByArm(roles)

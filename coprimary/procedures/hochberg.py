@@ -63,7 +63,7 @@ class Hochberg(Simes):
             and np.ptp(weights) <= 1e-9 * weights.max()
         ):
             raise ValueError(
-                "procedure='hochberg' needs equal weights on Holm's graph, and so no secondary hypotheses; "
+                "procedure='hochberg' needs equal weights on Holm's graph, with no unequal levels and no secondary hypotheses; "
                 "for any other graph, use procedure='simes'"
             )
 

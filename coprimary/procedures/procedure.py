@@ -106,7 +106,7 @@ class Procedure:
     most_endpoints: ClassVar[int | None] = None
     assumptions: ClassVar[tuple[str, ...]] = ()
     # What must be said wherever the chances of single endpoints are shown.
-    caveats: ClassVar[tuple[str, ...]] = ()
+    caveats: tuple[str, ...] = ()
 
     # Every procedure supplies these three.
 

@@ -192,12 +192,14 @@ def _testing_sentences(trial: Design) -> list[str]:
                 caution.filed
                 for caution in question.procedure.cautions(question.benefit_corr)
             ]
-        if (
-            question.procedure.uses_corr
-            and question.hypotheses.tests_an_endpoint_in_subgroups
-        ):
+        if question.procedure.uses_corr and question.hypotheses.corr_is_assumed:
             sentences.append(
-                "These correlations and levels are for planning: the analysis will compute them afresh from the observed shares of the subgroups."
+                "These correlations and levels are for planning: the analysis will compute them afresh from the observed "
+                + (
+                    "shares of the subgroups."
+                    if question.hypotheses.subgroups
+                    else "variances of the arms."
+                )
             )
         if has_first_step(trial):
             sentences.append(

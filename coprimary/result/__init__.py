@@ -131,7 +131,7 @@ class Design(Answer, Result):
         corr : float or matrix, optional
             For the parametric test, the observed correlation of the hypotheses' statistics. Only
             the entries between hypotheses of one endpoint are used. It is needed if an endpoint
-            is tested in a subgroup and its whole; otherwise the default is the planned one.
+            is tested in a subgroup and its whole, or on several doses with `sd_treatment`; otherwise the default is the planned one.
 
         Returns
         -------

@@ -66,9 +66,14 @@ def _on_secondaries(trial: Answer) -> list[Caution]:
     question = trial.question
     if not question.roles.secondaries or question.has_outcomes:
         return []
-    missing = f"no power is given for {joined([trial.names[i] for i in question.roles.secondaries])}"
-    if len(question.roles.secondaries) > 3:
-        missing = f"no power is given for the secondary {question.roles.nouns}"
+    secondaries = question.roles.secondaries
+    whom = (
+        joined([trial.names[i] for i in secondaries])
+        if len(secondaries) <= 3
+        else f"the secondary {question.roles.nouns}"
+    )
+    beyond = " beyond the first step" if trial.alphas[secondaries].any() else ""
+    missing = f"no power{beyond} is given for {whom}"
     if pair := question.hypotheses.unknown_overlap():
         return [
             Caution.of(
@@ -153,6 +158,23 @@ def _on_formulas(trial: Answer) -> list[Caution]:
         return [*(_doubt(*each) for each in doubted), *on_dropout]
     names, (name, why, hint) = joined([each[0] for each in doubted]), doubted[0]
     return [_doubt(names, f"for {name}, for instance, {why}", hint), *on_dropout[:1]]
+
+
+def _on_left_out(trial: Answer) -> list[Caution]:
+    """Warn of a hypothesis that was given no looks, though others of its endpoint were."""
+    each = list(zip(trial.endpoints, trial.looks or ()))
+    watched = {entry.name for entry, looks in each if looks}
+    left_out = [
+        entry._label for entry, looks in each if not looks and entry.name in watched
+    ]
+    if not left_out or not trial.question.schedule.has_interims:
+        return []
+    return [
+        Caution.of(
+            f"{joined(left_out)} {'is' if len(left_out) == 1 else 'are'} tested only at the last analysis, unlike other hypotheses of the same endpoint.",
+            "To give a hypothesis earlier looks, name it in looks by its whole label.",
+        )
+    ]
 
 
 def _on_early_stops(trial: Answer) -> list[Caution]:
@@ -272,6 +294,7 @@ def cautions_on(trial: Answer) -> list[Caution]:
         *_on_levels(trial),
         *_on_secondaries(trial),
         *_on_formulas(trial),
+        *_on_left_out(trial),
         *_on_early_stops(trial),
         *_on_dates(trial),
         *correlation_cautions(trial),

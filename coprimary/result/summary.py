@@ -72,7 +72,10 @@ def saving(trial: Answer) -> list[str]:
         when = " through the whole procedure" if trial.recycle else ""
         subject = f"Equal alpha, sized for the same power{when},"
     else:
-        rival, subject = trial.n_equal_alpha, "Equal alpha"
+        rival, subject = (
+            trial.n_equal_alpha,
+            "Equal alpha" + ", with no level fixed," * bool(question.fixed_alphas),
+        )
     saved = rival - trial.n_total
     if saved == 0:
         return [f"{subject} needs the same {rival} evaluable patients."]
@@ -110,6 +113,8 @@ def _title(trial: Answer) -> str:
         return "One endpoint"
     if len(trial.question.roles.primaries) == 1:
         return f"One {trial.question.roles.primary_noun}"
+    if trial.question.fixed_alphas:
+        return f"{trial.question.rule.title} with some levels fixed"
     return "Given split" if trial.question.split_is_given else trial.question.rule.title
 
 
@@ -228,10 +233,14 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     title, power, sizes, columns, remarks = overview(trial)
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
-    if len(trial.names) > 1 and trial.question.procedure.all_must_win:
+    if (
+        len(trial.names) > 1
+        and trial.question.procedure.all_must_win
+        and trial.question.procedure.caveats
+    ):
         why = (
             "An arm's primaries have one level"
-            if len(trial.question.claims) > 1
+            if len(trial.question.roles.arm_names) > 1
             else "These levels are not a split"
         )
         remarks.append(

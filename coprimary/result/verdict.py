@@ -117,11 +117,11 @@ def _as_observed(trial: Answer, corr: Correlation | None) -> Procedure:
     if not question.procedure.uses_corr:
         return question.procedure.given(corr, trial.names)
     if corr is None:
-        if question.hypotheses.tests_an_endpoint_in_subgroups:
+        if question.hypotheses.corr_is_assumed:
             raise ValueError(
-                f"with subgroups, {question.procedure.title} needs corr, the observed correlation of the test statistics. "
-                "For a subgroup and its whole, that is the square root of the subgroup's share of the patients or events. "
-                "The planned share will not do: if the observed one is smaller, the error would exceed alpha"
+                f"with subgroups or sd_treatment, {question.procedure.title} needs corr, the observed correlation of the test statistics. "
+                "For a subgroup and its whole that are analysed together, it is the square root of the subgroup's share of the patients "
+                "or events. The planned one will not do: if the observed one is smaller, the error would exceed alpha"
             )
         return question.procedure
     planned = question.null_corr
