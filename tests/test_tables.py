@@ -276,7 +276,7 @@ BAD_ROWS = {
     "delta,sd\n1,15²": "superscript",
     "delta,sd\n1,2O": "not a finite number",
     "Effect size,sd\n0.3,15": "raw or standardised",
-    "delta,sd,Baseline correlation\n1,2,0.5": "may hold an assumption",
+    "delta,sd,Baseline mean\n1,2,0.5": "may hold an assumption",
     "delta,sd,Good\n1,2,higher": "may hold an assumption",
     "delta,sd,Hypothesis\n1,2,Non-inferiority": "needs a margin",
     "delta,sd,Role\n1,2,Secondary": "primary endpoint",

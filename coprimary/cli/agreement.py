@@ -34,6 +34,13 @@ def _flag(name: str) -> str:
 
 def _are_equal(first: Any, second: Any) -> bool:
     """Say whether two settings are the same, counting one power as one for each endpoint."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return set(first) == set(second) and all(
+            _are_equal(first[key], second[key]) for key in first
+        )
+    if isinstance(first, dict) or isinstance(second, dict):
+        each, other = (first, second) if isinstance(first, dict) else (second, first)
+        return not isinstance(other, list) and _are_equal(list(each.values()), other)
     if isinstance(first, str) or isinstance(second, str):
         return bool(first == second)
     if (
@@ -66,7 +73,7 @@ def _from_alpha_column(
         return {"alpha": levels[0]}
     if alpha is None and _adds_up_to(levels, _DEFAULTS["alpha"]):
         alpha = _DEFAULTS["alpha"]
-    if alpha is None and is_constant and "alphas" not in options:
+    if alpha is None and is_constant and not isinstance(options.get("alphas"), list):
         raise ValueError(
             f"alpha is {levels[0]:g} in every row, which may be the whole alpha or each endpoint's share; "
             f"say which with --alpha {levels[0]:g} or --alpha {total:g}"

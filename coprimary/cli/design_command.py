@@ -14,22 +14,26 @@ from typing import Any
 from .agreement import agreed
 from coprimary.cli.flags import (
     CORR_HELP,
+    BadValue,
     Command,
     correlation,
     count,
+    gathered,
     is_number,
     level,
+    named,
     numbers,
     ratio,
     share,
 )
 from ..files.graph_file import read_graph
-from ..files.meanings import LOOKS, TIMELINE
+from ..files.meanings import ARMS, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
 from ..files.settings import Entry
-from ..files.sheets.cells import as_cell
+from ..files.sheets.cells import as_cell, tidy
 from ..foundations.display import joined
 from ..foundations.progress import waiting
+from ..hypotheses import Hypotheses
 from ..layouts import Crossover, Parallel
 from ..procedures import PROCEDURES
 from ..protocol import protocol_paragraph
@@ -58,19 +62,61 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.append(path)
 
 
-def _typed(args: argparse.Namespace) -> dict[str, Any]:
+def _allocation(words: list[str], arms: tuple[str, ...]) -> float | dict[str, float]:
+    """Return what --ratio gives: one ratio, or one for each arm."""
+    ratios = named("--ratio", words, ratio, arms)
+    example = " ".join(f"{arm}={i}" for i, arm in enumerate(arms, start=1))
+    hint = f"; for a ratio in each arm, write --ratio {example}" if any(arms) else ""
+    if ratios is None:
+        try:
+            if len(words) > 1 and all(map(is_number, words)):
+                raise BadValue(f"{' '.join(words)!r} is not one ratio")
+            return ratio(" ".join(words))
+        except BadValue as error:
+            raise ValueError(f"argument --ratio: {error}{hint}") from None
+    controls = [
+        name
+        for name in ratios
+        if name not in arms and is_among(name, f"control, {ARMS['control']}")
+    ]
+    control = ratios.pop(controls[0]) if controls else 1
+    if any(arms) and set(ratios) != set(arms):
+        raise ValueError(
+            f"--ratio must name each of the table's arms {list(arms)}; got {list(ratios)}"
+        )
+    return {arm: tidy(each / control) for arm, each in ratios.items()}
+
+
+def _levels(words: list[str], hypotheses: Hypotheses) -> list[float] | dict[str, float]:
+    """Return what --alphas gives. Names for all the primaries become a list, as a column of levels is."""
+    known = tuple(dict.fromkeys([*hypotheses.labels, *hypotheses.endpoint_names]))
+    levels = named("--alphas", words, share, known)
+    if levels is None:
+        return numbers("--alphas", words, ", or NAME=LEVEL")
+    primaries = [hypotheses.labels[i] for i in hypotheses.roles.primaries]
+    return (
+        [levels[name] for name in primaries]
+        if set(levels) == set(primaries)
+        else levels
+    )
+
+
+def _typed(args: argparse.Namespace, hypotheses: Hypotheses) -> dict[str, Any]:
     """Return the settings that were typed, under the names that a file gives them."""
     typed = {
         name: getattr(args, name)
         for name in ("alpha", "sides", "dropout", "rule", "n_enrolled", "min_alpha")
     }
-    typed["allocation"] = args.ratio
+    if args.ratio is not None:
+        typed["allocation"] = _allocation(
+            gathered(args.ratio), hypotheses.roles.arm_names
+        )
     typed["layout"] = "crossover" if args.crossover else None
     if args.power is not None:
         powers = numbers("--power", args.power)
         typed["power"] = powers[0] if len(powers) == 1 else powers
     if args.alphas is not None:
-        typed["alphas"] = numbers("--alphas", args.alphas)
+        typed["alphas"] = _levels(gathered(args.alphas), hypotheses)
     if args.corr is not None:
         typed["corr"] = share(args.corr) if is_number(args.corr) else args.corr
     elif args.corr_sheet is not None:
@@ -92,21 +138,22 @@ def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
 
 def _design(reading: Reading, args: argparse.Namespace) -> Design:
     endpoints, findings = reading.endpoints, reading.settings.findings
-    options = agreed(reading.settings, _typed(args))
+    hypotheses = Hypotheses(tuple(endpoints))
+    options = agreed(reading.settings, _typed(args, hypotheses))
     findings.warn()
     allocation = options.pop("allocation", 1)
     is_crossover = options.pop("layout", None) == "crossover"
     if is_crossover and allocation != 1:
-        raise ValueError(f"--ratio must be 1 with --crossover; got {allocation:g}")
+        shown = allocation if isinstance(allocation, dict) else f"{allocation:g}"
+        raise ValueError(f"--ratio must be 1 with --crossover; got {shown}")
     options["layout"] = Crossover() if is_crossover else Parallel(allocation)
     if "corr" in options:
         options["corr"] = correlation(
             str(options["corr"]), endpoints, args.encoding, args.corr_sheet, findings
         )
     if args.graph is not None or args.graph_sheet is not None:
-        names = tuple(endpoint.name for endpoint in endpoints)
         options["graph"] = read_graph(
-            args.graph or args.file, names, args.encoding, args.graph_sheet
+            args.graph or args.file, hypotheses.labels, args.encoding, args.graph_sheet
         )
     return design(
         endpoints,
@@ -140,18 +187,19 @@ def _text(trial: Design, reading: Reading, args: argparse.Namespace) -> str:
 
 def _find_file(args: argparse.Namespace) -> None:
     """Take FILE back from a flag that takes a list, which swallows whatever follows it."""
-    for name in (
-        "power",
-        "alphas",
-        "accrual_rates",
-        "looks",
-        "look_times",
-        "spending_times",
-    ):
-        values = getattr(args, name)
+    lists = [
+        args.power,
+        *(args.alphas or []),
+        args.accrual_rates,
+        args.looks,
+        args.look_times,
+        args.spending_times,
+    ]
+    for values in [*(words for words in args.ratio or [] if len(words) > 1), *lists]:
         if args.file is None and values:
             last = values[-1]
-            if os.path.exists(last) or last == "-" or not as_cell(last).is_numeric:
+            is_value = as_cell(last).is_numeric or "=" in last
+            if os.path.exists(last) or last == "-" or not is_value:
                 args.file = values.pop()
     if args.file is None:
         raise ValueError(
@@ -204,7 +252,7 @@ def _add_timeline_flags(parser: argparse.ArgumentParser) -> None:
 def _add_interim_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "interim analyses",
-        "These apply to every endpoint. For looks that differ, use columns of the same names.",
+        "These apply to every row. For looks that differ, use columns of the same names.",
     ).add_argument
     add(
         "--looks",
@@ -247,7 +295,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         nargs="?",
-        help="a CSV, TSV or xlsx file with a row per endpoint, or - for standard input",
+        help="a CSV, TSV or xlsx file with a row per hypothesis, or - for standard input",
     )
     add(
         "--rule",
@@ -268,7 +316,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--power",
         nargs="+",
-        help="one target, or one per endpoint (default: 0.9)",
+        help="one target, or one per primary row (default: 0.9)",
     )
     add(
         "--corr",
@@ -276,8 +324,9 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--ratio",
-        type=ratio,
-        help="patients on treatment per control, such as 2 or 2:1 (default: 1)",
+        action="append",
+        nargs="+",
+        help="patients on a treatment arm per control, such as 2 or 2:1, or for each arm: low=1 high=2 (default: 1)",
     )
     add(
         "--crossover",
@@ -305,7 +354,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         default="bonferroni",
         type=str.casefold,
         choices=list(PROCEDURES),
-        help="the test on which the graph is built (default: %(default)s)",
+        help="the test on which the graph is built: parametric uses the correlation between an endpoint's arms "
+        "or subgroups, and hochberg needs --rule equal_alpha (default: %(default)s)",
     )
     add(
         "--n-enrolled",
@@ -315,14 +365,16 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--alphas",
+        action="append",
         nargs="+",
         metavar="LEVEL",
-        help="your own split, in the file's order",
+        help="your own split, in the order of the primary rows; or NAME=LEVEL for some or all of them, "
+        "and the rule shares out the rest",
     )
     add(
         "--graph",
         metavar="FILE",
-        help="your own graph: a table with name, weight and a column of shares per endpoint, or JSON",
+        help="your own graph: a table with name, weight and a column of shares per hypothesis, or JSON",
     )
     add("--sheet", help="the sheet of FILE to read, if several hold endpoints")
     for flag, what in ("--corr", "correlations"), ("--graph", "graph"):
@@ -362,9 +414,17 @@ DESIGN = Command(
     "                            or median_control, accrual, follow_up\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
     "Add margin and better (higher or lower) for non-inferiority, or lower_limit and\n"
-    "upper_limit for equivalence. The usual words for these are read too, and so are\n"
-    "units. coprimary template writes a table to start from.\n\n"
-    "example: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1",
+    "upper_limit for equivalence. superiority_margin is a benefit that must be exceeded,\n"
+    "and baseline_corr adjusts a mean for its baseline. Each row is one hypothesis:\n"
+    "  role                      primary (the default) or secondary\n"
+    "  arm                       with several doses, repeat the name in a row for each\n"
+    "  population, share         a subgroup, and its share of all patients [, within]\n"
+    "The usual words for these are read too, and so are units. A hypothesis in an arm or\n"
+    'a subgroup has a label such as "HbA1c (low)". coprimary template writes a table to\n'
+    "start from.\n\n"
+    "examples: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1\n"
+    "          coprimary design doses.csv --ratio low=1 high=2 --procedure parametric\n"
+    '          coprimary design subgroup.csv --alphas "OS (positive)=0.015"',
     _add_flags,
     _run,
 )

@@ -9,15 +9,28 @@ __all__ = ['SIMULATE']
 import argparse
 
 from .flags import CORR_HELP, Command, correlation, count
+from ..files.correlation_file import name_in
+from ..result import Design
 from ..simulation import simulate
 from ..trial import load_design
 
 # %% ../../nbs/source/cli/simulate_command.ipynb #54d418c0
+def _nulls(words: list[str], trial: Design) -> list[str]:
+    """Return the labels that --null means. An endpoint's name that is no label stands for all its hypotheses."""
+    known = tuple(dict.fromkeys([*trial.names, *(e.name for e in trial.endpoints)]))
+    labels = []
+    for name in (name_in(word, known) for word in words):
+        own = [e._label for e in trial.endpoints if e.name == name]
+        labels += own if own and name not in trial.names else [name]
+    return list(dict.fromkeys(labels))
+
+
 def _run(args: argparse.Namespace) -> str:
     trial = load_design(args.design)
     corr = correlation(args.corr, trial.endpoints, args.encoding, args.corr_sheet)
+    null = args.null and _nulls(args.null, trial)
     return str(
-        simulate(trial, trials=args.trials, seed=args.seed, corr=corr, null=args.null)
+        simulate(trial, trials=args.trials, seed=args.seed, corr=corr, null=null)
     )
 
 
@@ -42,7 +55,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "--null",
         nargs="+",
         metavar="NAME",
-        help="the endpoints with no effect when the error is measured (default: all)",
+        help='the hypotheses with no effect when the error is measured, by labels such as "HbA1c (low)"; '
+        "a name that is not itself a label means all of that endpoint's (default: all)",
     )
 
 

@@ -26,7 +26,9 @@ def _content(trial: Design | None, suffix: str) -> str | bytes:
     if trial is None:
         return template_workbook() if suffix == ".xlsx" else template_text(separator)
     if suffix == ".xlsx":
-        return results_workbook(blank_histories(trial), trial.sides)
+        return results_workbook(
+            blank_histories(trial), trial.sides, trial.question.hypotheses
+        )
     return results_text(blank_histories(trial), trial.sides, separator)
 
 
@@ -47,11 +49,12 @@ def _run(args: argparse.Namespace) -> str:
     if trial is None:
         return (
             f"Wrote {args.file}, with an invented endpoint of each type.\n"
+            "The empty columns are optional; the last are for secondaries, doses and subgroups.\n"
             f"Put yours in their place, and run: coprimary design {shlex.quote(args.file)}"
         )
     lines = [
         f"Wrote {args.file}, with a row for each test that the design has planned.",
-        *how_to_fill(blank_histories(trial), trial.sides),
+        *how_to_fill(blank_histories(trial), trial.sides, trial.question.hypotheses),
     ]
     command = f"coprimary test --design {shlex.join([args.design, args.file])}"
     return f"{Summary(lines, {}).as_text()}\nThen run: {command}"

@@ -10,14 +10,32 @@ import argparse
 import math
 import warnings
 from collections.abc import Callable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from .flags import Command, count, p_value, share
+from coprimary.cli.flags import (
+    BadValue,
+    Command,
+    corr_is_a_file,
+    count,
+    gathered,
+    named,
+    p_value,
+    share,
+)
+from ..files.correlation_file import read_pairs
 from ..files.results_table import Results
 from ..files.sheets.cells import as_cell, yes_or_no_in
-from ..foundations.checks import Floats, checked_names, per_endpoint
+from ..files.sheets.grid import Findings
+from coprimary.foundations.checks import (
+    Correlation,
+    Floats,
+    Names,
+    checked_names,
+    per_endpoint,
+)
 from ..graph import Graph, GraphTest
 from ..procedures import PROCEDURES, procedure_named
 from ..result import Design
@@ -39,18 +57,65 @@ def _might_be_unsplit(levels: Floats) -> bool:
     return levels[0] >= 0.025 or not is_usual_total
 
 
+def _observed(
+    args: argparse.Namespace, names: Names, used: list[tuple[str, str]] | None
+) -> Correlation | None:
+    """Return what --corr gives. `used` are the pairs that a design's test needs; any other may be unknown."""
+    if not corr_is_a_file(args.corr, args.corr_sheet):
+        return None if args.corr is None else share(args.corr)
+    findings = Findings()
+    corr, source = read_pairs(
+        args.corr, names, used or [], args.corr_sheet, args.encoding, findings
+    )
+    unknown = [
+        f"{a!r} with {b!r}" for a, b in combinations(names, 2) if corr.isna().at[a, b]
+    ]
+    if used is None and unknown:
+        findings.caution(source, f"no correlation was used for {', '.join(unknown)}")
+    findings.warn()
+    return corr
+
+
+def _given_levels(args: argparse.Namespace) -> tuple[Names, list[float]]:
+    words = gathered(args.alphas)
+    levels = named("--alphas", words, share)
+    if levels is not None:
+        _refuse(args, "names", "is not needed when --alphas has names")
+        return checked_names(list(levels), len(levels)), list(levels.values())
+    try:
+        return checked_names(args.names, len(words)), list(map(share, words))
+    except BadValue as error:
+        raise ValueError(f"argument --alphas: {error}") from None
+
+
+def _check_parametric(alpha: float, sides: int | None) -> None:
+    if not any(math.isclose(alpha, usual, rel_tol=2e-3) for usual in (0.025, 0.05)):
+        warnings.warn(
+            f"these levels were taken as shares of alpha = {alpha:g}, which the parametric test raises. If a "
+            "parametric design printed them, they are raised already and this result is wrong. Use coprimary test --design",
+            stacklevel=1,
+        )
+    if sides is None and alpha > 0.03:
+        raise ValueError(
+            f"the parametric test depends on whether alpha = {alpha:g} is one-sided or two-sided; say which with --sides"
+        )
+
+
 def _test_levels(
     args: argparse.Namespace, p: list[float], favourable: list[bool] | None
 ) -> GraphTest:
-    names = checked_names(args.names, len(args.alphas))
-    levels = per_endpoint("--alphas", args.alphas, names)
+    names, given = _given_levels(args)
+    levels = per_endpoint("--alphas", given, names)
     alpha = math.fsum(levels)
     if levels.min() < 0 or not 0 < alpha < 1:
         raise ValueError(
             "--alphas must not be negative and must add up to more than 0 and less than 1 "
-            f"(for 2%, give 0.02); got {args.alphas}"
+            f"(for 2%, give 0.02); got {given}"
         )
-    if _might_be_unsplit(levels):
+    procedure = procedure_named(args.procedure or "bonferroni", len(names))
+    if procedure.uses_corr:
+        _check_parametric(alpha, args.sides)
+    elif _might_be_unsplit(levels):
         warnings.warn(
             f"these levels were taken as a split of alpha = {alpha:g}. If they are those of an "
             f"all_must_win design, this result is wrong: every p-value must be within {levels[0]:g}. "
@@ -58,7 +123,7 @@ def _test_levels(
             stacklevel=1,
         )
     return directed_test(
-        procedure_named(args.procedure or "bonferroni", len(names)),
+        procedure.given(_observed(args, names, None), names, args.sides or 1),
         Graph.holm(levels / alpha, names),
         p,
         favourable,
@@ -79,7 +144,7 @@ def _by_endpoint(
         groups = [[text] for text in groups[0]]
     if len(groups) != k:
         raise ValueError(
-            f"this design has looks, so give {flag} once for each of its {k} endpoints, with a "
+            f"this design has looks, so give {flag} once for each of its {k} {'endpoints' if trial.question.hypotheses.use_the_same_patients else 'hypotheses'}, with a "
             f"value for each look so far, or - for none: {flag} A1 A2 {flag} B1 B2"
         )
     return [[None if text == "-" else read(text) for text in group] for group in groups]
@@ -109,7 +174,11 @@ def _results(args: argparse.Namespace, trial: Design) -> Results:
 
 def _run(args: argparse.Namespace) -> str:
     if args.results is None:
-        _refuse(args, "sheet encoding", "goes with a table of results")
+        _refuse(
+            args,
+            "sheet" if args.corr else "sheet encoding",
+            "goes with a table of results",
+        )
         if args.p is None:
             raise ValueError("test needs a table of results, or the p-values after --p")
     if args.design is None:
@@ -125,9 +194,18 @@ def _run(args: argparse.Namespace) -> str:
         raise ValueError(
             "--names and --procedure go with --alphas; a design has its own"
         )
+    _refuse(args, "sides", "goes with --alphas; a design has its own")
     trial = load_design(args.design)
+    used = [
+        (a._label, b._label)
+        for a, b in combinations(trial.endpoints, 2)
+        if a.name == b.name
+    ]
+    if not trial.question.procedure.uses_corr:
+        _refuse(args, "corr", "is only for a design with --procedure parametric")
+    corr = _observed(args, trial.names, used)
     times = _by_endpoint("--spending-times", args.spending_times, share, trial)
-    return str(verdict(trial, _results(args, trial), times))
+    return str(verdict(trial, _results(args, trial), times, corr))
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -139,10 +217,10 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     source(
         "--alphas",
-        type=share,
+        action="append",
         nargs="+",
         metavar="LEVEL",
-        help="or the first levels of a split, whose total is alpha",
+        help="or the first levels of a split, whose total is alpha; each may be NAME=LEVEL",
     )
     add = parser.add_argument
     add(
@@ -152,12 +230,14 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="a CSV, TSV or xlsx table of results, or - for standard input",
     )
     add("--sheet", help="the sheet of RESULTS to read, if several hold results")
-    add("--encoding", help="its encoding, if not Unicode or Windows-1252")
+    add(
+        "--encoding", help="the encoding of a text file, if not Unicode or Windows-1252"
+    )
     add(
         "--p",
         action="append",
         nargs="+",
-        help="or the p-values, in the endpoints' order and with the same sides as the levels",
+        help="or the p-values, in the table's order and with the same sides as the levels",
     )
     add(
         "--favourable",
@@ -188,14 +268,28 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--procedure",
+        type=str.casefold,
         choices=list(PROCEDURES),
-        help="with --alphas, simes gives the closed Simes test, which for two equal levels is Hochberg's (default: bonferroni)",
+        help="with --alphas, the test: simes is the closed Simes test, hochberg needs equal levels, "
+        "and parametric needs --corr (default: bonferroni)",
+    )
+    add(
+        "--corr",
+        help="for the parametric test, the observed correlation of the test statistics: a number, or a file "
+        "with a row per hypothesis (default: as the design planned, but one with subgroups needs it)",
+    )
+    add("--corr-sheet", metavar="SHEET", help="the sheet that holds the correlations")
+    add(
+        "--sides",
+        type=int,
+        choices=[1, 2],
+        help="with --alphas, the sides of the levels and p-values, on which only the parametric test depends",
     )
     add(
         "--names",
         nargs="+",
         metavar="NAME",
-        help="with --alphas, the endpoints' names (default: H1, H2, ...)",
+        help="with --alphas, the hypotheses' names (default: H1, H2, ...)",
     )
 
 
@@ -205,13 +299,14 @@ TEST = Command(
     "RESULTS has the columns hypothesis, analysis, information, p and perhaps favourable.\n"
     "coprimary template results.xlsx --design design.json writes one to fill in.\n\n"
     "Without a table, and if the design has looks, give --analysis, and --p once for each\n"
-    "endpoint. Each look so far has a value, or - if it was not held. The same goes for\n"
+    "hypothesis. Each look so far has a value, or - if it was not held. The same goes for\n"
     "--favourable, --information and --spending-times.\n\n"
     "With --alphas, a rejected endpoint shares its level equally. That is wrong for an\n"
     "all_must_win design, so use --design for one.\n\n"
     "examples: coprimary test --design design.json results.xlsx\n"
     "          coprimary test --design design.json --p 0.01 0.018\n"
     "          coprimary test --design looks.json --analysis 2 --p 0.04 0.003 --p - 0.01\n"
+    "          coprimary test --design subgroup.json --p 0.03 0.016 --corr 0.74\n"
     "          coprimary test --alphas 0.02 0.005 --p 0.01 0.018",
     _add_flags,
     _run,

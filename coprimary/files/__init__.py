@@ -22,7 +22,7 @@ from ..foundations.storage import FilePath
 def _as_argument(name: str, value: object) -> str:
     """Return a setting as it is passed to `design`."""
     if name == "allocation":
-        return f"layout=Parallel({value})"
+        return f"layout=Parallel({value!r})"
     if name == "layout":
         return f"layout={str(value).capitalize()}()"
     return f"{name}={value!r}"
@@ -56,7 +56,7 @@ def read_endpoints(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> list[Endpoint]:
-    """Read a table with a row per endpoint.
+    """Read a table with a row per hypothesis.
 
     It warns of any row that it leaves out, and of any power, alpha, looks or other setting in
     the file, which you must pass to `design` yourself. A refusal names all of a file's problems.
@@ -66,6 +66,8 @@ def read_endpoints(
     path_or_dataframe : path or pandas.DataFrame
         A CSV, TSV or xlsx file, or a DataFrame, with at most 100 endpoints. Its columns are
         `name`, an optional `type` and the endpoints' arguments, or the usual words for them.
+        `arm` counts if a name is repeated, `population` if it has a `share`, and `role` may say
+        secondary.
     sheet : str, optional
         Which sheet of a workbook to read, if several hold such a table.
     encoding : str, optional
@@ -110,7 +112,8 @@ def read_correlation(
         A CSV, TSV or xlsx file. One triangle and the diagonal may be left empty.
     endpoints : sequence of endpoints
         Their names should label the rows, the columns or both, in any order. A matrix with no
-        labels is taken in their order, with a warning.
+        labels is taken in their order, with a warning. An endpoint has one row and one column,
+        however many arms or subgroups it is tested in.
     sheet, encoding : str, optional
         As for `read_endpoints`.
 

@@ -36,7 +36,14 @@ from coprimary.files.units import (
 _TIMES = ("median_treatment", "follow_up", "look_times")
 _SHARES = ("risk_difference", "absolute_reduction", "relative_reduction")
 _RATES = ("rate_control", "rate_treatment")
-_RATIOS_OF_MEANS = ("mean_ratio", "cv", "margin", "lower_limit", "upper_limit")
+_RATIOS_OF_MEANS = (
+    "mean_ratio",
+    "cv",
+    "margin",
+    "superiority_margin",
+    "lower_limit",
+    "upper_limit",
+)
 
 
 def _dimension(kind: type[Endpoint], column: str) -> str:
@@ -48,7 +55,11 @@ def _dimension(kind: type[Endpoint], column: str) -> str:
         return "share"
     if column in _RATES:
         return "rate"
-    if kind._is_scale_free and column not in ("standardised_effect", "variance"):
+    if kind._is_scale_free and column not in (
+        "standardised_effect",
+        "variance",
+        "baseline_corr",
+    ):
         return "measurement"
     return "plain"
 

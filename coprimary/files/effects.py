@@ -111,13 +111,20 @@ _ON_ANOTHER_SCALE = (
     "relative_reduction",
     "standardised_effect",
 )
-_BOUNDS = ("margin", "lower_limit", "upper_limit")
+_BOUNDS = ("margin", "superiority_margin", "lower_limit", "upper_limit")
 
 
 def _check_scale_of_bounds(kind: type[Endpoint], values: dict[str, Any]) -> None:
     if kind._on_log_scale and values.get("lower_limit", 0) > 10:
         raise ValueError(
             "the limits are ratios, such as 0.8; for per cent, write the sign"
+        )
+    if kind._on_log_scale and {"relative_reduction", "superiority_margin"} <= set(
+        values
+    ):
+        raise ValueError(
+            "superiority_margin is a ratio, such as 0.7 for a reduction of 30%, but beside "
+            "relative_reduction it may be on that scale; give the effect as a ratio too"
         )
     for column in _ON_ANOTHER_SCALE:
         for bound in _BOUNDS:

@@ -15,6 +15,7 @@ from coprimary.files.meanings import (
     DESCRIPTIONS,
     EFFECT_SIZE,
     NUMBERED_ARMS,
+    ONCE_UNKNOWN,
     TIMELINE,
     assumptions,
     is_among,
@@ -35,6 +36,7 @@ _NOT_EFFECTS = {
         "control, treatment, p_control, rate_control, median_control, mean_control, margin, "
         "lower_limit, upper_limit, equivalence_limits, better, higher_is_better, lower_is_better"
     ),
+    *ONCE_UNKNOWN,
 }
 _RESULTS = {"name", "control", "treatment", "sd", "unit"}
 

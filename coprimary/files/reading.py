@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..endpoints import Endpoint
 from .body import cell_for, sort_rows
-from .columns import Column, read_columns
+from .columns import Column, read_columns, tell
 from coprimary.files.finding import (
     MOST_ENDPOINTS,
     Table,
@@ -24,7 +24,8 @@ from coprimary.files.finding import (
     tables_on,
 )
 from .headers import header_of
-from .meanings import LOOKS, SETTINGS, is_among
+from .meanings import LOOKS, PLACES, SETTINGS, is_among
+from .places import Place, read_places
 from .remarks import check_plan_in_remarks
 from .rows import RowReader
 from coprimary.files.settings import (
@@ -46,6 +47,7 @@ from .units import periods_in
 from ..foundations.checks import check_count
 from ..foundations.display import joined
 from ..foundations.storage import FilePath
+from ..hypotheses import checked_hypotheses
 from ..looks import Looks
 
 # %% ../../nbs/source/files/19_reading.ipynb #eb3a7b10
@@ -180,23 +182,69 @@ def _is_total(last: Endpoint, others: Sequence[Endpoint]) -> bool:
     return False
 
 
+def _names(reader: RowReader, rows: dict[int, Row]) -> dict[int, str]:
+    names = {number: f"row {number}" for number in rows}
+    footnotes = [remark.cell.text for remark in reader.settings.remarks]
+    if any(column.meaning == "name" for column in reader.columns.values()):
+        for number, row in rows.items():
+            entry = reader.entry(number, row, "name")
+            with reader.findings.at(entry.place):
+                names[number] = _name(entry, footnotes)
+    return names
+
+
+def _places(
+    reader: RowReader, rows: dict[int, Row], names: dict[int, str], header_row: int
+) -> dict[int, Place]:
+    """Return each row's place, and say which of the columns for it counted."""
+    findings, sheet = reader.findings, reader.sheet
+    entries = {
+        meaning: {n: reader.entry(n, row, meaning) for n, row in rows.items()}
+        for meaning in ("name", *PLACES)
+    }
+    arm_header = next(
+        (c.label for c in reader.columns.values() if c.meaning == "arm"), ""
+    )
+    places = read_places(names, entries, arm_header, reader.marks, findings)
+    gives = {"role": "secondary", "share": "population", "within": "population"}
+    for position, column in reader.columns.items():
+        if column.meaning not in PLACES:
+            continue
+        counts = any(
+            getattr(place, gives.get(column.meaning, column.meaning))
+            for place in places.values()
+        )
+        tell(
+            column if counts else column._replace(meaning="label_only"),
+            position,
+            findings,
+        )
+        if counts and position in sheet.hidden_columns:
+            findings.refuse(
+                sheet.place(header_row, column.label),
+                "this column is hidden: show it if it counts, or delete it",
+            )
+    return places
+
+
 def _read_rows(
-    reader: RowReader, rows: dict[int, Row], footnotes: list[str]
+    reader: RowReader,
+    rows: dict[int, Row],
+    names: dict[int, str],
+    places: dict[int, Place],
 ) -> list[Endpoint]:
     findings = reader.findings
-    has_names = any(column.meaning == "name" for column in reader.columns.values())
     endpoints: list[Endpoint] = []
-    names = []
+    are_placed = not findings.problems
     for number, row in rows.items():
-        entry, name = reader.entry(number, row, "name"), f"row {number}"
-        if has_names:
-            with findings.at(entry.place):
-                name = _name(entry, footnotes)
-        if name in names:
-            findings.refuse(entry.place, f"{name!r} is repeated")
-        names.append(name)
-        endpoint = reader.endpoint(number, row, name)
+        entry, name = reader.entry(number, row, "name"), names[number]
+        endpoint = reader.endpoint(number, row, name, places[number])
         if endpoint is not None:
+            # Rows of one endpoint must agree, and here the refusal can name the row.
+            with findings.at(reader.sheet.place(number)):
+                for other in endpoints:
+                    if are_placed and other.name == name:
+                        checked_hypotheses([replace(other, secondary=False), endpoint])
             if _is_total(endpoint, endpoints):
                 findings.refuse(
                     entry.place, "this row adds up those above it; delete it"
@@ -240,7 +288,7 @@ def _check_calendar(endpoints: list[Endpoint], reader: RowReader) -> None:
     units = {
         endpoint.unit
         for endpoint in endpoints
-        if endpoint.name in timed and endpoint.unit
+        if endpoint._label in timed and endpoint.unit
     }
     if len(units) > 1:
         reader.findings.refuse(
@@ -296,9 +344,11 @@ def read_table(
     settings.shared += (flags or {}).items()
 
     reader = RowReader(table.sheet, columns, _marks(table, rows, columns), settings)
-    endpoints = _read_rows(
-        reader, rows, [remark.cell.text for remark in settings.remarks]
-    )
+    row_names = _names(reader, rows)
+    places = _places(reader, rows, row_names, table.header_row)
+    endpoints = _read_rows(reader, rows, row_names, places)
+    arms = [place.arm for place in places.values()]
+    secondary = [place.secondary for place in places.values()]
     for column in columns.values():
         entries = [
             reader.entry(number, row, column.meaning) for number, row in rows.items()
@@ -306,7 +356,9 @@ def read_table(
         if all(entry.cell.is_blank for entry in entries):
             continue
         if column.meaning in SETTINGS:
-            read_setting_column(column, entries, reader.marks, settings)
+            read_setting_column(
+                column, entries, arms, secondary, reader.marks, settings
+            )
         mention_layout(
             column, table.sheet.place(table.header_row, column.label), settings
         )

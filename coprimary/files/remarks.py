@@ -10,7 +10,7 @@ __all__ = ['check_name', 'doubt_about', 'check_units_in_remarks', 'check_times_i
 import re
 from typing import Any
 
-from .body import NOT_PRIMARY
+from .meanings import NOT_PRIMARY, SECONDARY
 from .settings import ANOTHER_TRIAL, Entry
 from .sheets.cells import Cell
 from .sheets.grid import Findings
@@ -21,10 +21,10 @@ _TAKEN_OUT = (
     r"(dropped|excluded?|removed|deleted|not used|do not use|no longer (used|primary))"
     r"( (in|at|by|after|per|from) (the )?(amendment|protocol|version|v\d|sap\b|design).*)?"
 )
-_PRIMARY_ONLY = "every row is sized as a primary endpoint; delete those that are not"
+_PRIMARY_ONLY = "a row is sized as a primary endpoint unless a column called role says secondary; delete any that is not tested"
 
 
-def check_name(name: Entry, findings: Findings) -> None:
+def check_name(name: Entry, is_secondary: bool, findings: Findings) -> None:
     """Refuse a name such as "Sleep (removed)". A secondary one may be meant to share alpha."""
     for aside in re.findall(
         r"(?:^|[(\[]|- )([^()\[\]]+?)(?:[)\]:]|$)", name.cell.text.casefold()
@@ -33,13 +33,17 @@ def check_name(name: Entry, findings: Findings) -> None:
             continue
         if re.fullmatch(_TAKEN_OUT, aside):
             findings.refuse(name.place, f"{name.cell.text!r}: {_PRIMARY_ONLY}")
-        elif re.fullmatch(NOT_PRIMARY, aside):
+        elif re.fullmatch(NOT_PRIMARY, aside) and not is_secondary:
             findings.caution(name.place, f"{name.cell.text!r}: {_PRIMARY_ONLY}")
 
 
-def doubt_about(text: str, values: dict[str, Any]) -> str | None:
+def doubt_about(
+    text: str, values: dict[str, Any], is_secondary: bool = False
+) -> str | None:
     """Return why a description, taken whole, does not fit its row."""
     text = text.casefold()
+    if is_secondary and re.fullmatch(SECONDARY, text):
+        return None
     if re.fullmatch(f"{NOT_PRIMARY}|{_TAKEN_OUT}", text):
         return _PRIMARY_ONLY
     non_inferiority = r"(ni|non.?inferior(ity)?)( test|,? \(?margin.*)?"

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from .results_table import HEADERS
 from ..foundations.display import joined
+from ..hypotheses import Hypotheses
 from ..interim.history import History
 
 # %% ../../nbs/source/files/24_results_template.ipynb #8c1489ba
@@ -39,7 +40,9 @@ def results_text(histories: Sequence[History], sides: int, separator: str) -> st
     return text.getvalue()
 
 
-def how_to_fill(histories: Sequence[History], sides: int) -> list[str]:
+def how_to_fill(
+    histories: Sequence[History], sides: int, hypotheses: Hypotheses
+) -> list[str]:
     """Return a sentence on each column that is left to fill in."""
     units: dict[str, list[str]] = {}
     for history in histories:
@@ -57,14 +60,21 @@ def how_to_fill(histories: Sequence[History], sides: int) -> list[str]:
     counts = joined(
         [f"the {unit} for {joined(names)}" for unit, names in units.items()]
     )
+    who = "both arms together"
+    if len(hypotheses.roles.arm_names) > 1:
+        who = "the hypothesis's own arm and the control together, and no other arm"
+    if hypotheses.subgroups:
+        who += ", within the population in which it is tested"
     return [
         *sentences,
-        f"Under information, count both arms together: {counts}.",
+        f"Under information, count {who}: {counts}.",
         'Leave later analyses empty. For a look that was due but not held, write "not held" under p.',
     ]
 
 
-def results_workbook(histories: Sequence[History], sides: int) -> bytes:
+def results_workbook(
+    histories: Sequence[History], sides: int, hypotheses: Hypotheses
+) -> bytes:
     """Return the table as a workbook, with a sheet that says how to fill it in."""
     from openpyxl import Workbook  # slow to import
     from openpyxl.styles import Font
@@ -74,7 +84,7 @@ def results_workbook(histories: Sequence[History], sides: int) -> bytes:
     sheet, guide = book.create_sheet("Results"), book.create_sheet("Help")
     for row in _table(histories, sides):
         sheet.append(row)
-    for sentence in how_to_fill(histories, sides):
+    for sentence in how_to_fill(histories, sides, hypotheses):
         guide.append([sentence])
     for cell in sheet["A"]:
         cell.data_type = "s"

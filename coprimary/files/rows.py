@@ -33,6 +33,7 @@ from coprimary.files.meanings import (
     phrases,
     word_for,
 )
+from .places import Place
 from coprimary.files.remarks import (
     check_name,
     check_timepoint,
@@ -273,21 +274,20 @@ class RowReader:
         return values, unit_name
 
     def _read_looks(
-        self, number: int, row: Row, name: str, times: list[float] | None
-    ) -> None:
+        self, number: int, row: Row, times: list[float] | None
+    ) -> Looks | None:
         own = list(self._filled(number, row, list(LOOKS)).items())
         shared = [pair for pair in self.settings.shared if pair[0] in LOOKS]
         columns = {column for column, _ in [*own, *shared]}
         if "look_times" in columns and times is None:
-            return  # they could not be read, which has been said
+            return None  # they could not be read, which has been said
         if columns & {"looks", "look_times"}:
-            looks = read_looks([*own, *shared], times, self.marks, self.findings)
-            if looks is not None:
-                self.looks[name] = looks
-        elif own:
+            return read_looks([*own, *shared], times, self.marks, self.findings)
+        if own:
             self.findings.refuse(
                 own[0][1].place, "this needs looks or look_times in its row"
             )
+        return None
 
     def _check_remarks(
         self,
@@ -296,6 +296,7 @@ class RowReader:
         entries: dict[str, Entry],
         values: dict[str, Any],
         unit: str | None,
+        is_secondary: bool,
     ) -> None:
         remarks = list(self.settings.remarks)
         for position, column in self.columns.items():
@@ -309,7 +310,7 @@ class RowReader:
                 row[position], self.sheet.place(number, column.label or position)
             )
             remarks.append(remark)
-            doubt = doubt_about(remark.cell.text, values)
+            doubt = doubt_about(remark.cell.text, values, is_secondary)
             if doubt:
                 report = (
                     self.findings.caution
@@ -321,7 +322,7 @@ class RowReader:
                 check_timepoint(remark, values, self.findings)
         name = self.entry(number, row, "name")
         check_units_in_remarks(remarks, name, entries, values, self.findings)
-        check_name(name, self.findings)
+        check_name(name, is_secondary, self.findings)
         if unit is None:
             check_times_in_remarks(remarks, name, values, self.findings)
 
@@ -346,7 +347,9 @@ class RowReader:
             unit.cell.check()
         return unit
 
-    def endpoint(self, number: int, row: Row, name: str) -> Endpoint | None:
+    def endpoint(
+        self, number: int, row: Row, name: str, place: Place
+    ) -> Endpoint | None:
         """Return a row's endpoint, or record its problems and return None."""
         findings, before = self.findings, len(self.findings.problems)
         if not self._check_strays(number, row):
@@ -368,8 +371,8 @@ class RowReader:
                 )
         entries |= self._filled(number, row, ["look_times"])
         values, unit = self._values(kind, entries, self._unit(number, row))
-        self._read_looks(number, row, name, values.pop("look_times", None))
-        self._check_remarks(number, row, entries, values, unit)
+        looks = self._read_looks(number, row, values.pop("look_times", None))
+        self._check_remarks(number, row, entries, values, unit, place.secondary)
         for entry in type_entry, self.entry(number, row, "test"):
             with findings.at(entry.place):
                 check_distribution(entry.cell.text, values)
@@ -378,6 +381,11 @@ class RowReader:
         endpoint = None
         with findings.at(self.sheet.place(number)):
             endpoint = kind(
-                name, unit=unit, **with_effect(kind, values, name, findings)
+                name,
+                unit=unit,
+                **place._asdict(),
+                **with_effect(kind, values, name, findings),
             )
+            if looks is not None:
+                self.looks[endpoint._label] = looks
         return endpoint

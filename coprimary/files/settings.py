@@ -8,6 +8,7 @@ __all__ = ['ANOTHER_TRIAL', 'Entry', 'Given', 'Settings', 'setting_in', 'read_se
 
 # %% ../../nbs/source/files/11_settings.ipynb #57ef6c36
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from coprimary.files.meanings import (
     DESCRIPTIONS,
     DOUBTFUL,
     LOOKS,
+    ONCE_UNKNOWN,
     SETTINGS,
     TIMELINE,
     assumptions,
@@ -135,10 +137,49 @@ def setting_in(
     return _value(header.meaning or "", cell, entry.unit, marks)
 
 # %% ../../nbs/source/files/11_settings.ipynb #26604d7c
+def _of_primaries(
+    name: str, entries: list[Entry], secondary: Sequence[bool], findings: Findings
+) -> list[Entry]:
+    """Return the primaries' powers or levels, and say what becomes of any other."""
+    is_filled_down = len({entry.cell.text for entry in entries}) == 1
+    for entry, is_secondary in zip(entries, secondary):
+        if (
+            not is_secondary
+            or entry.cell.is_blank
+            or re.fullmatch("[0.,% ]+", entry.cell.text)
+        ):
+            continue
+        if name == "power":
+            findings.caution(
+                entry.place,
+                "a secondary hypothesis has no target power, so this was not used",
+            )
+        elif is_filled_down:
+            findings.caution(
+                entry.place,
+                "a secondary hypothesis starts with no alpha, so this was not used",
+            )
+        else:
+            findings.refuse(
+                entry.place,
+                "a secondary hypothesis starts with no alpha; clear this cell, or make the row primary",
+            )
+    return [
+        entry for entry, is_secondary in zip(entries, secondary) if not is_secondary
+    ]
+
+
 def read_setting_column(
-    column: Column, entries: list[Entry], marks: frozenset[str], settings: Settings
+    column: Column,
+    entries: list[Entry],
+    arms: Sequence[str | None],
+    secondary: Sequence[bool],
+    marks: frozenset[str],
+    settings: Settings,
 ) -> None:
-    """Record a column of settings, given its entry in each endpoint's row."""
+    """Record a column of settings, given each row's entry, arm and role."""
+    if column.meaning in ("alpha", "power"):
+        entries = _of_primaries(column.meaning, entries, secondary, settings.findings)
     values = []
     for entry in entries:
         with settings.findings.at(entry.place):
@@ -147,12 +188,21 @@ def read_setting_column(
                     f"a value is missing; give {column.meaning} in every row"
                 )
             values.append(setting_in(entry, column, marks, settings))
-    if len(values) < len(entries):
+    if not values or len(values) < len(entries):
         return
     if column.meaning == "alpha":
         settings.give("alphas", values, entries[0].place)
     elif column.meaning == "power" and len(set(values)) > 1:
         settings.give("power", values, entries[0].place)
+    elif column.meaning == "allocation" and len(set(values)) > 1 and all(arms):
+        ratios: dict[str | None, float] = {}
+        for entry, arm, value in zip(entries, arms, values):
+            if ratios.setdefault(arm, value) != value:
+                settings.findings.refuse(
+                    entry.place,
+                    f"the arm {arm!r} has the allocation {ratios[arm]:g} in an earlier row, and {value:g} here",
+                )
+        settings.give("allocation", ratios, entries[0].place)
     else:
         for entry, value in zip(entries, values):
             settings.give(column.meaning, value, entry.place)
@@ -340,7 +390,7 @@ def _report_unread(row: Row, place: str, names: list[str], findings: Findings) -
         findings.caution(place, unused)
     elif meaning in DOUBTFUL:
         findings.refuse(place, f"{label.text!r} cannot be used: {DOUBTFUL[meaning]}")
-    elif meaning in assumptions():
+    elif meaning in assumptions() and meaning not in ONCE_UNKNOWN:
         findings.refuse(place, f"{label.text!r} is outside the table; give it a column")
     elif len(numbers) > 1 and is_new_name:
         findings.refuse(

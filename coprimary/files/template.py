@@ -11,7 +11,7 @@ import io
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES
-from .meanings import LOOKS, all_arguments, type_for
+from .meanings import LOOKS, PLACES, all_arguments, type_for
 
 # %% ../../nbs/source/files/22_template.ipynb #df5fd426
 _EXAMPLES: list[dict[str, Any]] = [
@@ -67,6 +67,7 @@ HELP = {
     "delta": "The true difference in means, treatment minus control.",
     "sd": "The standard deviation between patients in one arm; in a crossover, within patients.",
     "sd_treatment": "The SD on treatment, if it differs. Welch's test is then used.",
+    "baseline_corr": "The correlation with the baseline value, if the analysis adjusts for it (ANCOVA).",
     "test": "t (the default), or z if the SD is taken as known.",
     "p_control": "The proportion on control, such as 0.3 or 30%.",
     "p_treatment": "The proportion on treatment.",
@@ -86,6 +87,7 @@ HELP = {
     "mean_ratio": "The ratio of geometric means, treatment to control.",
     "cv": "The coefficient of variation, such as 0.25 or 25%.",
     "margin": "For non-inferiority: a positive difference for means and proportions, and otherwise a ratio.",
+    "superiority_margin": "The benefit that must be exceeded: a positive difference for means and proportions, and otherwise a ratio.",
     "better": "higher or lower. Needed with a margin. For a time to event it is the hazard that is meant.",
     "lower_limit": "For equivalence, on the scale of the effect.",
     "upper_limit": "For equivalence, with lower_limit.",
@@ -94,6 +96,11 @@ HELP = {
     "spending": "obrien_fleming (the default), pocock, hwang_shih_decani or kim_demets.",
     "spending_parameter": "Gamma for hwang_shih_decani, or the power for kim_demets.",
     "spending_times": "One for each look, to spend alpha by in place of the information.",
+    "role": "primary (the default) or secondary. An arm's secondaries are tested in the order of their rows.",
+    "arm": "With several treatment arms, the one that this row compares with control. Repeat the endpoint's name for each.",
+    "population": "The name of the subgroup in which this row is tested. Empty means all the patients.",
+    "share": "That subgroup's share of all the patients, such as 0.6 or 60%.",
+    "within": "The name of a larger subgroup that holds all of this one.",
     "notes": "Anything, such as where an assumption comes from.",
 }
 
@@ -103,7 +110,9 @@ def _table() -> list[list[Any]]:
     examples = [row for row in _EXAMPLES if type_for(row["type"])]
     columns = dict.fromkeys(["name", "type", "unit", *HELP, *all_arguments()])
     usable = [
-        c for c in columns if c in ("name", "type", "unit", *all_arguments(), *LOOKS)
+        c
+        for c in columns
+        if c in ("name", "type", "unit", *all_arguments(), *LOOKS, *PLACES)
     ]
     filled = [column for column in usable if any(column in row for row in examples)]
     header = [*filled, *(column for column in usable if column not in filled), "notes"]
@@ -125,6 +134,9 @@ _TEXT_COLUMNS = (
     "looks",
     "look_times",
     "spending_times",
+    "arm",
+    "population",
+    "within",
     "notes",
 )
 
@@ -151,6 +163,7 @@ def template_workbook() -> bytes:
     choices = {
         "type": [kind._type_names[0] for kind in ENDPOINT_TYPES],
         "better": ["higher", "lower"],
+        "role": ["primary", "secondary"],
     }
     for position, column in enumerate(header, start=1):
         letter = get_column_letter(position)
