@@ -158,6 +158,7 @@ AS_RELEASED = {
     "role|A,efficacy|B,efficacy": None,
     "Secondary|A,sleep|B,mood": None,
     "Baseline correlation|A,moderate|B,unknown": None,
+    "Superiority margin|A,to be agreed|B,": None,
     "subgroup|A,all|B,severe": "row 3, column 'subgroup'.*no share",
     "arm|A,oral|B,patch": "column 'arm'.*no endpoint's name repeats",
     "role|A,primary|B,secondry": "row 3, column 'role'.*sized as a primary",

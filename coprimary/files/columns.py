@@ -127,12 +127,12 @@ def _check_harmless(column: Column, cells: list[Cell]) -> None:
             f"this cannot be used as it stands: {DOUBTFUL[column.meaning]}"
         )
     slip = slip_for(column.label)
-    if slip:
+    if slip and slip not in ONCE_UNKNOWN:
         raise ValueError(f"unknown column; did you mean {slip!r}?")
     if any(map(might_be_assumption, cells)):
         near = get_close_matches(
             column.label.casefold(),
-            [*PLACES, "dose", "subgroup", "prevalence"],
+            [*PLACES, *ONCE_UNKNOWN, "dose", "subgroup", "prevalence"],
             1,
             0.75,
         )
