@@ -193,6 +193,7 @@ REFUSED = {
     "arm|A,low|A,high|B,Low": "row 4, column 'arm'.*looks like 'low'",
     "dose|A,10 mg|A,20 mg|B,10mg": "row 4, column 'dose'.*looks like",
     "arm|A,low|A,high|a,low": "row 4, column 'name'.*looks like 'A'",
+    "arm|A,low|A,high|B,low.": "row 4, column 'arm'.*looks like",
     "arm|A,Placebo|A,high": "row 2, column 'arm'.*no row of its own",
     "arm|A,low|A,high|B,both": "row 4, column 'arm'.*a row for each",
     "arm|A,low|A,high|B,low and high": "row 4, column 'arm'.*a row for each",

@@ -7,6 +7,7 @@ __all__ = ['Place', 'read_places']
 
 # %% ../../nbs/source/files/25_places.ipynb #db083120
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from coprimary.files.meanings import (
     word_for,
 )
 from .settings import Entry
-from .sheets.cells import Cell, share_in, tidy
+from .sheets.cells import FOOTNOTE_MARKS, Cell, share_in, tidy
 from .sheets.grid import Findings
 
 # %% ../../nbs/source/files/25_places.ipynb #f93bc8d4
@@ -49,7 +50,10 @@ def _check_spelling(
     """Refuse a second spelling of a name, which would add an arm, a subgroup or an endpoint."""
     first: dict[str, str] = {}
     for n, name in names.items():
-        usual = first.setdefault(re.sub(r"[\s_]|-(?=\w)", "", name.casefold()), name)
+        plain = unicodedata.normalize(
+            "NFKC", name.rstrip(f"{FOOTNOTE_MARKS}.,;:")
+        ).casefold()
+        usual = first.setdefault(re.sub(r"[\s_]|-(?=\w)", "", plain), name)
         with findings.at(column[n].place):
             column[n].cell.check()
             if name != usual:
