@@ -8,12 +8,13 @@ __all__ = ['Binary']
 # %% ../../nbs/source/endpoints/binary.ipynb #254c69b4
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from .endpoint import Endpoint, Measure, Size, studentised
+from .endpoint import Endpoint, Measure, Rest, Size, studentised
 from .equivalence import MayHaveLimits
 from ..foundations.checks import Floats, number, proportion
 from ..foundations.display import percent, stated
@@ -27,6 +28,12 @@ class _Response(Measure):
 
     def observe(self, hidden: Floats, entry: Floats) -> Floats:
         return (hidden > -ndtri(self.chance)).astype(float)
+
+    def without(self, part: Self, share: float, layout: Layout) -> Rest:
+        chance = (self.chance - share * part.chance) / (1 - share)
+        if not 1e-9 < chance < 1 - 1e-9:
+            raise ValueError(f"a proportion of {round(chance, 9):.3g}")
+        return Rest(_Response(chance))
 
 
 def _proportion_statistic(control: Floats, treated: Floats, null: float) -> Floats:

@@ -8,13 +8,14 @@ __all__ = ['NormalMeasure', 'Means', 'Continuous']
 # %% ../../nbs/source/endpoints/continuous.ipynb #9f78a8fe
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from scipy.special import ndtr, stdtr
 
 from coprimary.endpoints.endpoint import (
     Measure,
+    Rest,
     Size,
     arm_errors,
     studentised,
@@ -37,6 +38,16 @@ class NormalMeasure(Measure):
     def observe(self, hidden: Floats, entry: Floats) -> Floats:
         return self.mean + self.sd * hidden
 
+    def without(self, part: Self, share: float, layout: Layout) -> Rest:
+        mean = (self.mean - share * part.mean) / (1 - share)
+        # The gap between the two means is part of the spread that the test sees.
+        between = share * (1 - share) * (mean - part.mean) ** 2
+        between *= layout._patients_per_unit / layout._variance_share
+        variance = (self.sd**2 - share * part.sd**2 - between) / (1 - share)
+        if variance <= 0:
+            raise ValueError(f"a variance of {variance:.3g}")
+        return Rest(NormalMeasure(mean, math.sqrt(variance)))
+
 
 def _pooled_statistic(control: Floats, treated: Floats, null: float) -> Floats:
     n_c, n_t = control.shape[1], treated.shape[1]
@@ -58,6 +69,10 @@ class _WithBaseline(Measure):
         return np.stack(
             [self.observe(hidden, entry), rng.standard_normal(hidden.shape)], axis=-1
         )
+
+    def without(self, part: Self, share: float, layout: Layout) -> Rest:
+        rest = self.unexplained.without(part.unexplained, share, layout)
+        return Rest(_WithBaseline(rest.measure))
 
 
 def _adjusted_p_values(
@@ -244,6 +259,11 @@ class Continuous(Means):
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         outcome = super()._measure(scale, layout)
         return _WithBaseline(outcome) if self._covariates else outcome
+
+    @property
+    def _patient_arguments(self) -> tuple[str, ...]:
+        # Only the t test is given a baseline value for each patient.
+        return ("baseline_corr", "test") if self._is_adjusted else ("baseline_corr",)
 
     def _one_curve(
         self, layout: Layout, ratio: float, effect: float, null: float, sign: int

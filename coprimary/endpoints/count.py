@@ -10,12 +10,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import betainc, digamma, exprel, ndtr, ndtri, pdtr
 
-from .endpoint import Endpoint, Measure, Size, studentised
+from .endpoint import Endpoint, Measure, Rest, Size, studentised
 from ..foundations.checks import Floats, positive
 from ..foundations.display import stated
 from ..layouts import Layout
@@ -47,6 +47,30 @@ class _Tally(Measure):
 
     def observe(self, hidden: Floats, entry: Floats) -> Floats:
         return np.searchsorted(self._thresholds, hidden).astype(float)
+
+    @property
+    def variance(self) -> float:
+        return self.mean * (1 + self.dispersion * self.mean)
+
+    def without(self, part: Self, share: float, layout: Layout) -> Rest:
+        mean = (self.mean - share * part.mean) / (1 - share)
+        if mean <= 1e-9 * self.mean:
+            raise ValueError(f"a mean count of {round(mean, 9):.3g}")
+        left = (self.variance - share * part.variance) / (1 - share)
+        if left < mean * (1 - 1e-9):
+            raise ValueError("counts that vary less than Poisson counts do")
+        # The gap between the two means is part of the whole's variance.
+        variance = left - share * (mean - part.mean) ** 2
+        if variance > mean * (1 + 1e-9):
+            rest = _Tally(mean, (variance - mean) / mean**2)
+            if rest.largest > 1e6:
+                raise ValueError("counts that are too large to simulate")
+            return Rest(rest)
+        excess = (1 - share) * (mean - variance) / self.variance
+        departure = (
+            f"the variance of a patient's count is {excess:.1%} above that assumed"
+        )
+        return Rest(_Tally(mean, 0), departure if excess >= 0.001 else "")
 
 
 def _fitted_dispersion(control: Floats, treated: Floats) -> Floats:
@@ -208,6 +232,10 @@ class Count(Endpoint):
                 f"endpoint {self.name!r}: counts with a mean of {tally.mean:g} are too large to simulate"
             )
         return tally
+
+    @property
+    def _patient_arguments(self) -> tuple[str, ...]:
+        return ("follow_up",)
 
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
         statistic = _score_statistic if self.superiority_margin else _rate_statistic

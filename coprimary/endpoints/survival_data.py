@@ -7,14 +7,16 @@ __all__ = ['censored', 'Survival', 'date_of_event', 'hazard_statistic']
 
 # %% ../../nbs/source/endpoints/survival_data.ipynb #b6aa7616
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from .endpoint import Arm, Measure, studentised
+from .endpoint import Arm, Measure, Rest, studentised
 from .timeline import Steps, Timeline
 from ..foundations.checks import Floats
+from ..layouts import Layout
 
 # %% ../../nbs/source/endpoints/survival_data.ipynb #1feafc6e
 def censored(times: Floats, watched: Floats) -> Floats:
@@ -22,11 +24,28 @@ def censored(times: Floats, watched: Floats) -> Floats:
     return np.where(np.abs(times) <= watched, times, -np.maximum(watched, 0))
 
 
+_MOST_MISPLACED = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class _HazardTable:
+    """A cumulative hazard, joined by straight lines between its times."""
+
+    starts: Floats
+    totals: Floats
+
+    def total(self, times: Floats) -> Floats:
+        return np.asarray(np.interp(times, self.starts, self.totals))
+
+    def time_of(self, totals: Floats) -> Floats:
+        return np.asarray(np.interp(totals, self.totals, self.starts))
+
+
 @dataclass(frozen=True)
 class Survival(Measure):
     """One arm's times to an event; `end` is the date of the last analysis."""
 
-    hazard: Steps
+    hazard: Steps | _HazardTable
     timeline: Timeline
     end: float
 
@@ -49,6 +68,29 @@ class Survival(Measure):
             watched = np.minimum(watched, -np.log(luck) / self.timeline.loss_hazard)
         seen = censored(self.observe(hidden, entry), watched)
         return (seen > 0) - self.hazard.total(np.abs(seen))
+
+    def _followed(self, times: Floats) -> Floats:
+        """Return the share of patients who would be followed for so long, but for an event."""
+        entered = self.timeline.entered(self.end - times) * (times <= self.end)
+        return np.asarray(entered * np.exp(-self.timeline.loss_hazard * times))
+
+    def without(self, part: Self, share: float, layout: Layout) -> Rest:
+        last = float(self.hazard.time_of(np.array(15.0)))  # hardly anyone is left
+        grids = np.linspace(0, [self.end, last], 300).ravel()
+        times = np.unique([*grids, *self.hazard.starts, *part.hazard.starts])
+        whole, inner = (np.exp(-each.hazard.total(times)) for each in (self, part))
+        needed = (whole - share * inner) / (1 - share)
+        possible = np.minimum.accumulate(np.clip(needed, 1e-12, 1))
+
+        followed = self._followed(times)
+        events = -np.diff(whole) @ (followed[:-1] + followed[1:]) / 2
+        misplaced = (1 - share) * (np.abs(possible - needed) * followed).max() / events
+        if misplaced > _MOST_MISPLACED:
+            how = "falls below 0" if needed[followed > 0].min() < 0 else "rises"
+            raise ValueError(f"a survival curve that {how} before the last analysis")
+        departure = f"the number at risk differs from that assumed by up to {misplaced:.2%} of the events"
+        rest = replace(self, hazard=_HazardTable(times, -np.log(possible)))
+        return Rest(rest, departure if misplaced >= 1e-4 else "")
 
 
 def date_of_event(arms: tuple[Arm, Arm], timeline: Timeline, count: int) -> Floats:

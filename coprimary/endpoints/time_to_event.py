@@ -439,6 +439,29 @@ class TimeToEvent(Endpoint):
         timeline = self._timeline(scale)
         return Survival(timeline.treatment, timeline, self._end(layout.ratio))
 
+    @property
+    def _patient_arguments(self) -> tuple[str, ...]:
+        return "accrual", "accrual_rates", "loss", "loss_time"
+
+    def _drawn_among(self, entries: Sequence[tuple[Self, float]]) -> Self:
+        ends = [
+            e._end(ratio) for e, ratio in entries if e.population == self.population
+        ]
+        if self._has_timeline or len(ends) == len(entries):
+            return self
+        # All populations are followed for one unit of time, so more events mean a higher hazard.
+        return self._with(median_control=math.log(2) / float(np.mean(ends)))
+
+    def _drawing_notes(self, entries: Sequence[tuple[Self, float]]) -> list[str]:
+        ends = [entry._end(ratio) for entry, ratio in entries]
+        waits = any(entry._is_event_driven for entry, _ in entries)
+        if len(entries) == 1 or (np.ptp(ends) < 1e-6 * ends[0] and not waits):
+            return []
+        return [
+            f"Each hypothesis of {self.name} is analysed at the time of its own planned events, so one "
+            "control patient may be followed for longer in one comparison than in another."
+        ]
+
     def _seen(
         self, control: Arm, treated: Arm, look: Look, layout: Layout
     ) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@
 __all__ = ['ArmByArm']
 
 # %% ../../nbs/source/procedures/15_arm_by_arm.ipynb #b7f2a18a
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -125,6 +126,12 @@ class ArmByArm(Bonferroni):
         return super().significant(
             _largest(p, self._roles)[:, _node_of(self._roles)], level_table
         )
+
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        test_nodes = Bonferroni().for_many_trials(self.drawn(graph), alpha)
+        return lambda p: test_nodes(_largest(p, self._roles))[:, _node_of(self._roles)]
 
     def chances(
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float

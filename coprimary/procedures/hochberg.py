@@ -6,6 +6,8 @@
 __all__ = ['Hochberg']
 
 # %% ../../nbs/source/procedures/11_hochberg.ipynb #68f7947b
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -97,6 +99,12 @@ class Hochberg(Simes):
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return np.asarray(_adjusted(p) <= level_table[0].sum())
+
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        # Only the first levels count, so a long list needs no table.
+        return lambda p: self.significant(p, alpha * graph.weights[None])
 
     def reachable_levels(self, graph: Graph, alpha: float) -> Floats:
         return np.outer(

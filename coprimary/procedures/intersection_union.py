@@ -6,7 +6,7 @@
 __all__ = ['IntersectionUnion']
 
 # %% ../../nbs/source/procedures/05_intersection_union.ipynb #77ad8a92
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +64,11 @@ class IntersectionUnion(Bonferroni):
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return np.asarray(p <= level_table[0])
+
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        return lambda p: p <= alpha
 
     def test(self, graph: Graph, p: Floats, alpha: float) -> GraphTest:
         missed = [name for name, value in zip(graph.names, p) if value > alpha]

@@ -181,6 +181,13 @@ class Procedure:
         """Return the levels in force after every set of rejections."""
         return alpha * weight_table(graph)
 
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        """Return a function that tests many trials, each a row of p-values."""
+        table = self.level_table(graph, alpha)
+        return lambda p: self.significant(p, table)
+
     def needs_all_at_once(self, schedule: Schedule) -> bool:
         """Say whether all win only if they cross at one and the same analysis."""
         return False

@@ -6,7 +6,7 @@
 __all__ = ['Simulation', 'simulate']
 
 # %% ../../nbs/source/simulation/00_simulation.ipynb #af0d182b
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,60 +21,17 @@ from coprimary.foundations.checks import (
     listed,
     whole,
 )
-from ..foundations.display import Result, Summary, joined
+from ..foundations.display import Result, Summary
 from ..foundations.progress import waiting
 from ..planning.answer import forecast_for
 from ..planning.question import Question
 from ..result import Design, check_design
-from ..result.boundaries import triggers
-from ..result.wording import benefits
-from .patients import Group
+from .notes import error_note, simulation_notes
 from .referee import Referee
+from .trials import Trials
 
 # %% ../../nbs/source/simulation/00_simulation.ipynb #43fe5ae4
 _QUANTITIES = ("first_step", "marginal", "all", "any", "fwer")
-
-
-def _trial_p_values(
-    trial: Design,
-    question: Question,
-    null: Names,
-    trials: int,
-    rng: np.random.Generator,
-) -> Iterator[list[Floats]]:
-    """Yield each endpoint's one-sided p-values in batches: a row per trial, a column per look."""
-    endpoints, layout, corr = question.settled, trial.layout, question.corr
-    assert corr is not None
-    controls = Group(
-        endpoints, [e._measure(None, layout) for e in endpoints], corr, layout
-    )
-    try:
-        measures = [e._measure(0 if e.name in null else 1, layout) for e in endpoints]
-        treated = Group(endpoints, measures, corr, layout)
-    except ValueError as error:
-        raise ValueError(
-            f"with null={list(null)}, {error}" if null else str(error)
-        ) from None
-    looks = [triggers(trial, i) for i in range(len(endpoints))]
-    batch = max(1, 2**19 // trial.n_total)
-    for start in range(0, trials, batch):
-        size = min(batch, trials - start)
-        arms = [
-            group.draw(rng, size, patients, in_order=question.schedule.has_interims)
-            for group, patients in [
-                (controls, trial.n_control),
-                (treated, trial.n_treatment),
-            ]
-        ]
-        yield [
-            np.column_stack(
-                [
-                    e._p_values(*e._seen(control, treatment, look, layout), layout)
-                    for look in own
-                ]
-            )
-            for e, own, control, treatment in zip(endpoints, looks, *arms)
-        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,19 +41,21 @@ class Simulation(Result):
     Attributes
     ----------
     first_step, marginal : ndarray
-        Each endpoint's power at the first step, and through the whole procedure.
+        Each hypothesis's power at the first step, and through the whole procedure. A secondary
+        hypothesis that starts with no alpha has 0 in `first_step`, and no such row in the table.
     all, any : float
-        The share of trials in which every endpoint wins, and at least one does.
+        The share of trials in which every hypothesis wins, and at least one does. Both count
+        the secondary hypotheses too.
     fwer : float
-        The share of trials with a false claim, when the endpoints in `null` have no effect.
-        Under "all_must_win", a claim needs every endpoint to win. In any other two-sided design,
-        a false finding of harm counts too.
+        The share of trials with a false claim, when the hypotheses in `null` are true.
+        Under "all_must_win", a claim needs all of an arm's primary hypotheses to win. In any
+        other two-sided design, a false finding of harm counts too.
     first_step_se, marginal_se, all_se, any_se, fwer_se
         Their standard errors.
     names, null, trials, seed
-        The endpoints, those given no effect, the trials in each of the two runs, and the seed.
+        The hypotheses, those made true for the error, the trials in each of the two runs, and the seed.
     notes : tuple of str
-        What the correlation means, and what the shares do not.
+        How the patients were drawn, what the correlation means, and what the shares do not.
     """
 
     names: Names
@@ -114,6 +73,8 @@ class Simulation(Result):
     any_se: float
     fwer_se: float
     _formula: Floats
+    _gated: Names  # the secondary hypotheses that have no first step
+    _error_note: str
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
@@ -136,28 +97,42 @@ class Simulation(Result):
             "se": np.hstack([getattr(self, f"{part}_se") for part in _QUANTITIES]),
             "formula": self._formula,
         }
-        return pd.DataFrame(
+        table = pd.DataFrame(
             columns,
             index=pd.Index(
                 [*labels, "all", "any", "family-wise error"], name="quantity"
             ),
         )
+        return table.drop([f"{name}, first step" for name in self._gated])
 
     def _summary(self) -> Summary:
         table = self.to_frame()
         columns = {
             str(name): [f"{x:.4f}" for x in column] for name, column in table.items()
         }
-        note = f"The error is simulated with no effect on {joined(self.null)}; beside it is its limit, alpha."
         title = f"{self.trials:,} simulated trials, seed {self.seed}"
         return Summary(
-            [title], {"quantity": list(table.index), **columns}, [note, *self.notes]
+            [title],
+            {"quantity": list(table.index), **columns},
+            [self._error_note, *self.notes],
         )
 
 
 def _by_quantity(values: Floats, k: int, suffix: str) -> dict[str, Any]:
     parts = [values[:k], values[k : 2 * k], *values[2 * k :].tolist()]
     return {quantity + suffix: part for quantity, part in zip(_QUANTITIES, parts)}
+
+
+def _null_labels(question: Question, null: Sequence[str] | None) -> Names:
+    """Return the labels of the hypotheses that a user's `null` stands for."""
+    if null is None:
+        return question.names
+    hypotheses = question.hypotheses
+    given = dict.fromkeys(map(str, listed("null", null)))
+    allowed = list(dict.fromkeys(hypotheses.labels + hypotheses.endpoint_names))
+    for name in given:
+        check_choice("null", name, allowed)
+    return tuple(hypotheses.by_label(given))
 
 
 def simulate(
@@ -171,23 +146,28 @@ def simulate(
 ) -> Simulation:
     """Simulate a design patient by patient, with the real tests and the graph.
 
+    A trial has one control arm and one set of patients, which all its hypotheses share. A subgroup
+    has its planned share of each arm, and the other patients are drawn so that the whole
+    population has its own assumptions. If no patients could do that, the design is refused.
+
     Parameters
     ----------
     trial : Design
-        With up to 12 endpoints, or more if all must win, and up to a million patients.
-        Its evaluable patients are simulated.
-        With looks or `events`, a time-to-event endpoint is analysed on its given dates, or else
-        when it has its planned events. Any other endpoint's look takes its first patients.
+        With up to a million patients, and as many hypotheses as `Design.outcomes` takes, or more
+        if all must win. Its evaluable patients are simulated. Any subgroups must be nested.
+        With looks or `events`, a time-to-event hypothesis is analysed on its given dates, or else
+        when it has its planned events. Any other hypothesis's look takes its first patients.
     trials : int
         How many trials to run for power, and as many again for the error.
     seed : int
         The same seed gives the same result with the same version of NumPy, which does not
         promise its random numbers beyond that.
     corr : float or matrix, optional
-        As for `design`. The default is the design's own; one of the two is needed.
+        As for `design`. The default is the design's own; several endpoints need one of the two.
     null : sequence of str, optional
-        The endpoints to put on their null hypothesis when the error is measured. The default
-        is all of them.
+        The labels of the hypotheses that are true when the error is measured. The default is all
+        of them. An endpoint's name stands for all its hypotheses, unless it is itself the label
+        of one. The others keep their assumed effects, even a subgroup of one that is named.
     progress : bool, optional
         Whether to show progress on standard error. By default it appears after two seconds,
         in a terminal or a notebook.
@@ -213,22 +193,28 @@ def simulate(
         )
     question = trial.question.with_corr(corr, "simulate")
     forecast = forecast_for(trial, question)
-    nulls = trial.names if null is None else tuple(map(str, listed("null", null)))
-    for name in nulls:
-        check_choice("null", name, trial.names)
+    nulls = _null_labels(question, null)
+    assert question.corr is not None
+    for_power = Trials(trial, question.corr)
+    try:
+        for_error = Trials(trial, question.corr, nulls)
+    except ValueError as error:
+        raise ValueError(f"with null={list(nulls)}, {error}") from None
 
-    k = len(trial.names)
+    k, secondaries = len(trial.names), question.roles.secondaries
     referee = Referee(trial)
-    rng, counts = np.random.default_rng(seed), np.zeros((2, 2 * k + 3))
+    rng, counts = np.random.default_rng(seed), np.zeros(2 * k + 3)
     with waiting("Simulating", 2 * trials, show=progress) as advance:
-        for run, without_effect in enumerate([(), nulls]):
-            for p in _trial_p_values(trial, question, without_effect, trials, rng):
-                counts[run] += referee.tally(p, without_effect)
-                advance(len(p[0]))
-        exact = forecast.headline()
+        for p in for_power.p_values(rng, trials):
+            counts[:-1] += referee.wins(p)
+            advance(len(p[0]))
+        for p in for_error.p_values(rng, trials):
+            counts[-1] += referee.false_claims(p, nulls)
+            advance(len(p[0]))
+        # The headline takes longer lists, but its `all` and `any` leave out the secondaries.
+        exact = forecast.outcomes() if secondaries else forecast.headline()
 
-    # The powers come from the first run, and the error from the second.
-    shares = np.append(counts[0, :-1], counts[1, -1]) / trials
+    shares = counts / trials
     errors = np.sqrt(shares * (1 - shares) / trials)
     formula = np.hstack(
         [trial.powers, exact.marginal, exact.all, exact.any, trial.alpha]
@@ -241,5 +227,7 @@ def simulate(
         **_by_quantity(shares, k, suffix=""),
         **_by_quantity(errors, k, suffix="_se"),
         _formula=formula,
-        notes=(*benefits(question), *question.procedure.caveats),
+        _gated=tuple(trial.names[i] for i in secondaries if trial.alphas[i] == 0),
+        _error_note=error_note(question, nulls),
+        notes=simulation_notes(question, nulls, for_power, for_error),
     )

@@ -7,11 +7,12 @@ __all__ = ['Group']
 
 # %% ../../nbs/source/simulation/patients.ipynb #fe342181
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from ..endpoints.endpoint import Arm, Endpoint, Measure
@@ -19,6 +20,7 @@ from ..foundations.checks import Floats
 from ..hypotheses.correlation import benefit_signs
 from ..layouts import Layout
 from ..numerics.normal import density
+from .rings import Stated
 
 # %% ../../nbs/source/simulation/patients.ipynb #7006d53a
 def _hermite_coefficients(outcome: Measure) -> Floats:
@@ -42,6 +44,8 @@ def _hermite_coefficients(outcome: Measure) -> Floats:
 def _hidden_correlation(
     endpoints: Sequence[Endpoint], outcomes: Sequence[Measure], corr: Floats
 ) -> Floats:
+    if len(corr) == 1:
+        return corr
     signs = np.array([endpoint._corr_sign for endpoint in endpoints])
     # Turns a correlation of statistics, as given for a time to event, into one of outcomes.
     turn = benefit_signs(endpoints) * np.outer(signs, signs)
@@ -52,7 +56,7 @@ def _hidden_correlation(
         low, high = sorted([reached(-1), reached(1)])
         if not low <= corr[i, j] <= high:
             raise ValueError(
-                f"corr of {endpoints[i].name!r} and {endpoints[j].name!r} can be simulated only "
+                f"corr of {endpoints[i]._label!r} and {endpoints[j]._label!r} can be simulated only "
                 f"between {low:.2f} and {high:.2f}; got {corr[i, j]:g}"
             )
         hidden[i, j] = hidden[j, i] = brentq(reached - corr[i, j], -1, 1)
@@ -63,41 +67,89 @@ def _hidden_correlation(
         )
     return hidden
 
+# %% ../../nbs/source/simulation/patients.ipynb #5450b2f9
+def _mixing(ring: Sequence[Stated], corr: Floats) -> Floats:
+    """Return the matrix that turns independent normal values into a ring's hidden ones."""
+    hidden = _hidden_correlation(
+        [each.entry for each in ring], [each.measure for each in ring], corr
+    )
+    variances, axes = np.linalg.eigh(hidden)
+    return np.asarray(axes * np.sqrt(np.abs(variances)) @ axes.T)
+
+
+def _chosen(mask: NDArray[np.bool_]) -> slice | NDArray[np.intp]:
+    """Return an index for a mask, which copies nothing if all are chosen."""
+    return slice(None) if mask.all() else np.flatnonzero(mask)
+
 
 class Group:
-    """A source of patients for one arm or sequence."""
+    """A source of patients for one arm or sequence.
+
+    `outcomes` lists each endpoint's rings, as far out as it is tested. `rings` has each patient's ring.
+    """
 
     def __init__(
         self,
-        endpoints: Sequence[Endpoint],
-        outcomes: Sequence[Measure],
+        outcomes: Mapping[str, Sequence[Stated]],
+        rings: NDArray[np.intp],
         corr: Floats,
         layout: Layout,
     ) -> None:
-        self._outcomes, self._layout = outcomes, layout
-        variances, axes = np.linalg.eigh(_hidden_correlation(endpoints, outcomes, corr))
-        self._mixing = axes * np.sqrt(np.abs(variances)) @ axes.T
+        self._outcomes, self._rings, self._layout = outcomes, rings, layout
+        self._reach = np.array([len(own) for own in outcomes.values()])
+        self._mixings = []
+        for ring in range(self._reach.max()):
+            tested = self._reach > ring
+            stated = [own[ring] for own in outcomes.values() if len(own) > ring]
+            try:
+                self._mixings.append(_mixing(stated, corr[np.ix_(tested, tested)]))
+            except ValueError as error:
+                where = "outside the subgroup, " if ring else ""
+                raise ValueError(f"{where}{error}") from None
+
+    def _hidden(self, rng: np.random.Generator, trials: int) -> Floats:
+        """Return the hidden values, by endpoint, trial and patient."""
+        shape = len(self._outcomes), trials, len(self._rings)
+        hidden = self._layout._noise(rng, shape)
+        for ring, mixing in enumerate(self._mixings):
+            tested, patients = _chosen(self._reach > ring), _chosen(self._rings == ring)
+            own = hidden[..., patients]
+            own[tested] = np.tensordot(mixing, own[tested], 1)
+            hidden[..., patients] = own
+        return hidden
+
+    def _observed(
+        self, name: str, hidden: Floats, entry: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Return one endpoint's outcomes, with NaN for any patient in whom it is not tested."""
+        for ring, stated in enumerate(self._outcomes[name]):
+            patients = _chosen(self._rings == ring)
+            own = stated.measure.draw(hidden[:, patients], entry[:, patients], rng)
+            if ring == 0:  # an outcome may have several parts, on a last axis
+                outcomes = np.full(hidden.shape + own.shape[2:], np.nan)
+            outcomes[:, patients] = own
+        return outcomes
 
     def draw(
-        self,
-        rng: np.random.Generator,
-        trials: int,
-        patients: int,
-        in_order: bool = False,
-    ) -> list[Arm]:
+        self, rng: np.random.Generator, trials: int, in_order: bool = False
+    ) -> dict[str, Arm]:
         """Return each endpoint's outcomes, with a row per trial and a column per patient.
 
         Looks need the patients `in_order` of entry, on one calendar for all endpoints.
         """
-        noise = self._layout._noise(rng, (len(self._outcomes), trials, patients))
-        hidden = np.tensordot(self._mixing, noise, 1)
+        hidden = self._hidden(rng, trials)
         if in_order:
             entries = np.broadcast_to(
-                -np.sort(-rng.random((trials, patients))), hidden.shape
+                -np.sort(-rng.random(hidden.shape[1:])), hidden.shape
             )
         else:
             entries = rng.random(hidden.shape)
-        return [
-            Arm(measure.draw(own, entry, rng), entry)
-            for measure, own, entry in zip(self._outcomes, hidden, entries)
-        ]
+        return {
+            name: Arm(self._observed(name, own, entry, rng), entry)
+            for name, own, entry in zip(self._outcomes, hidden, entries)
+        }
+
+    def within(self, ring: int, drawn: Arm) -> Arm:
+        """Return the patients of the population that ends with a ring."""
+        patients = _chosen(self._rings <= ring)
+        return Arm(drawn.outcomes[:, patients], drawn.entry[:, patients])

@@ -15,46 +15,57 @@ from ..planning.answer import Answer
 
 # %% ../../nbs/source/simulation/referee.ipynb #87f87156
 class Referee:
-    """The design's procedure, for many trials at once. Each endpoint's `p` has a column per look."""
+    """The design's procedure, for many trials at once. Each hypothesis's `p` has a column per look."""
 
     def __init__(self, trial: Answer) -> None:
         self._procedure = trial.question.procedure
         self._schedule = trial.question.schedule
-        self._levels = self._procedure.level_table(
-            trial.graph, trial.alpha / trial.sides
-        )
-        self._nominal = [
-            ndtr(-plan.bounds(ndtri(levels)))
-            for plan, levels in zip(self._schedule.plans, self._levels.T)
-        ]
-        self._both_tails = [
-            trial.sides == 2 and e._has_two_tails for e in trial.endpoints
-        ]
+        alpha = trial.alpha / trial.sides
+        self._first_bounds = self._nominal(trial.alphas[None] / trial.sides)
+        if self._schedule.has_interims:
+            self._bounds = self._nominal(
+                self._procedure.level_table(trial.graph, alpha)
+            )
+        else:
+            self._significant = self._procedure.for_many_trials(trial.graph, alpha)
+        counts_harm = trial.sides == 2 and not self._procedure.all_must_win
+        self._both_tails = [counts_harm and e._has_two_tails for e in trial.endpoints]
         self._names = trial.names
+
+    def _nominal(self, levels: Floats) -> list[Floats]:
+        """Return each hypothesis's bounds as p-values: a row per row of `levels`, a column per look."""
+        return [
+            ndtr(-plan.bounds(ndtri(own)))
+            for plan, own in zip(self._schedule.plans, levels.T)
+        ]
 
     def _wins(self, p: list[Floats]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         if self._schedule.has_interims:
             return self._procedure.significant_with_looks(
-                self._schedule, p, self._nominal
+                self._schedule, p, self._bounds
             )
-        won = self._procedure.significant(np.hstack(p), self._levels)
+        won = self._significant(np.hstack(p))
         return won, np.asarray(won.all(axis=1))
 
-    def tally(self, p: list[Floats], null: Names) -> NDArray[np.int_]:
-        """Count first-step wins, wins, trials where all and any win, and false claims."""
+    def wins(self, p: list[Floats]) -> NDArray[np.int_]:
+        """Count first-step wins, wins, and the trials in which all win and any does."""
         first = [
-            ((own <= table[0]) & (table[0] > 0)).any(axis=1)
-            for own, table in zip(p, self._nominal)
+            ((own <= bounds) & (bounds > 0)).any(axis=1)
+            for own, bounds in zip(p, self._first_bounds)
         ]
         won, every = self._wins(p)
-        false = every
-        if self._procedure.shares_alpha:
-            # Two-sided p-values, halved as the levels are.
-            tested = [
-                np.minimum(own, 1 - own) if both else own
-                for own, both in zip(p, self._both_tails)
-            ]
-            false = self._wins(tested)[0] @ np.isin(self._names, null)
         return np.asarray(
-            np.column_stack([*first, won, every, won.any(axis=1), false]).sum(axis=0)
+            np.column_stack([*first, won, every, won.any(axis=1)]).sum(axis=0)
         )
+
+    def false_claims(self, p: list[Floats], null: Names) -> int:
+        """Count the trials that claim a hypothesis in `null`."""
+        # Two-sided p-values, halved as the levels are.
+        tested = [
+            np.minimum(own, 1 - own) if both else own
+            for own, both in zip(p, self._both_tails)
+        ]
+        won, every = self._wins(tested)
+        if not self._procedure.shares_alpha:  # then the only claim is of them all
+            return int(every.sum())
+        return int((won @ np.isin(self._names, null)).sum())
