@@ -462,10 +462,6 @@ def test_hochberg(command, table, designed):
     "typed, labels",
     [("hba1c-low", ["HbA1c (low)"]), ("Weight", ["Weight (low)", "Weight (high)"])],
 )
-def test_null_takes_labels(command, stored, monkeypatch, typed, labels):
-    monkeypatch.setattr(
-        "coprimary.cli.simulate_command.simulate", lambda trial, null, **_: null
-    )
-    assert command("simulate", stored(doses()), "--null", typed)[1].strip() == str(
-        labels
-    )
+def test_null_takes_labels(command, stored, typed, labels):
+    out = command("simulate", stored(doses()), "--null", typed, "--trials", 50)[1]
+    assert f"no effect on {' and '.join(labels)};" in " ".join(out.split())

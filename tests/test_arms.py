@@ -368,6 +368,36 @@ def test_the_parametric_test_uses_only_correlations_within_an_endpoint():
         assert_allclose(trial.test(p, corr=corr).adjusted_p, expected)
 
 
+def test_the_parametric_test_says_when_it_raises_no_first_level():
+    same = "the same as Bonferroni's"
+    gated = cp.design(GATED, procedure="parametric")
+    assert_allclose(gated.alphas, cp.design(GATED).alphas)
+    assert same in repr(gated) and same not in repr(
+        cp.design(DOSES, procedure="parametric")
+    )
+
+
+def test_the_parametric_test_asks_for_a_correlation_that_rests_on_two_sds():
+    doses = [z("A", 0.3, arm=arm, sd_treatment=0.5) for arm in ("low", "high")]
+    trial = cp.design(doses, procedure="parametric")
+    assert "observed variances of the arms" in cp.protocol_paragraph(trial)
+    with pytest.raises(ValueError, match="needs corr, the observed"):
+        trial.test([0.01, 0.5])
+
+
+@pytest.mark.parametrize("share, is_noted", [(0.5, False), (0.7, True)])
+def test_a_subgroup_with_another_prognosis_needs_a_stratified_test(share, is_noted):
+    entries = [
+        cp.TimeToEvent("OS", hazard_ratio=0.7, p_event=share, population=OLD),
+        cp.TimeToEvent("OS", hazard_ratio=0.75, p_event=0.5),
+    ]
+    assert (
+        "stratified"
+        in cp.protocol_paragraph(cp.design(entries, procedure="parametric"))
+    ) == is_noted
+    assert "stratified" not in repr(cp.design(entries))
+
+
 def test_an_unknown_overlap_stops_only_what_needs_it():
     entries = [z("A", 0.4, population=POSITIVE), z("A", 0.45, population=OLD)]
     trial = cp.design(entries)

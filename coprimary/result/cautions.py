@@ -8,12 +8,14 @@ __all__ = ['correlation_cautions', 'cautions_on']
 # %% ../../nbs/source/result/cautions.ipynb #0fcfcef8
 import math
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..endpoints import Endpoint
 from ..endpoints.endpoint import Size
+from ..endpoints.subgroup import lies_within
 from ..foundations.checks import Floats
 from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
@@ -160,6 +162,32 @@ def _on_formulas(trial: Answer) -> list[Caution]:
     return [_doubt(names, f"for {name}, for instance, {why}", hint), *on_dropout[:1]]
 
 
+def _on_prognosis(trial: Answer) -> list[Caution]:
+    """Warn where a subgroup's patients have their events much sooner or later than the others."""
+    question = trial.question
+    if not (question.needs_corr or question.procedure.uses_corr):
+        return []
+    for (part, _, ratio), (whole, _, _) in permutations(contrasts_of(trial), 2):
+        is_nested = part.population != whole.population and lies_within(
+            part.population, whole.population
+        )
+        if (part.name, part.arm) != (whole.name, whole.arm) or not is_nested:
+            continue
+        own, overall = (entry._events_per_patient(ratio) for entry in (part, whole))
+        if (
+            own
+            and overall
+            and abs(own * part._share_by(whole, ratio, ratio) / overall - 1) > 0.15
+        ):
+            return [
+                Caution.of(
+                    f"{part._label} expects an event in {own:.0%} of its patients and {whole._label} in {overall:.0%}, so the correlation "
+                    "that is derived for them holds only if the test in the larger population is stratified by the subgroup."
+                )
+            ]
+    return []
+
+
 def _on_left_out(trial: Answer) -> list[Caution]:
     """Warn of a hypothesis that was given no looks, though others of its endpoint were."""
     each = list(zip(trial.endpoints, trial.looks or ()))
@@ -294,6 +322,7 @@ def cautions_on(trial: Answer) -> list[Caution]:
         *_on_levels(trial),
         *_on_secondaries(trial),
         *_on_formulas(trial),
+        *_on_prognosis(trial),
         *_on_left_out(trial),
         *_on_early_stops(trial),
         *_on_dates(trial),

@@ -169,6 +169,23 @@ class Overview(NamedTuple):
     remarks: list[str]
 
 
+def _on_raised_levels(trial: Answer) -> list[str]:
+    """Say why the levels are not just the shares of alpha, or why they are, under a test that raises them."""
+    procedure = trial.question.procedure
+    if not procedure.uses_corr or len(trial.names) == 1:
+        return []
+    if trial.alphas.sum() > trial.alpha * (1 + 1e-9):
+        return [
+            f"The levels add up to more than alpha, because {procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
+        ]
+    if np.allclose(trial.alphas, trial.alpha * trial.graph.weights, rtol=1e-9, atol=0):
+        return [
+            f"These first levels are the same as Bonferroni's, because {procedure.title} raises a level only while "
+            "another hypothesis of the same endpoint holds some alpha."
+        ]
+    return []
+
+
 def _remarks(trial: Answer) -> list[str]:
     question, events = trial.question, final_events(trial)
     remarks = rounded_down(trial)
@@ -184,10 +201,7 @@ def _remarks(trial: Answer) -> list[str]:
         *cost_of_looks(trial),
     ]
     remarks += question.procedure.assumptions
-    if question.procedure.uses_corr and trial.alphas.sum() > trial.alpha * (1 + 1e-9):
-        remarks.append(
-            f"The levels add up to more than alpha, because {question.procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
-        )
+    remarks += _on_raised_levels(trial)
     if split_is_borrowed(question):
         remarks.append(
             f"The split is the best for Bonferroni's test, and may not be quite the best for {question.procedure.title}."
