@@ -135,3 +135,9 @@ def test_extreme_p_values(p):
 def test_what_cannot_be_tested_is_refused(weights, options, message):
     with pytest.raises(ValueError, match=message):
         cp.Graph.holm(weights).test([0.01] * 3, **options)
+
+
+def test_hochberg_takes_thirds_as_they_are_typed():
+    graph = cp.Graph([0.25] * 4, 0.333333 * (1 - np.eye(4)))
+    result = graph.test([0.0041, 0.0032, 0.018, 0.011], procedure="hochberg")
+    assert_allclose(result.adjusted_p, [0.0123, 0.0123, 0.018, 0.018])

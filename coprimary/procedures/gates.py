@@ -50,10 +50,10 @@ def gated_graph(names: Names, weights: Floats, roles: Roles) -> Graph:
     return Graph(weights, _gated_arrows(roles), names)
 
 
-def graph_is_holm(graph: Graph) -> bool:
+def graph_is_holm(graph: Graph, tolerance: float = 1e-12) -> bool:
     """Say whether every rejected hypothesis shares its level equally."""
     holm = Graph.holm(graph.weights)
-    return np.allclose(graph.transitions, holm.transitions, rtol=1e-12, atol=0)
+    return np.allclose(graph.transitions, holm.transitions, rtol=tolerance, atol=0)
 
 
 def is_default(graph: Graph) -> bool:

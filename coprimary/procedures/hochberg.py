@@ -59,10 +59,11 @@ class Hochberg(Simes):
 
     def check_graph(self, graph: Graph) -> None:
         weights = graph.weights
+        # A third that was typed to six places is a third.
         if not (
-            graph_is_holm(graph)
+            graph_is_holm(graph, 1e-5)
             and weights.all()
-            and np.ptp(weights) <= 1e-9 * weights.max()
+            and np.ptp(weights) <= 1e-5 * weights.max()
         ):
             raise ValueError(
                 "procedure='hochberg' needs equal weights on Holm's graph, with no unequal levels and no secondary hypotheses; "
