@@ -416,6 +416,24 @@ class TimeToEvent(Endpoint):
     def _amounts(self, ratio: float) -> dict[str, Floats]:
         return {"events": self._variances(self._effect, ratio)}
 
+    def _share_by(self, other: Endpoint, ratio: float, other_ratio: float) -> float:
+        assert isinstance(other, TimeToEvent)
+        # With no timeline, only counts of events in the same patients say which look comes first.
+        by_counts = self.events and other.events and self.population == other.population
+        if not (by_counts or (self._has_timeline and other._has_timeline)):
+            return 1
+        timeline, own = self._timeline(1), self._end(ratio)
+        return event_share(
+            timeline, min(own, other._end(other_ratio)), ratio
+        ) / event_share(timeline, own, ratio)
+
+    def _control_events(self, ratio: float) -> tuple[float, float]:
+        if self.p_event is None or self.events is not None:
+            return 0, 1
+        return max(self.p_event * (1 + ratio) - ratio, 0), min(
+            self.p_event * (1 + ratio), 1
+        )
+
     @property
     def _events_fix_power(self) -> bool:
         return not self._varies
@@ -482,6 +500,29 @@ class TimeToEvent(Endpoint):
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         timeline = self._timeline(scale)
         return Survival(timeline.treatment, timeline, self._end(layout.ratio))
+
+    @property
+    def _patient_arguments(self) -> tuple[str, ...]:
+        return "accrual", "accrual_rates", "loss", "loss_time"
+
+    def _drawn_among(self, entries: Sequence[tuple[Self, float]]) -> Self:
+        ends = [
+            e._end(ratio) for e, ratio in entries if e.population == self.population
+        ]
+        if self._has_timeline or len(ends) == len(entries):
+            return self
+        # All populations are followed for one unit of time, so more events mean a higher hazard.
+        return self._with(median_control=math.log(2) / float(np.mean(ends)))
+
+    def _drawing_notes(self, entries: Sequence[tuple[Self, float]]) -> list[str]:
+        ends = [entry._end(ratio) for entry, ratio in entries]
+        waits = any(entry._is_event_driven for entry, _ in entries)
+        if len(entries) == 1 or (np.ptp(ends) < 1e-6 * ends[0] and not waits):
+            return []
+        return [
+            f"Each hypothesis of {self.name} is analysed at the time of its own planned events, so one "
+            "control patient may be followed for longer in one comparison than in another."
+        ]
 
     def _seen(
         self, control: Arm, treated: Arm, look: Look, layout: Layout

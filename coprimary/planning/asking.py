@@ -162,7 +162,7 @@ def _check_equivalence(question: Question) -> None:
 
 def _check_subgroups(question: Question, uses_corr: bool) -> None:
     hypotheses = question.hypotheses
-    if not hypotheses.subgroups:
+    if hypotheses.roles.are_endpoints:
         return
     if question.calendar is None:  # or else it waits for the dates
         check_nesting(question.contrasts(question.given_controls))

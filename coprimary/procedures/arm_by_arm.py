@@ -6,6 +6,7 @@
 __all__ = ['ArmByArm']
 
 # %% ../../nbs/source/procedures/15_arm_by_arm.ipynb #b7f2a18a
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -71,13 +72,14 @@ class ArmByArm(Bonferroni):
     title = "the intersection-union test within each arm"
     all_must_win = True
     takes_looks = False
-    caveats = (
-        "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
-        "information only. Through the whole procedure, each is given the chance that they all win.",
-    )
 
     def __init__(self, roles: Roles = Roles.plain(0)) -> None:  # noqa: B008 (it is frozen)
         self._roles = roles
+        if len(roles.primaries) > len(roles.arm_names):
+            self.caveats = (
+                "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
+                "information only. Through the whole procedure, each is given the chance that they all win.",
+            )
 
     def for_roles(self, roles: Roles) -> "ArmByArm":
         return ArmByArm(roles)
@@ -125,6 +127,12 @@ class ArmByArm(Bonferroni):
         return super().significant(
             _largest(p, self._roles)[:, _node_of(self._roles)], level_table
         )
+
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        test_nodes = Bonferroni().for_many_trials(self.drawn(graph), alpha)
+        return lambda p: test_nodes(_largest(p, self._roles))[:, _node_of(self._roles)]
 
     def chances(
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float

@@ -6,6 +6,8 @@
 __all__ = ['Hochberg']
 
 # %% ../../nbs/source/procedures/11_hochberg.ipynb #68f7947b
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -57,13 +59,14 @@ class Hochberg(Simes):
 
     def check_graph(self, graph: Graph) -> None:
         weights = graph.weights
+        # A third that was typed to six places is a third.
         if not (
-            graph_is_holm(graph)
+            graph_is_holm(graph, 1e-5)
             and weights.all()
-            and np.ptp(weights) <= 1e-9 * weights.max()
+            and np.ptp(weights) <= 1e-5 * weights.max()
         ):
             raise ValueError(
-                "procedure='hochberg' needs equal weights on Holm's graph, and so no secondary hypotheses; "
+                "procedure='hochberg' needs equal weights on Holm's graph, with no unequal levels and no secondary hypotheses; "
                 "for any other graph, use procedure='simes'"
             )
 
@@ -97,6 +100,12 @@ class Hochberg(Simes):
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return np.asarray(_adjusted(p) <= level_table[0].sum())
+
+    def for_many_trials(
+        self, graph: Graph, alpha: float
+    ) -> Callable[[Floats], NDArray[np.bool_]]:
+        # Only the first levels count, so a long list needs no table.
+        return lambda p: self.significant(p, alpha * graph.weights[None])
 
     def reachable_levels(self, graph: Graph, alpha: float) -> Floats:
         return np.outer(

@@ -72,7 +72,10 @@ def saving(trial: Answer) -> list[str]:
         when = " through the whole procedure" if trial.recycle else ""
         subject = f"Equal alpha, sized for the same power{when},"
     else:
-        rival, subject = trial.n_equal_alpha, "Equal alpha"
+        rival, subject = (
+            trial.n_equal_alpha,
+            "Equal alpha" + ", with no level fixed," * bool(question.fixed_alphas),
+        )
     saved = rival - trial.n_total
     if saved == 0:
         return [f"{subject} needs the same {rival} evaluable patients."]
@@ -110,6 +113,8 @@ def _title(trial: Answer) -> str:
         return "One endpoint"
     if len(trial.question.roles.primaries) == 1:
         return f"One {trial.question.roles.primary_noun}"
+    if trial.question.fixed_alphas:
+        return f"{trial.question.rule.title} with some levels fixed"
     return "Given split" if trial.question.split_is_given else trial.question.rule.title
 
 
@@ -164,6 +169,23 @@ class Overview(NamedTuple):
     remarks: list[str]
 
 
+def _on_raised_levels(trial: Answer) -> list[str]:
+    """Say why the levels are not just the shares of alpha, or why they are, under a test that raises them."""
+    procedure = trial.question.procedure
+    if not procedure.uses_corr or len(trial.names) == 1:
+        return []
+    if trial.alphas.sum() > trial.alpha * (1 + 1e-9):
+        return [
+            f"The levels add up to more than alpha, because {procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
+        ]
+    if np.allclose(trial.alphas, trial.alpha * trial.graph.weights, rtol=1e-9, atol=0):
+        return [
+            f"These first levels are the same as Bonferroni's, because {procedure.title} raises a level only while "
+            "another hypothesis of the same endpoint holds some alpha."
+        ]
+    return []
+
+
 def _remarks(trial: Answer) -> list[str]:
     question, events = trial.question, final_events(trial)
     remarks = rounded_down(trial)
@@ -179,10 +201,7 @@ def _remarks(trial: Answer) -> list[str]:
         *cost_of_looks(trial),
     ]
     remarks += question.procedure.assumptions
-    if question.procedure.uses_corr and trial.alphas.sum() > trial.alpha * (1 + 1e-9):
-        remarks.append(
-            f"The levels add up to more than alpha, because {question.procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
-        )
+    remarks += _on_raised_levels(trial)
     if split_is_borrowed(question):
         remarks.append(
             f"The split is the best for Bonferroni's test, and may not be quite the best for {question.procedure.title}."
@@ -228,10 +247,14 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     title, power, sizes, columns, remarks = overview(trial)
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
-    if len(trial.names) > 1 and trial.question.procedure.all_must_win:
+    if (
+        len(trial.names) > 1
+        and trial.question.procedure.all_must_win
+        and trial.question.procedure.caveats
+    ):
         why = (
             "An arm's primaries have one level"
-            if len(trial.question.claims) > 1
+            if len(trial.question.roles.arm_names) > 1
             else "These levels are not a split"
         )
         remarks.append(
