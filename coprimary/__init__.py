@@ -25,9 +25,11 @@ from coprimary.marginal import Split, equal_alpha, equal_power
 from coprimary.operating import Outcomes, outcomes
 from coprimary.planning.calendar import At, Calendar
 from coprimary.plots import plot_power, plot_sensitivity
+from coprimary.plots_of_looks import plot_bounds, plot_calendar
 from coprimary.protocol import protocol_paragraph
 from coprimary.report import write_report
 from coprimary.result import Design
+from coprimary.result.stopping import Stopping
 from coprimary.sensitivity import correlation_sensitivity, effect_sensitivity
 from coprimary.simulation import Simulation, simulate
 from coprimary.tables import lookup_table
@@ -53,6 +55,7 @@ __all__ = [
     "Parallel",
     "Simulation",
     "Split",
+    "Stopping",
     "Subgroup",
     "TimeToEvent",
     "all_must_win",
@@ -70,6 +73,8 @@ __all__ = [
     "lookup_table",
     "outcome_curves",
     "outcomes",
+    "plot_bounds",
+    "plot_calendar",
     "plot_outcome_curves",
     "plot_power",
     "plot_sample_size_curves",

@@ -21,6 +21,7 @@ from .planning.solving import solve
 from .procedures import Bonferroni
 from .procedures.gates import arm_without_primary
 from .result import Design, check_design
+from .result.wording import OWN_BOUNDS, others_can_stop
 from .rules import RULES, Rule
 
 # %% ../nbs/source/comparison.ipynb #8fa0ae52
@@ -30,6 +31,8 @@ def _row(
     sizes = "n_control", "n_treatment", "n_total", "n_enrolled"
     row = {size: getattr(trial, size) for size in sizes}
     row["lowest_power"] = trial.powers[trial.question.roles.primaries].min()
+    if placement := trial.question.placement:
+        row["duration"] = placement.dates[-1]
     if question is not None:
         result = forecast_for(trial, question).headline(tolerance)
         row |= {"all": result.all, "any": result.any}
@@ -113,11 +116,20 @@ def rule_table(
                 trial, question if has_outcomes else None, tolerance
             )
         for other in questions:
+            try:
+                answer = solve(other)
+            except ValueError as error:
+                if not (question.calendar or question.schedule.has_futility):
+                    raise
+                notes.append(f"{other.rule.title} is left out: {error}.")
+                continue
             rows[other.rule.name] = _row(
-                solve(other), other if has_outcomes else None, tolerance
+                answer, answer.question if has_outcomes else None, tolerance
             )
             notes += other.procedure.caveats if has_outcomes else ()
             advance(1)
+    if others_can_stop(question):
+        notes.append(OWN_BOUNDS)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rule")
     table.attrs["note"] = " ".join(notes)
     return table
@@ -138,7 +150,7 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
     pandas.DataFrame
         A row per rule, after a row "as_designed" if `trial` recycles or was given any level or graph. The
         columns are the sizes, `lowest_power` at the first step, the chances that `all` and `any`
-        win through the whole procedure, and each hypothesis's level. The powers and chances are
+        win through the whole procedure, and each hypothesis's level. With a calendar there is also the `duration`. The powers and chances are
         those of the primary hypotheses. Without a correlation the
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
         are also left out if the power targets differ, and `all` and `any` beyond 12 hypotheses. For "all_must_win", only `all` is the

@@ -28,6 +28,7 @@ from .numerics.normal import MOST_ENDPOINTS
 from .operating import TOLERANCE
 from .planning.answer import Forecast, forecast_for
 from .result import Design, check_design
+from .result.wording import OWN_BOUNDS, others_can_stop
 
 # %% ../nbs/source/sensitivity.ipynb #eb7798fa
 def _possible(
@@ -45,7 +46,12 @@ def _possible(
 
 def _with_caveats(trial: Design, rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
-    table.attrs["note"] = " ".join(trial.question.procedure.caveats)
+    table.attrs["note"] = " ".join(
+        [
+            *trial.question.procedure.caveats,
+            *[OWN_BOUNDS] * others_can_stop(trial.question),
+        ]
+    )
     return table
 
 

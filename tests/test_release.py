@@ -124,7 +124,7 @@ def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
     (tmp_path / "old.json").write_text(json.dumps(stored))
     loaded = cp.load_design(tmp_path / "old.json")
     now = json.loads(json.dumps(loaded.to_dict()))
-    assert now["question"].pop("fixed_alphas") == {}
+    assert now["question"].pop("fixed_alphas") == {} and now.pop("calendar") is None
     assert now.pop("n_by_arm") == {
         "control": stored["n_control"],
         "treatment": stored["n_treatment"],

@@ -380,7 +380,7 @@ class Endpoint:
 
     def _share_by(self, other: "Endpoint", ratio: float, other_ratio: float) -> float:
         """Return the share of its final information that it has by the last look of another of its endpoint's entries."""
-        return 1
+        return min(other._known / self._known, 1) if self._known else 1
 
     def _control_events(self, ratio: float) -> tuple[float, float]:
         """Return the least and the most share of the controls who can have an event, as it is stated."""
@@ -501,6 +501,37 @@ class Endpoint:
             for arm in (control, treated)
         )
         return first, second
+
+    def _p_values_on(
+        self,
+        dates: Floats,
+        control: Arm,
+        treated: Arm,
+        recruitment: Recruitment,
+        layout: Layout,
+    ) -> Floats:
+        """Return each trial's p-value at its own date. The patients are in order of entry."""
+        patients = control.outcomes.shape[1]
+        known = np.array(
+            [
+                round(patients * self._information_by(date, recruitment, 1))
+                for date in dates
+            ]
+        )
+        p = np.ones(len(dates))
+        for count in np.unique(known[known > 2]):  # fewer give no test
+            first, second = (
+                Arm(arm.outcomes[known == count], arm.entry)
+                for arm in (control, treated)
+            )
+            p[known == count] = self._p_values(
+                *self._seen(first, second, Look(count / patients), layout), layout
+            )
+        return p
+
+    def _date_of(self, count: int, control: Arm, treated: Arm) -> Floats | None:
+        """Return the date at which each trial has so much information, unless that is as planned."""
+        return None
 
     def _statistic(
         self, effect: float, layout: Layout, ratio: float, n_control: float

@@ -537,6 +537,28 @@ class TimeToEvent(Endpoint):
         )
         return first, second
 
+    def _p_values_on(
+        self,
+        dates: Floats,
+        control: Arm,
+        treated: Arm,
+        recruitment: Recruitment,
+        layout: Layout,
+    ) -> Floats:
+        entry_times = self._timeline(1).entry_times
+        first, second = (
+            censored(arm.outcomes, dates[:, None] - entry_times(1 - arm.entry))
+            for arm in (control, treated)
+        )
+        return self._p_values(first, second, layout)
+
+    def _date_of(self, count: int, control: Arm, treated: Arm) -> Floats:
+        timeline = self._timeline(1)
+        # A trial that loses too many to reach its count ends when no more can come.
+        return np.minimum(
+            date_of_event((control, treated), timeline, count)[:, 0], timeline.longest
+        )
+
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
         return ndtr(-self._sign * hazard_statistic(control, treated, self._null))
 

@@ -23,7 +23,7 @@ def _variances(contrast: Contrast, under_null: bool) -> Floats:
     """Return the variance of a hypothesis's total in each arm, for one patient of the trial."""
     endpoint = contrast.endpoint
     effect = endpoint._null if under_null else endpoint._effect
-    return endpoint._share * endpoint._variances(effect, contrast.ratio)
+    return contrast.share * endpoint._variances(effect, contrast.ratio)
 
 
 def _part_within(

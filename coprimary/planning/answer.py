@@ -25,6 +25,7 @@ from ..looks import Looks
 from ..numerics.equivalence_power import has_two_tests
 from ..numerics.normal import MOST_ENDPOINTS
 from ..operating import TOLERANCE, Outcomes
+from .calendar import Calendar
 from .question import Question
 from ..rules.sizing import Sizing
 
@@ -133,6 +134,11 @@ class Answer(ReadOnly):
     def look_back(self) -> bool:
         """Whether an earlier look counts once alpha has been passed on."""
         return self.question.look_back
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The calendar, if one was given."""
+        return self.question.calendar
 
     @property
     def procedure(self) -> str:

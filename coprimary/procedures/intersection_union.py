@@ -21,7 +21,7 @@ from ..interim.schedule import Schedule
 from ..numerics.lines import Lines
 from ..numerics.normal import MOST_ENDPOINTS
 from ..operating import Outcomes
-from .bonferroni import Bonferroni, crossed
+from .bonferroni import Bonferroni, crossed, stopped
 from .procedure import Course
 from .thresholds import outcomes_from_thresholds
 
@@ -121,10 +121,13 @@ class IntersectionUnion(Bonferroni):
         self, schedule: Schedule, p: Sequence[Floats], nominal: Sequence[Floats]
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         state = np.zeros(len(p[0]), dtype=np.intp)  # the levels never change
-        each = np.array(
-            [crossed(schedule, p, nominal, state, at) for at in range(schedule.count)]
-        )
-        return np.asarray(each.any(axis=0)), np.asarray(each.all(axis=2).any(axis=0))
+        running = np.ones((len(state), len(p)), dtype=bool)
+        ever, every = ~running, np.zeros(len(state), dtype=bool)
+        for analysis in range(schedule.count):
+            now = running & crossed(schedule, p, nominal, state, analysis)
+            ever, every = ever | now, every | now.all(axis=1)
+            running &= ~stopped(schedule, p, now | every[:, None], analysis)
+        return ever, every
 
     def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
         if schedule.look_back:

@@ -18,7 +18,7 @@ from coprimary.foundations.display import (
     stated,
 )
 from .hypotheses import derived_correlation, hypothesis_sentences
-from .looks import interim_sentences
+from .looks import calendar_sentences, interim_sentences
 from ..result import Design, check_design
 from coprimary.result.boundaries import (
     final_events,
@@ -35,6 +35,7 @@ from coprimary.result.wording import (
     events_required,
     fixed_levels,
     has_first_step,
+    others_can_stop,
     patients,
     power_stated,
     powers_meant,
@@ -238,7 +239,7 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
         sentences.append(
             f"Each {roles.primary_noun}'s own power at the first step is {first_step}."
         )
-    elif len(question.hypotheses.endpoints) > 1:
+    elif len(question.hypotheses.endpoints) > 1 and not others_can_stop(question):
         sentences.append("This holds whatever the correlation between endpoints.")
     return sentences
 
@@ -321,6 +322,8 @@ def protocol_parts(trial: Design) -> list[str]:
     ]
     if trial.question.schedule.has_interims:
         parts.insert(2, interim_sentences(trial))
+    if trial.calendar:
+        parts.insert(2, calendar_sentences(trial))
     paragraphs = []
     for sentences in parts:
         paragraphs.append(sentences[0])

@@ -87,6 +87,7 @@ _SECTIONS = {
     "Assumptions": sections.assumptions,
     "Text for the protocol": sections.protocol,
     "Testing graph": sections.graph,
+    "Calendar": sections.calendar,
     "Interim analyses": sections.analyses,
     "Power and detectable effects": sections.power,
     "Comparison of rules": sections.comparison,

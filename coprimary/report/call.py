@@ -42,14 +42,19 @@ def reproducing_call(trial: Design) -> str:
         or not np.array_equal(value, defaults[name].default)
     ]
     endpoints = [f"        {_source(endpoint)}," for endpoint in trial.endpoints]
+    question = trial.question
+    used = {
+        "At": question.calendar,
+        "Futility": question.schedule.has_futility,
+        "Subgroup": question.hypotheses.subgroups,
+    }
+    nested = [
+        name for name, is_used in used.items() if is_used
+    ]  # their parents print them with no prefix
     return "\n".join(
         [
             "import coprimary as cp",
-            *(
-                ["from coprimary import Subgroup"]
-                if trial.question.hypotheses.subgroups
-                else []
-            ),
+            *([f"from coprimary import {', '.join(nested)}"] if nested else []),
             "",
             "trial = cp.design(",
             "    [",

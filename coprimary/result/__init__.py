@@ -18,14 +18,16 @@ from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
 from ..graph import GraphTest
 from ..interim_testing import InterimTest
-from ..operating import TOLERANCE, Outcomes
+from ..operating import TOLERANCE, Outcomes, checked_tolerance
 from ..planning.answer import Answer, forecast_for, own_outcomes
 from .boundaries import all_bounds
 from .cautions import cautions_on
+from .dates import analyses_table
 from .saving import as_dict, as_json
+from .stopping import Stopping, stopping_of
 from .summary import summarise
 from .verdict import verdict
-from .wording import benefits
+from .wording import benefits, others_can_stop
 
 # %% ../../nbs/source/result/00_result.ipynb #c44f9334
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,7 +73,7 @@ class Design(Answer, Result):
         The hypotheses' labels, such as "HbA1c (low)". With no arm or population, a label is the name.
     notes : tuple of str
         Warnings, such as a tiny level, a doubtful sign, or a formula outside its good range.
-    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back, procedure
+    endpoints, rule, alpha, sides, power, corr, layout, dropout, min_alpha, recycle, looks, look_back, procedure, calendar
         The inputs, with `corr` as a full matrix and `looks` as one for each endpoint.
     question
         What was asked. Its `n_enrolled`, `alphas` and `graph` are None unless they were given.
@@ -208,6 +210,8 @@ class Design(Answer, Result):
             `information` and its `unit`, events or patients; the expected `time`, for endpoints
             with a timeline and no observed information; the bound `z`, its nominal `p`, and the alpha `spent` by then; the
             observed `effect` that would just cross; and the `power` by then at that level.
+            With futility bounds there are also `futility_z`, which is minus infinity where there is
+            none, the observed `futility_effect` at it, and the chance of `futility` by then.
             Levels and p-values have the design's sides. The effect is a difference or a ratio,
             with the control arm as assumed. If no result could cross, it is infinite or, for a
             ratio that should fall, 0. If a graph of more than 12 hypotheses can reach too many
@@ -224,6 +228,57 @@ class Design(Answer, Result):
         [0.0033, 0.024]
         """
         return all_bounds(self, information)
+
+    def analyses(self) -> pd.DataFrame:
+        """Tabulate the analyses of a design with a calendar, as they are expected with its whole patients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per analysis, from 1: its `time`, the patients `enrolled` by then, and a column for
+            each hypothesis with its events or its evaluable patients, whether or not it is tested then.
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> deaths = cp.TimeToEvent("OS", hazard_ratio=0.7, median_control=12)
+        >>> calendar = cp.Calendar(25, [cp.At.time(12), cp.At.follow_up(12)])
+        >>> cp.design(deaths, calendar=calendar, n_enrolled=500).analyses()["enrolled"].round().tolist()
+        [300.0, 500.0]
+        """
+        return analyses_table(self)
+
+    def stopping(
+        self, *, corr: Correlation | None = None, tolerance: float = TOLERANCE
+    ) -> Stopping:
+        """Compute the chance of stopping at each interim analysis, and the patients and the time to expect.
+
+        Parameters
+        ----------
+        corr, tolerance
+            As for `Design.outcomes`.
+
+        Returns
+        -------
+        Stopping
+
+        Examples
+        --------
+        >>> import coprimary as cp
+        >>> looks = cp.Looks([0.5, 1], futility=cp.Futility(z=[0]))
+        >>> trial = cp.design(cp.Continuous("score", delta=5, sd=10), looks=looks)
+        >>> trial.stopping().by_analysis["futility"].round(2).tolist()
+        [0.01, 0.5]
+        """
+        if not self.question.schedule.has_interims:
+            raise ValueError(
+                "stopping() needs a design with interim analyses; give looks or a calendar"
+            )
+        return stopping_of(
+            self,
+            self.question.with_corr(corr, "stopping()"),
+            checked_tolerance(tolerance),
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per hypothesis: its type, direction of benefit, level and first-step power.
@@ -260,7 +315,9 @@ class Design(Answer, Result):
                 .astype("Float64")
                 .mask(table["secondary"] & (self.alphas == 0))
             )
-        if roles.secondaries and self.question.has_outcomes:
+        if (
+            roles.secondaries or others_can_stop(self.question)
+        ) and self.question.has_outcomes:
             table["whole_procedure"] = own_outcomes(self).marginal
         return table
 

@@ -9,6 +9,7 @@ __all__ = ['planned_information', 'final_events', 'look_times', 'triggers', 'bla
 # %% ../../nbs/source/result/boundaries.ipynb #07eb51dd
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -152,7 +153,8 @@ def _rows(
             f"information for {history.name!r} is too little for its test; got {information[0]:g}"
         )
     curve = LookCurve(plan, each_look)
-    bounds, powers = curve.bounds(z), curve.cumulative_power(root_n, z)
+    bounds, (wins, stops) = curve.bounds(z), curve.exits(root_n, z)
+    powers, stopped = np.clip([wins.cumsum(axis=1), stops.cumsum(axis=1)], 0, 1)
     spent = (
         np.exp(plan.log_spend(np.maximum(z, LOWEST_Z))).cumsum(axis=1)
         * (levels > 0)[:, None]
@@ -179,6 +181,17 @@ def _rows(
                 "power": powers[row, look],
             }
         )
+        if trial.question.schedule.has_futility:
+            floor = plan.futility[look] if plan.futility else -np.inf
+            rows[-1] |= {
+                "futility_z": floor,
+                "futility_effect": contrast.critical_effect(
+                    floor, shares[look] * trial.n_control
+                )
+                if floor > -np.inf
+                else pd.NA,
+                "futility": stopped[row, look],
+            }
     return rows
 
 
@@ -205,13 +218,16 @@ def bounds_table(
             for row in _rows(trial, i, own, histories[i])
         ]
     )
+    if "futility_effect" in table:
+        table = table.astype({"futility_effect": "Float64"})
     if table.empty or table["time"].isna().all():
         return table.drop(columns="time", errors="ignore")
     return table.astype({"time": "Float64" if table["time"].isna().any() else float})
 
 
+@lru_cache(maxsize=4)  # the summary and its notes ask several times
 def first_bounds(trial: Answer) -> pd.DataFrame:
-    """Return the bounds at each endpoint's first level."""
+    """Return the bounds at each hypothesis's first level. The table is shared, so do not change it."""
     return bounds_table(trial, list(trial.alphas[:, None] / trial.sides))
 
 

@@ -21,17 +21,24 @@ from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
 from ..hypotheses.correlation import implausible_correlations
 from ..marginal import no_levels, small_levels
-from ..planning.answer import Answer, contrasts_of, forecast_for
+from ..planning.answer import Answer, contrasts_of, forecast_for, own_outcomes
 from ..planning.asking import ask_again
 from ..planning.solving import solve
 from ..procedures.gates import never_reached
 from coprimary.result.boundaries import (
     earliest_wins,
     final_events,
-    look_times,
+    first_bounds,
     planned_information,
 )
-from .wording import directed_pairs, lowest_power
+from .dates import time_in_words
+from .timelines import timeline_cautions
+from coprimary.result.wording import (
+    directed_pairs,
+    each_power,
+    lowest_power,
+    others_can_stop,
+)
 
 # %% ../../nbs/source/result/cautions.ipynb #0a0d65b5
 def _on_levels(trial: Answer) -> list[Caution]:
@@ -205,6 +212,76 @@ def _on_left_out(trial: Answer) -> list[Caution]:
     ]
 
 
+def _on_futility(trial: Answer) -> list[Caution]:
+    """Give the power that is left, or the chance of a stop, where one hypothesis can stop another."""
+    question, roles = trial.question, trial.question.roles
+    if (
+        not others_can_stop(question)
+        or question.recycle
+        or not question.procedure.shares_alpha
+    ):
+        return []
+    what = "its arm" if len(roles.arm_names) > 1 else "the trial"
+    fact = f"a power at the first step counts only that {roles.noun}'s own futility bounds, but another can stop {what} too."
+    if question.has_outcomes:
+        result = own_outcomes(trial)
+        each = each_power(
+            tuple(trial.names[i] for i in roles.primaries),
+            result.marginal[roles.primaries] - result.error,
+        )
+        return [
+            Caution.of(
+                f"{fact} Counting every stop, and the alpha that is passed on, the power is {each}."
+            )
+        ]
+    stops = first_bounds(trial).groupby("endpoint", sort=False)["futility"].last()
+    chances = [
+        f"{math.ceil(1000 * stops[name]) / 10:.1f}% for {name}"
+        for name, plan in zip(trial.names, question.schedule.plans)
+        if plan.futility_looks
+    ]
+    return [
+        Caution.of(
+            f"{fact} With the assumed effects, the chance of such a stop is at most {joined(chances)}.",
+            ""
+            if question.knows_corr
+            else "Give corr for the power that counts every stop, and for the chance of stopping at each analysis.",
+        )
+    ]
+
+
+def _on_calendar(trial: Answer) -> list[Caution]:
+    placement, cautions = trial.question.placement, []
+    if placement is None:
+        return []
+    enrolled = placement.n_enrolled * placement.recruitment.entered(placement.dates[-1])
+    if (
+        enrolled
+        < placement.n_enrolled
+        - len(trial.n_by_arm) / (1 - trial.dropout)
+        - trial.question.groups.per_control
+    ):
+        cautions.append(
+            Caution.of(
+                f"the last analysis is expected at {time_in_words(trial, placement.dates[-1])}, when only {enrolled:.0f} of the "
+                f"{trial.n_enrolled} patients are enrolled, so the others add nothing to the power."
+            )
+        )
+    at_once = [
+        e._label
+        for e in trial.endpoints
+        if not e._counts_events and e.assessed_at is None
+    ]
+    if at_once:
+        cautions.append(
+            Caution.of(
+                f"a patient's outcome for {joined(at_once)} is taken to be known on entry.",
+                "If it takes time, give assessed_at; if not, assessed_at=0 says so.",
+            )
+        )
+    return cautions
+
+
 def _on_early_stops(trial: Answer) -> list[Caution]:
     """Warn if the trial has interim looks, but cannot succeed at them."""
     schedule = trial.question.schedule
@@ -220,7 +297,7 @@ def _on_early_stops(trial: Answer) -> list[Caution]:
     def because(names: list[str]) -> str:
         return f"because {joined(names)} {'is' if len(names) == 1 else 'are'} tested only at the last analysis."
 
-    if set(earliest_wins(trial)) - {0} == {last}:
+    if set(earliest_wins(trial)) - {0} == {last} and not schedule.has_futility:
         return [
             Caution.of(
                 f"the interim looks can never end the trial, or reject any hypothesis, {because(late)}"
@@ -235,31 +312,6 @@ def _on_early_stops(trial: Answer) -> list[Caution]:
             )
         ]
     return []
-
-
-def _on_dates(trial: Answer) -> list[Caution]:
-    """Warn of the analysis whose looks are expected furthest apart, if that is far."""
-    schedule = trial.question.schedule
-    times: dict[int, dict[Endpoint, float]] = {}
-    for i, plan in enumerate(schedule.plans):
-        for analysis, time in zip(plan.analyses, look_times(trial, i) or ()):
-            times.setdefault(analysis, {})[trial.endpoints[i]] = time
-    closeness = {
-        at: min(each.values()) / max(each.values())
-        for at, each in sorted(times.items())
-    }
-    if not schedule.has_interims or min(closeness.values(), default=1) >= 0.9:
-        return []
-    worst = min(closeness, key=closeness.__getitem__)
-    when = joined(
-        [f"{time:.4g} {e._periods} for {e._label}" for e, time in times[worst].items()]
-    )
-    return [
-        Caution.of(
-            f"analysis {worst + 1} is expected at different times for different {trial.question.roles.nouns}: {when}.",
-            "To hold the endpoints' looks together, give them as calendar times.",
-        )
-    ]
 
 # %% ../../nbs/source/result/cautions.ipynb #1e0665a5
 def _other_sign(trial: Answer, benefits: Floats) -> str:
@@ -325,6 +377,8 @@ def cautions_on(trial: Answer) -> list[Caution]:
         *_on_prognosis(trial),
         *_on_left_out(trial),
         *_on_early_stops(trial),
-        *_on_dates(trial),
+        *_on_futility(trial),
+        *_on_calendar(trial),
+        *timeline_cautions(trial),
         *correlation_cautions(trial),
     ]

@@ -7,7 +7,8 @@ __all__ = ['saving', 'cost_of_looks', 'Overview', 'overview', 'summarise']
 
 # %% ../../nbs/source/result/summary.ipynb #19357ce2
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +23,15 @@ from coprimary.foundations.display import (
 from ..foundations.progress import waiting
 from ..planning.answer import Answer, own_outcomes
 from ..planning.asking import ask_again
+from ..planning.question import Question
+from ..planning.settling import most_controls
 from ..planning.solving import solve
 from ..procedures.gates import arm_without_primary, is_default
-from .boundaries import final_events, opening_bounds
+from .boundaries import final_events, first_bounds, opening_bounds
+from .dates import calendar_columns, recruitment_in_words, time_in_words
+from .stopping import stopping_for_show
 from coprimary.result.wording import (
+    FUTILITY_HEADING,
     RECOMPUTED,
     at_most,
     benefits,
@@ -34,7 +40,9 @@ from coprimary.result.wording import (
     effect_scales,
     events_required,
     fixed_levels,
+    futility_columns,
     lowest_power,
+    others_can_stop,
     patients,
     power_stated,
     powers_meant,
@@ -45,6 +53,16 @@ from coprimary.result.wording import (
 )
 
 # %% ../../nbs/source/result/summary.ipynb #b4813129
+def _solved(question: Question, **changes: Any) -> Answer | None:
+    """Return the answer to a changed question, unless its calendar or its futility bounds rule it out."""
+    try:
+        return solve(ask_again(question, **changes))
+    except ValueError:
+        if question.calendar or question.schedule.has_futility:
+            return None
+        raise
+
+
 def saving(trial: Answer) -> list[str]:
     """Return a comparison with the equal split, where there is one to make."""
     question, k = trial.question, len(trial.question.claims)
@@ -66,9 +84,10 @@ def saving(trial: Answer) -> list[str]:
 
     if question.needs_corr:
         equal = question.by_hypothesis(np.full(k, trial.alpha / k))
-        rival = solve(
-            ask_again(question, alphas=equal, graph=None, min_alpha=0)
-        ).n_total
+        other = _solved(question, alphas=equal, graph=None, min_alpha=0)
+        if other is None:
+            return []
+        rival = other.n_total
         when = " through the whole procedure" if trial.recycle else ""
         subject = f"Equal alpha, sized for the same power{when},"
     else:
@@ -76,6 +95,10 @@ def saving(trial: Answer) -> list[str]:
             trial.n_equal_alpha,
             "Equal alpha" + ", with no level fixed," * bool(question.fixed_alphas),
         )
+    if question.calendar and rival > sum(
+        question.groups.sizes(most_controls(question))
+    ):
+        return [f"{subject} cannot reach the target power on this calendar."]
     saved = rival - trial.n_total
     if saved == 0:
         return [f"{subject} needs the same {rival} evaluable patients."]
@@ -89,7 +112,15 @@ def cost_of_looks(trial: Answer) -> list[str]:
     """Return a comparison with the same question, asked of a trial with one analysis."""
     if not trial.question.schedule.has_interims:
         return []
-    fixed = solve(ask_again(trial.question, looks=None, look_back=False))
+    calendar = trial.question.calendar
+    only_last = calendar and replace(calendar, analyses=calendar.analyses[-1:])
+    fixed = _solved(trial.question, looks=None, look_back=False, calendar=only_last)
+    if fixed is None:
+        return []
+    if calendar and calendar._solves_date and (placement := fixed.question.placement):
+        return [
+            f"With one analysis the target power would be reached at {time_in_words(trial, placement.dates[-1])}."
+        ]
     if trial.question.size_is_given and fixed.achieved_power < 1e-3:
         return []
     if trial.question.size_is_given:
@@ -149,7 +180,11 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     ]
     if trial.recycle or (
         question.has_outcomes
-        and (question.roles.secondaries or question.procedure.all_must_win)
+        and (
+            question.roles.secondaries
+            or question.procedure.all_must_win
+            or others_can_stop(question)
+        )
         and has_steps
     ):
         columns["whole procedure"] = _whole_powers(trial, meant)
@@ -195,6 +230,7 @@ def _remarks(trial: Answer) -> list[str]:
         remarks.append(f"The target power requires {joined(required)}.")
     remarks += [
         *fixed_levels(trial),
+        *([recruitment_in_words(trial)] if question.calendar else []),
         *duration(trial),
         *benefits(question),
         *saving(trial),
@@ -260,7 +296,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         remarks.append(
             f"{why}: test the trial by this design's own rule (Design.test, or coprimary test --design)."
         )
-    further = []
+    further = [Summary([], calendar_columns(trial))] if trial.question.calendar else []
     if trial.question.schedule.has_interims:
         heading = (
             f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
@@ -271,4 +307,13 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
                 f"For the bounds of the secondary {roles.nouns}, use Design.boundaries or the report."
             )
         further.append(Summary([heading], bounds_columns(bounds, roles.noun), below))
+    if trial.question.schedule.has_futility:
+        further.append(
+            Summary(
+                [FUTILITY_HEADING],
+                futility_columns(first_bounds(trial), trial.question.roles.noun),
+            )
+        )
+    if stopping := stopping_for_show(trial):
+        further.append(stopping._summary())
     return Summary([title, power, *sizes], columns, [*remarks, *notes], further)

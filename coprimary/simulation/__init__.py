@@ -54,6 +54,9 @@ class Simulation(Result):
         Their standard errors.
     names, null, trials, seed
         The hypotheses, those made true for the error, the trials in each of the two runs, and the seed.
+    dates : pandas.DataFrame
+        With a calendar, a row per analysis: its `expected` date, and the `5%`, `median` and `95%`
+        points of its date in the trials for power, were none to stop early.
     notes : tuple of str
         How the patients were drawn, what the correlation means, and what the shares do not.
     """
@@ -76,6 +79,17 @@ class Simulation(Result):
     _gated: Names  # the secondary hypotheses that have no first step
     _error_note: str
     notes: tuple[str, ...] = ()
+    _dates: Floats | None = None
+
+    @property
+    def dates(self) -> pd.DataFrame:
+        """The spread of each analysis's date."""
+        if self._dates is None:
+            raise ValueError("dates needs a design with a calendar")
+        index = pd.RangeIndex(1, len(self._dates) + 1, name="analysis")
+        return pd.DataFrame(
+            self._dates, index=index, columns=["expected", "5%", "median", "95%"]
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per quantity: its `simulated` value, its `se` and what the `formula` says.
@@ -111,10 +125,22 @@ class Simulation(Result):
             str(name): [f"{x:.4f}" for x in column] for name, column in table.items()
         }
         title = f"{self.trials:,} simulated trials, seed {self.seed}"
+        further = []
+        if self._dates is not None:
+            dates = {
+                str(name): [f"{x:.4g}" for x in column]
+                for name, column in self.dates.reset_index().items()
+            }
+            further.append(
+                Summary(
+                    ["The date of each analysis, were no trial to stop early:"], dates
+                )
+            )
         return Summary(
             [title],
             {"quantity": list(table.index), **columns},
             [self._error_note, *self.notes],
+            further,
         )
 
 
@@ -156,7 +182,8 @@ def simulate(
         With up to a million patients, and as many hypotheses as `Design.outcomes` takes, or more
         if all must win. Its evaluable patients are simulated. Any subgroups must be nested.
         With looks or `events`, a time-to-event hypothesis is analysed on its given dates, or else
-        when it has its planned events. Any other hypothesis's look takes its first patients.
+        when it has its planned events. Any other hypothesis's look takes its first patients. With a
+        calendar, each trial sets off its analyses by its own events.
     trials : int
         How many trials to run for power, and as many again for the error.
     seed : int
@@ -214,6 +241,10 @@ def simulate(
         # The headline takes longer lists, but its `all` and `any` leave out the secondaries.
         exact = forecast.outcomes() if secondaries else forecast.headline()
 
+    dates = None
+    if question.placement:
+        spread = np.quantile(np.vstack(for_power.dates), [0.05, 0.5, 0.95], axis=0)
+        dates = np.column_stack([question.placement.dates, *spread])
     shares = counts / trials
     errors = np.sqrt(shares * (1 - shares) / trials)
     formula = np.hstack(
@@ -230,4 +261,5 @@ def simulate(
         _gated=tuple(trial.names[i] for i in secondaries if trial.alphas[i] == 0),
         _error_note=error_note(question, nulls),
         notes=simulation_notes(question, nulls, for_power, for_error),
+        _dates=dates,
     )

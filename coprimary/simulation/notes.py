@@ -51,6 +51,10 @@ def simulation_notes(
 ) -> tuple[str, ...]:
     """Return what else a reader must know of how the trials were drawn and counted."""
     notes = _split_nulls(question, null)
+    if question.schedule.has_futility:
+        notes.append(
+            "The trials for power obey the futility bounds. Those for the error ignore them, since they are not binding."
+        )
     if question.roles.secondaries:
         notes.append(f"All, and any, count the secondary {question.roles.nouns} too.")
     if question.hypotheses.subgroups:

@@ -6,11 +6,14 @@
 __all__ = ['Referee']
 
 # %% ../../nbs/source/simulation/referee.ipynb #df19ba7b
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats, Names
+from ..interim.schedule import LookPlan, Schedule
 from ..planning.answer import Answer
 
 # %% ../../nbs/source/simulation/referee.ipynb #87f87156
@@ -39,21 +42,29 @@ class Referee:
             for plan, own in zip(self._schedule.plans, levels.T)
         ]
 
-    def _wins(self, p: list[Floats]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _first_step(
+        self, p: Floats, bounds: Floats, plan: LookPlan
+    ) -> NDArray[np.bool_]:
+        """Say in which trials a hypothesis crosses before it falls below its own futility bound."""
+        is_futile = p > ndtr(-np.array(plan.futility or -np.inf))
+        was_futile = is_futile.cumsum(axis=1) - is_futile > 0
+        return np.asarray(((p <= bounds) & (bounds > 0) & ~was_futile).any(axis=1))
+
+    def _wins(
+        self, p: list[Floats], schedule: Schedule
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         if self._schedule.has_interims:
-            return self._procedure.significant_with_looks(
-                self._schedule, p, self._bounds
-            )
+            return self._procedure.significant_with_looks(schedule, p, self._bounds)
         won = self._significant(np.hstack(p))
         return won, np.asarray(won.all(axis=1))
 
     def wins(self, p: list[Floats]) -> NDArray[np.int_]:
         """Count first-step wins, wins, and the trials in which all win and any does."""
         first = [
-            ((own <= bounds) & (bounds > 0)).any(axis=1)
-            for own, bounds in zip(p, self._first_bounds)
+            self._first_step(*each)
+            for each in zip(p, self._first_bounds, self._schedule.plans)
         ]
-        won, every = self._wins(p)
+        won, every = self._wins(p, self._schedule)
         return np.asarray(
             np.column_stack([*first, won, every, won.any(axis=1)]).sum(axis=0)
         )
@@ -65,7 +76,9 @@ class Referee:
             np.minimum(own, 1 - own) if both else own
             for own, both in zip(p, self._both_tails)
         ]
-        won, every = self._wins(tested)
+        # Futility is not binding, so the error must hold even if no trial stops for it.
+        plans = tuple(replace(plan, futility=()) for plan in self._schedule.plans)
+        won, every = self._wins(tested, replace(self._schedule, plans=plans))
         if not self._procedure.shares_alpha:  # then the only claim is of them all
             return int(every.sum())
         return int((won @ np.isin(self._names, null)).sum())

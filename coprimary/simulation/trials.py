@@ -10,12 +10,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..endpoints.endpoint import Endpoint
+from ..endpoints.endpoint import Arm, Endpoint
 from ..foundations.checks import Floats, Names
 from ..hypotheses.contrast import Contrast
 from ..layouts import CONTROL
 from ..planning.answer import Answer
+from ..planning.placing import Placement
 from ..result.boundaries import triggers
+from ..result.dates import trigger_count
 from .patients import Group
 from .rings import Stated, outcomes_by_ring, ring_of_each
 
@@ -55,6 +57,9 @@ class Trials:
         # Nested populations are known by their shares. Each ends with a ring.
         self._shares = sorted({1, *(entry._share for entry in trial.endpoints)})
         self.departures: list[str] = []
+        self.dates: list[
+            Floats
+        ] = []  # of the analyses of each batch, if there is a calendar
         self._groups = {arm: self._group(arm) for arm in trial.n_by_arm}
 
     def _arm_of(self, entry: Endpoint) -> str:
@@ -91,6 +96,10 @@ class Trials:
     @property
     def notes(self) -> list[str]:
         """What the endpoints have to say of how their entries are drawn together."""
+        if self._trial.calendar:  # then all the entries are analysed on its dates
+            return [
+                "Recruitment takes its planned time in every trial. Each trial sets off its analyses by its own events, and uses the planned bounds."
+            ]
         each = [
             _entries_of(name, self._contrasts)
             for name in self._trial.question.hypotheses.endpoint_names
@@ -102,7 +111,8 @@ class Trials:
     def p_values(self, rng: np.random.Generator, trials: int) -> Iterator[list[Floats]]:
         """Yield each hypothesis's one-sided p-values in batches: a row per trial, a column per look."""
         looks = [triggers(self._trial, i) for i in range(len(self._contrasts))]
-        in_order = self._trial.question.schedule.has_interims
+        placement = self._trial.question.placement
+        in_order = self._trial.question.schedule.has_interims or placement is not None
         batch = max(1, 2**19 // self._trial.n_total)
         for start in range(0, trials, batch):
             size = min(batch, trials - start)
@@ -110,18 +120,60 @@ class Trials:
                 arm: group.draw(rng, size, in_order)
                 for arm, group in self._groups.items()
             }
-            p = []
-            for (entry, layout, _), own_looks in zip(self._contrasts, looks):
-                control, treated = (
+            pairs = [
+                [
                     self._groups[arm].within(
                         self._ring_of(entry), drawn[arm][entry.name]
                     )
                     for arm in (CONTROL, self._arm_of(entry))
+                ]
+                for entry, _, _ in self._contrasts
+            ]
+            if placement:
+                yield self._on_calendar(placement, pairs)
+                continue
+            yield [
+                np.column_stack(
+                    [
+                        entry._p_values(
+                            *entry._seen(control, treated, look, layout), layout
+                        )
+                        for look in own_looks
+                    ]
                 )
-                seen = (
-                    entry._seen(control, treated, look, layout) for look in own_looks
+                for (entry, layout, _), (control, treated), own_looks in zip(
+                    self._contrasts, pairs, looks
                 )
-                p.append(
-                    np.column_stack([entry._p_values(*arms, layout) for arms in seen])
+            ]
+
+    def _dates(self, placement: Placement, pairs: list[list[Arm]]) -> Floats:
+        """Return the date of each analysis, with a row per trial."""
+        dates = np.tile(placement.dates, (len(pairs[0][0].entry), 1))
+        for analysis in range(len(placement.dates)):
+            if counted := trigger_count(self._trial, analysis):
+                i, count = counted
+                reached = self._contrasts[i].endpoint._date_of(count, *pairs[i])
+                dates[:, analysis] = (
+                    placement.dates[analysis] if reached is None else reached
                 )
-            yield p
+        # An analysis that falls due before the one ahead of it waits for that one.
+        return np.maximum.accumulate(dates, axis=1)
+
+    def _on_calendar(
+        self, placement: Placement, pairs: list[list[Arm]]
+    ) -> list[Floats]:
+        dates = self._dates(placement, pairs)
+        self.dates.append(dates)
+        return [
+            np.column_stack(
+                [
+                    entry._p_values_on(
+                        dates[:, at], control, treated, placement.recruitment, layout
+                    )
+                    for at in plan.analyses
+                ]
+            )
+            for (entry, layout, _), (control, treated), plan in zip(
+                self._contrasts, pairs, placement.plans
+            )
+        ]
