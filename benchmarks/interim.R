@@ -12,6 +12,16 @@ one_endpoint <- function() {
   getSampleSizeMeans(rpact_design(), alternative = 1, normalApproximation = TRUE)$maxNumberOfSubjects / 4
 }
 
+with_beta_spending <- function() {
+  plan <- getDesignGroupSequential(
+    informationRates = case$fractions, typeOfDesign = "asOF", alpha = 0.025, beta = 0.1,
+    typeBetaSpending = "bsHSD", gammaB = -2
+  )
+  getSampleSizeSurvival(plan,
+    hazardRatio = 0.72, median2 = 16, accrualTime = c(0, 6), accrualIntensity = c(10, 35), followUpTime = 18
+  )$maxNumberOfSubjects
+}
+
 # bounds[set + 1, endpoint, look] is tabulated beforehand, for every set of rejections.
 simulated_outcomes <- function(trials = 1e5) {
   k <- length(case$means)
@@ -32,15 +42,18 @@ simulated_outcomes <- function(trials = 1e5) {
   c(each, mean(state == 2^k - 1), mean(state > 0))
 }
 
-timed <- function(run) {
+timed <- function(run, repeats = 9) {
   invisible(run()) # warm up, as the Python side does
-  lapply(1:9, function(seed) {
+  lapply(seq_len(repeats), function(seed) {
     set.seed(seed)
     seconds <- system.time(value <- run())[["elapsed"]]
     list(seconds = seconds, value = value)
   })
 }
 cat(toJSON(
-  list(rpact = timed(one_endpoint), simulation = timed(simulated_outcomes), version = paste("rpact", packageVersion("rpact"))),
+  list(
+    rpact = timed(one_endpoint), simulation = timed(simulated_outcomes), calendar = timed(with_beta_spending, 3),
+    version = paste("rpact", packageVersion("rpact"))
+  ),
   auto_unbox = TRUE, digits = NA
 ))

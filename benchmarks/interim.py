@@ -17,6 +17,21 @@ FRACTIONS, EFFECTS = [0.5, 0.75, 1], np.array([1, 1.2, 1.3, 1.5])
 NEVER = 1e9  # the bound of an endpoint with no alpha; JSON has no infinity
 
 
+def on_calendar(with_pfs: bool) -> cp.Design:
+    """Solve OS, and perhaps PFS beside it, for the patients."""
+    futility = cp.Futility(spending="hwang_shih_decani", parameter=-2)
+    endpoints = [cp.TimeToEvent("OS", hazard_ratio=0.72, median_control=16)]
+    endpoints += [cp.TimeToEvent("PFS", hazard_ratio=0.7, median_control=8)] * with_pfs
+    analyses = [
+        *(cp.At.fraction("OS", share) for share in FRACTIONS[:2]),
+        cp.At.follow_up(18),
+    ]
+    calendar = cp.Calendar({0: 10, 6: 35}, analyses)
+    return cp.design(
+        endpoints, calendar=calendar, looks=cp.Looks(at=[1, 2, 3], futility=futility)
+    )
+
+
 def interim_rows(versions: set[str]) -> list[dict[str, Any]]:
     """Return a row for each goal. No result of ours is cached between calls."""
     looks = cp.Looks(FRACTIONS)
@@ -55,6 +70,8 @@ def interim_rows(versions: set[str]) -> list[dict[str, Any]]:
         return cp.outcomes(four.graph, means, corr=0.3, looks=looks)
 
     # Both sides must be answering the same question.
+    calendar = pd.DataFrame(result["calendar"])
+    assert abs(2 * on_calendar(False).n_unrounded / calendar["value"][0] - 1) < 1e-4
     ours = four_outcomes()
     assert abs(one_endpoint() / rpact["value"][0] - 1) < 1e-5
     assert (
@@ -82,10 +99,17 @@ def interim_rows(versions: set[str]) -> list[dict[str, Any]]:
             1,
         ),
         ("outcomes, 4", four_outcomes, "simulation", 1),
+        (
+            "calendar and futility, 2, printed",
+            lambda: repr(on_calendar(True)),
+            "rpact, futility",
+            4,
+        ),
     ]
     r_times = {
         "rpact": rpact["seconds"].median(),
         "simulation": simulation["seconds"].median(),
+        "rpact, futility": calendar["seconds"].median(),
     }
     rows = []
     for task, call, against, goal in tasks:

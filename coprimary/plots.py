@@ -7,6 +7,7 @@ __all__ = ['FOR_SHOW', 'CHANCE_LABELS', 'chance_labels', 'draw_each', 'plot_powe
            'draw_sensitivity', 'plot_sensitivity']
 
 # %% ../nbs/source/plots.ipynb #ed699671
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -69,7 +70,8 @@ def draw_each(
 def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     """Draw power against the number of evaluable patients, at the design's levels.
 
-    Any events are taken to grow in step with the patients.
+    Any events are taken to grow in step with the patients. But a calendar is laid out afresh for
+    each size, with a last date that was solved for kept as it is.
 
     Parameters
     ----------
@@ -98,6 +100,17 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     roots = forecast.root_n * np.sqrt(np.linspace(0.3, 1.5, 25))
     roots = np.maximum(roots, forecast.sizing.curves.least_root_n)
     forecasts = [replace(forecast, root_n=root_n) for root_n in roots]
+    if placement := trial.question.placement:  # other patients mean other dates
+        sizes = [math.ceil(root_n**2) for root_n in roots]
+        questions = [trial.question.placed(n, placement.last_date) for n in sizes]
+        forecasts = [
+            replace(forecast, question=q, sizing=q.sizing(n), root_n=n**0.5)
+            for q, n in zip(questions, sizes)
+        ]
+        forecasts = [
+            each for each in forecasts if each.root_n >= each.sizing.curves.least_root_n
+        ]
+        roots = np.array([each.root_n for each in forecasts])
     totals = roots**2 * trial.n_total / trial.n_control
     powers = np.array([each.powers() for each in forecasts])
     lines, labels = draw_each(

@@ -77,7 +77,8 @@ def design(
         A floor on every level that the rule chooses.
     recycle : bool
         Keep the split, and lower n until the power through the whole procedure, counting the
-        alpha that is passed on, just meets its target. Not for "all_must_win", nor for
+        alpha that is passed on, just meets its target. With futility bounds it also counts every
+        stop, which can raise n instead. Not for "all_must_win", nor for
         "disjunctive" unless the procedure is "simes" or "hochberg". With several arms,
         "all_must_win" takes it too.
     n_enrolled : int, optional

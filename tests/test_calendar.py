@@ -85,12 +85,11 @@ def test_a_calendar_is_saved_and_reproduced(case):
 
 def events_by(date, rate, end, hazards):
     """Return the events among `rate` patients a month in each arm, entering until `end`."""
-    return sum(
-        quad(lambda entry: rate * -math.expm1(-h * (date - entry)), 0, min(date, end))[
-            0
-        ]
-        for h in hazards
-    )
+
+    def with_event(entry):
+        return sum(-math.expm1(-hazard * (date - entry)) for hazard in hazards)
+
+    return rate * quad(with_event, 0, min(date, end))[0]
 
 
 def test_one_analysis_by_hand():
@@ -292,6 +291,31 @@ def test_the_paragraph_says_what_sets_off_each_analysis():
         assert words in text
 
 
+def test_patients_with_no_outcome_yet_are_pointed_out():
+    assert (
+        "only 540 of the 600 evaluable patients have an outcome"
+        in cp.protocol_paragraph(on([At.follow_up(1)], SCORE, n_enrolled=600))
+    )
+    assert not on([At.follow_up(3)], SCORE, n_enrolled=600).notes
+
+
+def test_the_power_curve_follows_the_calendar():
+    line = cp.plot_power(on([At.follow_up(12)], OS)).lines[0]
+    for total, power in line.get_xydata()[::8]:
+        assert power == pytest.approx(
+            on([At.follow_up(12)], OS, n_enrolled=round(total)).achieved_power
+        )
+
+
+def test_with_no_effect_a_bound_on_the_effect_meets_more_events():
+    looks = cp.Looks(at=[1, 2], futility=cp.Futility(effect=[0.85]))
+    trial = on([At.time(14), At.time(30)], OS, n_enrolled=500, looks=looks)
+    z = -math.log(0.85) * math.sqrt(
+        events_by(14, 15, 500 / 30, [math.log(2) / 16] * 2) / 4
+    )
+    assert trial.stopping().by_analysis["futility"][1] == pytest.approx(norm.cdf(z))
+
+
 def timed(name, median, **changes):
     return cp.TimeToEvent(
         name,
@@ -370,6 +394,13 @@ REFUSALS = {
         [At.events("OS", 400), At.events("PFS", 400)], n_enrolled=600
     ),
     "out of order": lambda: on([At.events("OS", 500), At.follow_up(3)]),
+    "must stay below that": lambda: on([At.events("OS", 600)], OS, n_enrolled=600),
+    r"futility bounds of 'OS' stop 1\d\.\d% of the trials": lambda: on(
+        [At.events("OS", 100), At.target_power()],
+        OS,
+        n_enrolled=900,
+        looks=cp.Looks(at=[1, 2], futility=cp.Futility(z=[0.6])),
+    ),
     "needs n_enrolled": lambda: on([At.events("OS", 400)]),
     "must come before that look": lambda: on([At.fraction("OS", 0.8)], n_enrolled=600),
     "only the last analysis": lambda: cp.Calendar(30, [At.target_power(), At.time(40)]),

@@ -188,6 +188,19 @@ def test_every_stop_is_counted(rule, arms):
                 assert_allclose(result.marginal, won.mean(axis=0), atol=2.5e-3)
 
 
+def test_recycling_makes_up_for_the_other_endpoints_stops():
+    pair, given = z_endpoints([0.3, 0.32]), {"corr": 0.3, "looks": at_half(z=[1])}
+    trial = cp.design(pair, **given, recycle=True)
+    won, _, _ = run_by_hand(
+        trial, np.array([0.3, 0.32]) * math.sqrt(trial.n_control / 2), 1, 1
+    )
+    assert trial.achieved_power == pytest.approx(won.mean(axis=0).min(), abs=2e-3)
+    assert (
+        0.9 <= trial.achieved_power < 0.903
+        and trial.n_total > cp.design(pair, **given).n_total
+    )
+
+
 def test_a_power_that_another_can_stop_is_never_stated_alone():
     pair = z_endpoints([0.3, 0.32])
     looks = [at_half(z=[1]), cp.Looks([0.5, 1])]
@@ -197,7 +210,7 @@ def test_a_power_that_another_can_stop_is_never_stated_alone():
         math.floor(1000 * (known.outcomes().marginal[1] - known.outcomes().error)) / 10
     )
     for trial, words in (
-        (blind, f"at most {math.ceil(1000 * stop) / 10}% for E0"),
+        (blind, f"at most {math.ceil(1000 * stop) / 10}% from the bounds of E0"),
         (known, f"{whole}% for E1"),
     ):
         for text in " ".join(repr(trial).split()), cp.protocol_paragraph(trial):

@@ -20,7 +20,6 @@ HINTS = (
     "With a correlation, recycle=True gives those of the whole procedure. "
     "If the trial need not be sized for an endpoint, make it secondary.",
     "To use that formula, give formula='direct'.",
-    "To hold the endpoints' looks together, give them as calendar times.",
     "The default procedure, bonferroni, always does.",
     "If those who leave count until they do, treat them as censored instead (loss and "
     "loss_time), which needs fewer patients.",

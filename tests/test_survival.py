@@ -162,7 +162,8 @@ def test_times_line_up_by_time():
         and trial.notes == ()
     )
     assert (
-        "calendar times" in cp.design([early, late], looks=cp.Looks([0.5, 1])).notes[0]
+        "A Calendar would"
+        in cp.design([early, late], looks=cp.Looks([0.5, 1])).notes[0]
     )
 
 

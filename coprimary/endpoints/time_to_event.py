@@ -554,10 +554,8 @@ class TimeToEvent(Endpoint):
 
     def _date_of(self, count: int, control: Arm, treated: Arm) -> Floats:
         timeline = self._timeline(1)
-        # A trial that loses too many to reach its count ends when no more can come.
-        return np.minimum(
-            date_of_event((control, treated), timeline, count)[:, 0], timeline.longest
-        )
+        # Infinity, in a trial that loses too many patients to reach its count.
+        return date_of_event((control, treated), timeline, count)[:, 0]
 
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
         return ndtr(-self._sign * hazard_statistic(control, treated, self._null))

@@ -123,23 +123,50 @@ def with_beta_spent(
 _Found = TypeVar("_Found")
 
 
+def _finite_bounds(schedule: Schedule) -> Floats:
+    return np.array(
+        [plan.futility[j] for plan in schedule.plans for j in plan.futility_looks]
+    )
+
+
+def _with_finite_bounds(schedule: Schedule, bounds: Floats) -> Schedule:
+    each = iter(bounds.tolist())
+    plans = [
+        replace(
+            plan,
+            futility=tuple(next(each) if z > -np.inf else z for z in plan.futility),
+        )
+        for plan in schedule.plans
+    ]
+    return replace(schedule, plans=tuple(plans))
+
+
 def settled_futility(
     schedule: Schedule,
     solve: Callable[[Schedule], _Found],
     bounds_for: Callable[[_Found], Schedule],
+    slack: Callable[[_Found], float] = lambda found: 0,
 ) -> tuple[Schedule, _Found]:
-    """Return a schedule and its solution, such that each follows from the other."""
+    """Return a schedule and its solution, such that each follows from the other to within any `slack` in z."""
     if not any(plan.derives_futility for plan in schedule.plans):
         return schedule, solve(schedule)
+    last = None
     for _ in range(300):
         found = solve(schedule)
         before, schedule = schedule, bounds_for(found)
-        old, new = (
-            [z for plan in each.plans for z in plan.futility]
-            for each in (before, schedule)
-        )
-        if len(old) == len(new) and np.allclose(old, new, rtol=0, atol=1e-6):
+        old, new = _finite_bounds(before), _finite_bounds(schedule)
+        if len(old) != len(new):  # the first round had none
+            continue
+        move = new - old
+        if np.abs(move).max(initial=0) <= max(1e-6, slack(found)):
             return before, found
+        # Each move is about a fixed multiple of the last, so jump to where they lead: a secant step.
+        if last is not None and np.linalg.norm(move) < 0.9 * np.linalg.norm(last[1]):
+            change = move - last[1]
+            schedule = _with_finite_bounds(
+                schedule, new - (move @ change) / (change @ change) * (new - last[0])
+            )
+        last = new, move
     raise ValueError(
         "the futility bounds and the design did not settle on each other; make the bounds milder, or give them as z"
     )

@@ -6,7 +6,7 @@
 __all__ = ['JointWithLooks']
 
 # %% ../../nbs/source/interim/05_joint_power.ipynb #27e51bc2
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,6 +24,11 @@ from ..numerics.normal import Estimate, SobolStream, estimate_from
 from ..numerics.true_joint import TrueJoint
 
 # %% ../../nbs/source/interim/05_joint_power.ipynb #3c0947ee
+@lru_cache(maxsize=1)  # a search asks for the same ones again and again
+def _normals(dimension: int, count: int) -> Floats:
+    return np.asarray(ndtri(SobolStream(dimension).draw(count)).T)
+
+
 class JointWithLooks(TrueJoint):
     """The first-step chance that all endpoints cross (sign 1) or that any does (sign -1).
 
@@ -47,8 +52,9 @@ class JointWithLooks(TrueJoint):
     def _lines(self) -> tuple[Floats, Floats]:
         lines = Lines(self._schedule.correlation(self._corr))
         count = self._points if len(lines.direction) <= 40 else self._points // 4
-        return lines.direction, lines.head_starts(
-            ndtri(SobolStream(lines.dimension).draw(count)).T
+        # Column by column in memory, which is how they are read.
+        return lines.direction, np.asfortranarray(
+            lines.head_starts(_normals(lines.dimension, count))
         )
 
     def chance(self, root_n: float, levels: Floats) -> Estimate:
@@ -76,7 +82,7 @@ class JointWithLooks(TrueJoint):
         schedule = self._schedule
         at_once = at_once_times(schedule, waits) if self._at_once else None
         stops = Stops(schedule, floors / direction - head_starts, at_once)
-        won = np.full(stops.below.shape, np.inf)
+        won = np.full(stops.below.shape, np.inf, order="F")
         for analysis in range(schedule.count):
             for i, (plan, start) in enumerate(zip(schedule.plans, schedule.starts())):
                 if analysis in plan.analyses:

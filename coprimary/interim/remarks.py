@@ -62,6 +62,10 @@ def _on_spending(history: History, has_won: bool) -> list[str]:
         remarks.append(
             f"The look of {name} at {_analyses(history, [latest.look])} {why}, so it is the last, and spends all that is left of its level."
         )
+    elif latest.look not in history.plan.efficacy_looks:
+        remarks.append(
+            f"The look of {name} at {_analyses(history, [latest.look])} is for futility alone, so it cannot reject, and its looks go on."
+        )
     elif history.to_come and not has_won and history.so_far.fractions[-1] >= 1:
         remarks.append(
             f"The information of {name} has reached its planned maximum, but its spending times are fixed, so its looks go on."

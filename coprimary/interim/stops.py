@@ -25,7 +25,7 @@ class Stops:
     ) -> None:
         self._schedule, self._passes, self._at_once = schedule, passes, at_once
         self.below = np.full(
-            (len(passes), len(schedule.plans)), -np.inf
+            (len(passes), len(schedule.plans)), -np.inf, order="F"
         )  # a hypothesis's arm is stopped
         self.all_won = [np.full(len(passes), np.inf)]
         self._course: list[tuple[Floats, Floats]] = []
@@ -40,7 +40,7 @@ class Stops:
             )
             won = np.broadcast_to(every[:, None], won.shape)
         self.all_won.append(every)
-        self.below = self.below.copy()
+        self.below = self.below.copy(order="F")
         for i, (plan, start) in enumerate(
             zip(self._schedule.plans, self._schedule.starts())
         ):

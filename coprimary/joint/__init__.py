@@ -207,6 +207,8 @@ class Joint:
                 self.procedure.needs_all_at_once(self.schedule),
                 2**14 if is_rough else 2**18,
             )
+            if self.schedule.has_futility:  # then the size is found many times over
+                points //= 4
             return JointWithLooks(
                 self.schedule, self.curves, self.corr, self.sign, at_once, points
             )

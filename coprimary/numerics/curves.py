@@ -159,7 +159,8 @@ class BentCurve:
         root_n = rising_root(excess, guess, self.effect, self.least_root_n, largest)
         if root_n == largest:
             raise ValueError(
-                "no sample size gives an endpoint its target power at its level"
+                "no sample size gives an endpoint its target power at its level; a futility bound at a look where "
+                "little or no benefit is expected can cause this"
             )
         return root_n
 

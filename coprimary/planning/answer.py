@@ -223,10 +223,13 @@ class Forecast:
         )
         if not self.question.recycle:
             return first_step
+        whole = rule.whole_powers(self.outcomes(tolerance), leaders)
+        if (
+            self.question.schedule.has_futility
+        ):  # then another's stop may cost more than its alpha brings
+            return whole
         # Passing alpha on can only help, whatever the numerical error suggests.
-        return np.maximum(
-            first_step, rule.whole_powers(self.outcomes(tolerance), leaders)
-        )
+        return np.maximum(first_step, whole)
 
 
 def forecast_for(trial: Answer, question: Question | None = None) -> Forecast:

@@ -28,6 +28,7 @@ from ..hypotheses.contrast import check_nesting
 from ..joint import most_in_joint
 from ..layouts import Groups, Layout
 from ..looks import Looks, looks_of_each
+from .calendar import Calendar
 from .given_split import matched_graph, with_alphas
 from .placing import check_calendar
 from .question import Question
@@ -69,6 +70,24 @@ def _checked_targets(power: Any, alpha: float, hypotheses: Hypotheses) -> Floats
             raise ValueError(f"{error}. A secondary hypothesis has no target") from None
         raise
     return targets
+
+
+def _in_one_unit(hypotheses: Hypotheses, calendar: Any) -> Hypotheses:
+    """Give a calendar's unit of time to any time to event that names none."""
+    if not isinstance(calendar, Calendar):
+        return hypotheses
+    unit = next(
+        filter(
+            None, [calendar.unit, *(entry._time_unit for entry in hypotheses.entries)]
+        ),
+        None,
+    )
+    return Hypotheses(
+        tuple(
+            e._with(unit=unit) if e._counts_events and not e.unit else e
+            for e in hypotheses.entries
+        )
+    )
 
 
 def _checked_looks(
@@ -192,7 +211,7 @@ def _with_corr(question: Question, corr: Any) -> Question:
 # %% ../../nbs/source/planning/asking.ipynb #620b65fe
 def ask(endpoints: Any, **given: Any) -> Question:
     """Check the arguments of `design`, all of which must be given."""
-    hypotheses = checked_hypotheses(endpoints)
+    hypotheses = _in_one_unit(checked_hypotheses(endpoints), given["calendar"])
     names, roles, graph = hypotheses.labels, hypotheses.roles, given["graph"]
     looks = _checked_looks(given["looks"], hypotheses)
     groups = _checked_groups(given["layout"], hypotheses)

@@ -171,7 +171,12 @@ class Placement:
                         self.horizon,
                     ),
                 )
-            dates[analysis] = self._date_of(Trigger(i, value))
+            # The last half of an event is never expected, however long one waits.
+            is_reached = (
+                at.kind == "fraction"
+                or value <= self.information(i, self.horizon) - 0.5
+            )
+            dates[analysis] = self._date_of(Trigger(i, value)) if is_reached else np.inf
         return dates
 
     @cached_property
@@ -276,7 +281,7 @@ class Placement:
             if self._wanted[analysis] == np.inf:
                 most = self.information(self._position(at), self.horizon)
                 raise ValueError(
-                    f"analysis {analysis + 1}, {at}, is never reached: {patients}, {at.label!r} can expect at most {most:.1f} events"
+                    f"analysis {analysis + 1}, {at}, is never reached: {patients}, {at.label!r} can expect at most {most:.1f} events, and the count must stay below that"
                 )
         for analysis, (date, later) in enumerate(zip(self._wanted, self._wanted[1:])):
             if date >= later * (1 - 1e-9):

@@ -13,11 +13,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..foundations.checks import Floats
 from ..foundations.display import percent_down
 from ..graph import Graph
 from ..interim.futility import settled_futility, with_beta_spent
+from ..interim.look_curves import LookCurve
 from ..interim.schedule import Schedule
 from ..numerics.curves import rising_root
 from .answer import Forecast
@@ -74,6 +76,7 @@ def with_bounds(
     solver: Solver,
     root_n: float | None,
     at_size: float | None = None,
+    slack: Callable[[Found], float] = lambda found: 0,
 ) -> Found:
     """Solve a question whose curves do not depend on the size, with its futility bounds.
 
@@ -98,6 +101,7 @@ def with_bounds(
         lambda found: futility_for(
             question, found.levels, at_size or found.root_n**2, whole
         ),
+        slack,
     )[1]
 
 # %% ../../nbs/source/planning/settling.ipynb #d5a37dd7
@@ -120,8 +124,8 @@ def _search(
     most: float,
 ) -> Found:
     # A power from Sobol points sets the size only so closely.
-    is_sampled = question.recycle and (
-        len(question.names) > 2 or question.schedule.has_futility
+    is_sampled = (
+        question.needs_corr and len(question.names) > 2 - question.schedule.has_futility
     )
     margin, latest = (5e-4 if is_sampled else 1e-7), [question]
 
@@ -129,9 +133,17 @@ def _search(
     def solved(log_x: float) -> tuple[Found, float]:
         placed = place(latest[0], math.exp(log_x))
         assert placed.placement is not None
-        found = with_bounds(placed, solver, None, placed.placement.n_control)
+        n_control = placed.placement.n_control
+        # Far from the root, the futility bounds need not be exact.
+        found = with_bounds(
+            placed,
+            solver,
+            None,
+            n_control,
+            lambda found: 0.1 * abs(math.log(n_control / found.root_n**2)),
+        )
         latest[0] = found.question  # its futility bounds are a close guess for the next
-        return found, placed.placement.n_control
+        return found, n_control
 
     def excess(log_x: float) -> float:
         found, n_control = solved(log_x)
@@ -181,10 +193,22 @@ def nearest_to(error: Unreachable, solver: Solver) -> ValueError:
     assert placement is not None
     best = with_bounds(question, solver, math.sqrt(placement.n_control))
     power = percent_down(Forecast(*best).powers_meant(1e-3).min())
-    if question.size_is_given:
+    stops = [
+        (float(curve.exits(best.root_n, ndtri(best.levels[[i]]))[1].sum()), i)
+        for i, curve in enumerate(best.sizing.curves.bent)
+        if isinstance(curve, LookCurve) and curve.plan.futility_looks
+    ]
+    chance, i = max(stops, default=(0, 0))
+    if chance > 0.9 * (1 - question.targets[question.leaders].max()):
+        why = (
+            f"the futility bounds of {question.names[i]!r} stop {chance:.1%} of the trials even with the assumed effect, and the power is {power}. "
+            "Lower the bounds, or hold their looks later"
+        )
+    elif question.size_is_given:
         needed = sum(question.groups.sizes(error.found.root_n**2, question.dropout))
-        why = f"however late the last analysis, {question.n_enrolled} patients give a power of {power}. Even then, about {needed} would be needed"
-    elif placement.n_control < 0.99 * _MOST_CONTROLS:
+        why = f"however late the last analysis, {question.n_enrolled} patients give a power of {power}"
+        why += "" if stops else f". Even then, about {needed} would be needed"
+    elif most_controls(question) < _MOST_CONTROLS:
         why = (
             f"by time {placement.dates[-1]:g} at most {placement.n_enrolled:.0f} patients can be enrolled, and they give a power of {power}. "
             "Recruit faster, or hold the last analysis later"

@@ -74,16 +74,15 @@ def recycled_root_n(
     if excess(low) >= 0:
         return low
 
-    # The first step alone suffices at its own size, so that is a ceiling.
-    ceiling = (
-        rule.root_n(claims, levels) if rule.can_reach_target(levels) else 1e3 * low
-    )
+    # The first step alone suffices at its own size, unless another hypothesis can stop the trial.
+    has_ceiling = rule.can_reach_target(levels) and not question.schedule.has_futility
+    ceiling = rule.root_n(claims, levels) if has_ceiling else 1e3 * low
     while low < ceiling:
         high = min(1.15 * low, ceiling)
         if excess(high) >= 0:
             return float(brentq(excess, low, high, rtol=1e-9))
         low = high
-    if rule.can_reach_target(levels):
+    if has_ceiling:
         return ceiling
     raise ValueError("power is too close to 1 to be reached with this graph")
 

@@ -19,7 +19,7 @@ from coprimary.result.dates import (
     trigger_in_words,
 )
 from ..result.stopping import stopping_for_show
-from ..result.wording import RECOMPUTED, has_first_step, sidedness
+from ..result.wording import has_first_step, recomputed, sidedness
 
 # %% ../../nbs/source/protocol/looks.ipynb #78bd8612
 def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
@@ -52,10 +52,12 @@ def _futility_bounds(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
         each.append(f"{bound} at analysis {row['analysis']}")
     if not each:
         return []
-    sentences = [f"Its futility bound is {joined(each)}."]
+    sentences = [
+        f"Its futility {'bound is' if len(each) == 1 else 'bounds are'} {joined(each)}."
+    ]
     if plan.beta_spending:
         sentences.append(
-            f"That comes from spending beta by {spending_in_words(*plan.beta_spending)}, for a power of "
+            f"For this, beta is spent by {spending_in_words(*plan.beta_spending)}, for a power of "
             f"{percent(trial.question.targets[i])} at its initial level."
         )
     return sentences
@@ -69,6 +71,15 @@ def _futility_sentences(trial: Design) -> list[str]:
     sentences = [
         "The futility bounds are not binding: the efficacy bounds and the error rate ignore them, and the power assumes that they are obeyed."
     ]
+    plans = question.schedule.plans
+    if any(plan.futility_looks and not plan.futility_effects for plan in plans):
+        sentences.append(
+            "A positive z favours treatment, and a futility bound on z stays as planned whatever information is observed."
+        )
+    if any(plan.futility_effects for plan in plans):
+        sentences.append(
+            "A positive z favours treatment. A futility bound on the effect keeps that effect, so its z moves with the information observed."
+        )
     if len(trial.names) > 1:
         what = (
             "its arm, which then passes on no more alpha"
@@ -191,14 +202,17 @@ def _spending_sentences(trial: Design) -> list[str]:
         return []
     roles = trial.question.roles
     sentences = [
-        RECOMPUTED,
+        recomputed(trial),
         f"A level is the total for all of {roles.a_noun}'s looks: each p-value is compared with the nominal bound of its look, and not with the level.",
         f"A look that is not held spends no alpha, and {roles.a_noun}'s last look spends all that is left of its level.",
     ]
+    has_futility_alone = any(
+        len(plan.efficacy_looks) < len(plan) for plan in plans.values()
+    )
     if free:
         subject = f"For {joined(free)}, a" if fixed else "A"
         sentences.append(
-            f"{subject} look that reaches the planned final information becomes that {roles.noun}'s last."
+            f"{subject} look{' for efficacy' * has_futility_alone} that reaches the planned final information becomes that {roles.noun}'s last."
         )
     if fixed:
         sentences.append(

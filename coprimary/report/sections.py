@@ -42,13 +42,13 @@ from ..result.summary import overview
 from coprimary.result.wording import (
     FUTILITY_HEADING,
     OWN_BOUNDS,
-    RECOMPUTED,
     bounds_columns,
     dropout_stated,
     effect_scales,
     effect_text,
     futility_columns,
     others_can_stop,
+    recomputed,
     sidedness,
 )
 from ..rules import RULES
@@ -280,7 +280,7 @@ def analyses(trial: Design) -> str:
     )
     return (
         table(
-            f"{caption} {meaning} {RECOMPUTED}",
+            f"{caption} {meaning} {recomputed(trial)}",
             bounds_columns(bounds, roles.noun, with_levels=True),
         )
         + drawn
@@ -291,7 +291,12 @@ def analyses(trial: Design) -> str:
 def power(trial: Design) -> str:
     """Return power against size, and the effects that can be detected."""
     caption = "Power against the number of evaluable patients, with the levels as designed. The dot is this design."
-    if trial.events:
+    if trial.calendar:
+        caption += " The recruitment and the analyses are laid out afresh for each size"
+        caption += (
+            ", with the last date as designed." if trial.calendar._solves_date else "."
+        )
+    elif trial.events:
         caption += " The events are taken to grow in step with the patients."
     effects, roles = detectable_effects(trial), trial.question.roles
     columns = {

@@ -48,7 +48,10 @@ def planned_information(trial: Answer, i: int) -> list[int]:
         return [round_up(fraction * events * (1 - 1e-9)) for fraction in fractions]
     size = contrasts_of(trial)[i].size(trial.n_control)
     return [
-        sum(trial.layout._whole(t * n) for n in (size.n_control, size.n_treatment))
+        sum(
+            trial.layout._whole(round(t * n, 8))
+            for n in (size.n_control, size.n_treatment)
+        )
         for t in fractions
     ]
 

@@ -236,13 +236,13 @@ def _on_futility(trial: Answer) -> list[Caution]:
         ]
     stops = first_bounds(trial).groupby("endpoint", sort=False)["futility"].last()
     chances = [
-        f"{math.ceil(1000 * stops[name]) / 10:.1f}% for {name}"
+        f"{math.ceil(1000 * stops[name]) / 10:.1f}% from the bounds of {name}"
         for name, plan in zip(trial.names, question.schedule.plans)
         if plan.futility_looks
     ]
     return [
         Caution.of(
-            f"{fact} With the assumed effects, the chance of such a stop is at most {joined(chances)}.",
+            f"{fact} With the assumed effects, the chance of a stop is at most {joined(chances)}, and the others can lose that much power.",
             ""
             if question.knows_corr
             else "Give corr for the power that counts every stop, and for the chance of stopping at each analysis.",
@@ -267,6 +267,22 @@ def _on_calendar(trial: Answer) -> list[Caution]:
                 f"{trial.n_enrolled} patients are enrolled, so the others add nothing to the power."
             )
         )
+    for contrast, plan in zip(contrasts_of(trial), placement.plans):
+        size, known = contrast.size(trial.n_control), contrast.endpoint._known
+        counted = size.n_control + size.n_treatment
+        if (
+            plan.analyses[-1] == len(placement.dates) - 1
+            and known
+            and counted / known - counted >= 1
+            and not cautions
+        ):
+            cautions.append(
+                Caution.of(
+                    f"at the last analysis only {counted:.0f} of the {counted / known:.0f} evaluable patients have an outcome for "
+                    f"{contrast.endpoint._label}, and its power counts only those.",
+                    "A later last analysis would count them all.",
+                )
+            )
     at_once = [
         e._label
         for e in trial.endpoints

@@ -6,7 +6,7 @@
 __all__ = ['Stopping', 'stopping_of', 'stopping_for_show']
 
 # %% ../../nbs/source/result/stopping.ipynb #59e9f74a
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -112,13 +112,32 @@ def _averages(
     return averages
 
 
+def _with_moved_bounds(question: Question, scale: float) -> Question:
+    """Return the question with each bound on the effect as z, at the events that scaled effects would bring."""
+    placement, plans = question.placement, list(question.schedule.plans)
+    if placement is None or scale == 1:
+        return question
+    dates = placement.dates_under(scale)
+    for i, plan in enumerate(plans):
+        if plan.futility_effects:
+            gains = [
+                placement.information(i, dates[at], scale) / placement.table[at, i]
+                for at in plan.analyses
+            ]
+            plans[i] = replace(
+                plan,
+                futility=tuple(np.multiply(plan.futility, np.sqrt(gains)).tolist()),
+            )
+    return question.with_futility(replace(question.schedule, plans=tuple(plans)))
+
+
 def _notes(trial: Answer) -> tuple[str, ...]:
     roles = trial.question.roles
     subject = "An arm" if len(roles.arm_names) > 1 else "The trial"
     notes = []
     if len(trial.names) > 1:
         notes.append(
-            f"{subject} is taken to stop for efficacy once every {roles.noun} of it that has a later look has been rejected."
+            f"{subject} is taken to stop for efficacy once all its {roles.nouns} that have a later look have been rejected."
         )
     if len(roles.arm_names) > 1:
         notes.append(
@@ -127,6 +146,12 @@ def _notes(trial: Answer) -> tuple[str, ...]:
     if course(trial, 1)[0] is None and course(trial, 1)[1] is not None:
         notes.append(
             "The expected patients leave out any who are enrolled while an analysis waits for its data."
+        )
+    if (placement := trial.question.placement) and not np.diff(
+        placement.dates_under(0)
+    ).all():
+        notes.append(
+            "With no effect, an analysis that waits for events would fall due before the one ahead of it. It is taken to wait for that one."
         )
     return tuple(notes)
 
@@ -145,7 +170,8 @@ def stopping_of(trial: Answer, question: Question, tolerance: float) -> Stopping
     levels = question.procedure.level_table(trial.graph, trial.alpha / trial.sides)
     rows, expected, errors = [], {}, []
     for effects, scale in ("assumed", 1), ("none", 0):
-        sizing = as_designed.with_scales(
+        held = replace(as_designed, question=_with_moved_bounds(question, scale))
+        sizing = held.with_scales(
             trial.n_control, dict.fromkeys(trial.names, scale)
         ).sizing
         statistics = Statistics(

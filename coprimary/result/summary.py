@@ -8,6 +8,7 @@ __all__ = ['saving', 'cost_of_looks', 'Overview', 'overview', 'summarise']
 # %% ../../nbs/source/result/summary.ipynb #19357ce2
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,6 @@ from .dates import calendar_columns, recruitment_in_words, time_in_words
 from .stopping import stopping_for_show
 from coprimary.result.wording import (
     FUTILITY_HEADING,
-    RECOMPUTED,
     at_most,
     benefits,
     bounds_columns,
@@ -47,6 +47,7 @@ from coprimary.result.wording import (
     power_stated,
     powers_meant,
     printed_levels,
+    recomputed,
     rounded_down,
     sidedness,
     split_is_borrowed,
@@ -259,6 +260,9 @@ def _leaves_out_a_gain(trial: Answer) -> bool:
     )
 
 
+@lru_cache(
+    maxsize=4
+)  # it may solve other designs, and a notebook asks for text and for HTML
 def overview(trial: Answer) -> Overview:
     """Return a design's size, power and levels, in words that can be filed."""
     meant = powers_meant(trial)
@@ -281,6 +285,7 @@ def overview(trial: Answer) -> Overview:
 def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     """Return what a design prints, which includes hints for whoever is at the keyboard."""
     title, power, sizes, columns, remarks = overview(trial)
+    remarks = list(remarks)
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if (
@@ -301,7 +306,11 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         heading = (
             f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
         )
-        bounds, roles, below = opening_bounds(trial), trial.question.roles, [RECOMPUTED]
+        bounds, roles, below = (
+            opening_bounds(trial),
+            trial.question.roles,
+            [recomputed(trial)],
+        )
         if len(set(bounds["endpoint"])) < len(trial.names):
             below.append(
                 f"For the bounds of the secondary {roles.nouns}, use Design.boundaries or the report."

@@ -56,7 +56,7 @@ class Simulation(Result):
         The hypotheses, those made true for the error, the trials in each of the two runs, and the seed.
     dates : pandas.DataFrame
         With a calendar, a row per analysis: its `expected` date, and the `5%`, `median` and `95%`
-        points of its date in the trials for power, were none to stop early.
+        points of its date in the trials for power, were none to stop early. A count that is never reached has an infinite date.
     notes : tuple of str
         How the patients were drawn, what the correlation means, and what the shares do not.
     """
@@ -243,7 +243,9 @@ def simulate(
 
     dates = None
     if question.placement:
-        spread = np.quantile(np.vstack(for_power.dates), [0.05, 0.5, 0.95], axis=0)
+        spread = np.quantile(
+            np.vstack(for_power.dates), [0.05, 0.5, 0.95], axis=0, method="nearest"
+        )
         dates = np.column_stack([question.placement.dates, *spread])
     shares = counts / trials
     errors = np.sqrt(shares * (1 - shares) / trials)

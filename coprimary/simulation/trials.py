@@ -97,9 +97,14 @@ class Trials:
     def notes(self) -> list[str]:
         """What the endpoints have to say of how their entries are drawn together."""
         if self._trial.calendar:  # then all the entries are analysed on its dates
-            return [
+            notes = [
                 "Recruitment takes its planned time in every trial. Each trial sets off its analyses by its own events, and uses the planned bounds."
             ]
+            if never := float(np.mean(np.vstack(self.dates)[:, -1] == np.inf)):
+                notes.append(
+                    f"In {never:.1%} of the trials a count of events was never reached, and the analysis was held once no more could come."
+                )
+            return notes
         each = [
             _entries_of(name, self._contrasts)
             for name in self._trial.question.hypotheses.endpoint_names
@@ -164,6 +169,7 @@ class Trials:
     ) -> list[Floats]:
         dates = self._dates(placement, pairs)
         self.dates.append(dates)
+        dates = np.minimum(dates, max(placement.horizon, placement.dates[-1]))
         return [
             np.column_stack(
                 [
