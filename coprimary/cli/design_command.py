@@ -8,10 +8,18 @@ __all__ = ['DESIGN']
 # %% ../../nbs/source/cli/design_command.ipynb #f2f9ac0b
 import argparse
 import os
+import re
 import warnings
 from typing import Any
 
 from .agreement import agreed
+from coprimary.cli.calendar_flags import (
+    TARGET_POWER,
+    calendar_of,
+    in_flags,
+    time_unit,
+    typed_analyses,
+)
 from coprimary.cli.flags import (
     CORR_HELP,
     BadValue,
@@ -27,7 +35,7 @@ from coprimary.cli.flags import (
     share,
 )
 from ..files.graph_file import read_graph
-from ..files.meanings import ARMS, LOOKS, TIMELINE, is_among
+from ..files.meanings import ARMS, FUTILITY, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
 from ..files.settings import Entry
 from ..files.sheets.cells import as_cell, tidy
@@ -127,7 +135,7 @@ def _typed(args: argparse.Namespace, hypotheses: Hypotheses) -> dict[str, Any]:
 def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
     """Return the flags that fill in rows of the table, as if they were its cells."""
     entries = {}
-    for column in (*TIMELINE, *LOOKS):
+    for column in (*TIMELINE, *LOOKS, *FUTILITY):
         typed = getattr(args, column)
         if typed is not None:
             text = typed if isinstance(typed, str) else " ".join(typed)
@@ -140,6 +148,21 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
     endpoints, findings = reading.endpoints, reading.settings.findings
     hypotheses = Hypotheses(tuple(endpoints))
     options = agreed(reading.settings, _typed(args, hypotheses))
+    options["calendar"] = calendar_of(args, reading)
+    if (
+        args.futility_effect
+        and len(
+            {
+                type(e)
+                for e in endpoints
+                if e._label in reading.looks and reading.looks[e._label].futility
+            }
+        )
+        > 1
+    ):
+        raise ValueError(
+            "--futility-effect is one scale for rows of different types; give each its own in a column called futility_effect"
+        )
     findings.warn()
     allocation = options.pop("allocation", 1)
     is_crossover = options.pop("layout", None) == "crossover"
@@ -194,11 +217,18 @@ def _find_file(args: argparse.Namespace) -> None:
         args.looks,
         args.look_times,
         args.spending_times,
+        args.recruitment,
+        args.analyses,
+        args.futility_z,
+        args.futility_effect,
+        args.futility_only,
     ]
     for values in [*(words for words in args.ratio or [] if len(words) > 1), *lists]:
         if args.file is None and values:
             last = values[-1]
-            is_value = as_cell(last).is_numeric or "=" in last
+            is_value = (
+                as_cell(last).is_numeric or "=" in last or re.match(TARGET_POWER, last)
+            )
             if os.path.exists(last) or last == "-" or not is_value:
                 args.file = values.pop()
     if args.file is None:
@@ -218,8 +248,17 @@ def _inputs(reading: Reading, args: argparse.Namespace) -> str:
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
     _check_outputs(args)
-    reading = read_table(args.file, args.sheet, args.encoding, _for_rows(args))
-    trial = _design(reading, args)
+    n_analyses = len(typed_analyses(args))
+    reading = read_table(
+        args.file,
+        args.sheet,
+        args.encoding,
+        _for_rows(args),
+        n_analyses,
+        args.time_unit,
+    )
+    with in_flags(n_analyses > 0):
+        trial = _design(reading, args)
     text = _text(trial, reading, args)
     if args.report is not None:
         write_report(
@@ -286,6 +325,66 @@ def _add_interim_flags(parser: argparse.ArgumentParser) -> None:
         "--look-back",
         action="store_true",
         help="let an endpoint's earlier looks count once alpha is passed to it",
+    )
+
+
+def _add_calendar_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "calendar",
+        "One recruitment and one list of analyses for all rows, in place of accrual, follow-up\nand looks. A column called tested_at says at which analyses each row is tested.",
+    ).add_argument
+    add(
+        "--recruitment",
+        action="extend",
+        nargs="+",
+        metavar="RATE",
+        help="patients per unit of time in all arms: one rate, or START=RATE pairs such as 0=10 6=35",
+    )
+    add(
+        "--analyses",
+        action="extend",
+        nargs="+",
+        metavar="WHEN",
+        help="what sets off each analysis, in order: PFS=450 (events), OS=80%% (of the information at its last look), "
+        "time=24 or month=24 (from the start), follow-up=12 (after the last patient enters), or target-power. "
+        "Without --n-enrolled, the last must be a time or a follow-up",
+    )
+    add(
+        "--time-unit",
+        type=time_unit,
+        metavar="UNIT",
+        help="the calendar's unit, such as months (default: that of the time-to-event rows)",
+    )
+
+
+def _add_futility_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "futility",
+        "Non-binding bounds for every row with an interim look; give one of the first three.\nFor bounds that differ, use columns of the same names.",
+    ).add_argument
+    add(
+        "--futility-z",
+        nargs="+",
+        metavar="Z",
+        help="a bound for each look but the last, with - for none; positive is a benefit",
+    )
+    add(
+        "--futility-effect",
+        nargs="+",
+        metavar="EFFECT",
+        help="the same as observed effects, such as hazard ratios of 1 0.9",
+    )
+    add(
+        "--beta-spending",
+        metavar="NAME",
+        help="a function to spend beta by, named as for --spending",
+    )
+    add("--beta-spending-parameter", metavar="X", help="that function's parameter")
+    add(
+        "--futility-only",
+        nargs="+",
+        metavar="N",
+        help="the analyses, from 1, that are for futility alone and spend no alpha",
     )
 
 
@@ -401,6 +500,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     only("--json", action="store_true", help="print JSON instead")
     _add_timeline_flags(parser)
     _add_interim_flags(parser)
+    _add_calendar_flags(parser)
+    _add_futility_flags(parser)
 
 
 DESIGN = Command(
@@ -412,6 +513,7 @@ DESIGN = Command(
     "  binary                    p_control, p_treatment\n"
     "  time_to_event             hazard_ratio, and p_event\n"
     "                            or median_control, accrual, follow_up\n"
+    "                            or, with a calendar, median_control alone\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
     "Add margin and better (higher or lower) for non-inferiority, or lower_limit and\n"
     "upper_limit for equivalence. superiority_margin is a benefit that must be exceeded,\n"
@@ -424,6 +526,8 @@ DESIGN = Command(
     "start from.\n\n"
     "examples: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1\n"
     "          coprimary design doses.csv --ratio low=1 high=2 --procedure parametric\n"
+    "          coprimary design oncology_calendar.csv --recruitment 35 \\\n"
+    "              --analyses PFS=70% OS=75% follow-up=22\n"
     '          coprimary design subgroup.csv --alphas "OS (positive)=0.015"',
     _add_flags,
     _run,

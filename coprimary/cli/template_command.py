@@ -53,7 +53,7 @@ def _run(args: argparse.Namespace) -> str:
             f"Put yours in their place, and run: coprimary design {shlex.quote(args.file)}"
         )
     lines = [
-        f"Wrote {args.file}, with a row for each test that the design has planned.",
+        f"Wrote {args.file}, with a row for each look that the design has planned.",
         *how_to_fill(blank_histories(trial), trial.sides, trial.question.hypotheses),
     ]
     command = f"coprimary test --design {shlex.join([args.design, args.file])}"

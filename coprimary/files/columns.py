@@ -16,6 +16,7 @@ from coprimary.files.meanings import (
     ARMS,
     DESCRIPTIONS,
     DOUBTFUL,
+    LOOKS_BY_ROW,
     NOT_PRIMARY,
     ONCE_UNKNOWN,
     PLACES,
@@ -242,6 +243,33 @@ def _headed_columns(
     return _with_places(dict(sorted(columns.items())), cells)
 
 
+def _for_calendar(
+    column: Column, on_calendar: bool, place: str, findings: Findings
+) -> Column:
+    """Return a column that counts in a trial with a calendar, but may only describe in another."""
+    assessed = re.fullmatch(r"(?i)assessed[ _.-]?at(.*)", column.label)
+    meaning, unit, _ = header_of(column.label)
+    if assessed and meaning == "timepoint":
+        meaning, unit = "assessed_at", assessed[1].strip(" _.,:*()[]")
+    if meaning not in ("assessed_at", *LOOKS_BY_ROW) or column.meaning in (
+        meaning,
+        "taken_out",
+    ):
+        return column
+    if on_calendar:
+        return Column(column.label, meaning, unit)
+    if meaning != "assessed_at":
+        findings.caution(
+            place, f"nothing here can be read as {meaning}, so it was not used"
+        )
+    elif column.label.startswith(meaning):
+        findings.caution(
+            place,
+            "this was not used; it counts with --recruitment and --analyses, or beside a column tested_at",
+        )
+    return column
+
+
 def tell(column: Column, position: int, findings: Findings) -> None:
     """Add to the account how a header that is not ours was taken."""
     label = repr(column.label) if column.label else f"column {position}"
@@ -291,12 +319,23 @@ def _checked(
     return column
 
 
-def read_columns(table: Table, findings: Findings) -> dict[int, Column]:
+def read_columns(
+    table: Table, findings: Findings, on_calendar: bool = False
+) -> dict[int, Column]:
     """Return the meaning of each column, by its position."""
     sheet = table.sheet
     header = _with_row_names(table, list(table.body.values()))
     cells = _cells_by_column(table, header)
     headed = _headed_columns(header, cells)
+    on_calendar |= any(c.meaning == "tested_at" and cells[i] for i, c in headed.items())
+    for i, column in headed.items():
+        if cells[i]:
+            headed[i] = _for_calendar(
+                column,
+                on_calendar,
+                sheet.place(table.header_row, column.label),
+                findings,
+            )
     filled = {i: column.meaning for i, column in headed.items() if cells[i]}
     columns = {}
     for position, column in headed.items():

@@ -17,6 +17,7 @@ from coprimary.files.meanings import (
     DESCRIPTIONS,
     DOUBTFUL,
     LOOKS,
+    LOOKS_BY_ROW,
     SETTINGS,
     all_arguments,
     assumptions,
@@ -58,14 +59,14 @@ def _words(text: str) -> list[str]:
 def _index(kinds: _Kinds) -> dict[str, str]:
     """Return the meaning of each spelling. It is built again if a type is registered."""
     table = {entry: phrases(entry) for entry in DOUBTFUL}
-    for part in DESCRIPTIONS, SETTINGS, LOOKS, ABOUT_THE_ROW:
+    for part in DESCRIPTIONS, SETTINGS, LOOKS, LOOKS_BY_ROW, ABOUT_THE_ROW:
         table |= {name: [name, *phrases(entry)] for name, entry in part.items()}
     table |= {name: [name, *others] for name, others in assumptions().items()}
     index = {}
     for meaning, names in table.items():
         for words in map(_words, names):
             index[" ".join(sorted(words))] = index["".join(words)] = meaning
-    return index | {squashed(name): name for name in all_arguments()}
+    return index | {squashed(name): name for name in all_arguments() if name in table}
 
 
 def _meaning(text: str, kinds: _Kinds) -> str | None:

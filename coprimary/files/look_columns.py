@@ -6,29 +6,96 @@
 __all__ = ['read_looks']
 
 # %% ../../nbs/source/files/17_look_columns.ipynb #78b5436e
+import re
 from typing import Any
 
-from .meanings import word_for
+from .meanings import FUTILITY, word_for
 from .settings import Entry
 from .sheets.cells import POINT, Cell, items_in, share_in
 from .sheets.grid import Findings
+from ..interim.futility import Futility
 from ..looks import Looks
 
 # %% ../../nbs/source/files/17_look_columns.ipynb #1d47c9ef
-_ARGUMENT_FOR = {"looks": "fractions", "spending_parameter": "parameter"}
+_ARGUMENT_FOR = {
+    "looks": "fractions",
+    "spending_parameter": "parameter",
+    "tested_at": "at",
+}
+_BOUNDS = {"futility_z": "z", "futility_effect": "effect", "beta_spending": "spending"}
+
+
+def _analyses(column: str, text: str) -> list[int]:
+    items = items_in(text)
+    if not all(re.fullmatch(r"[1-9]\d*(\.0+)?", item) for item in items):
+        raise ValueError(
+            f"{column} takes the numbers of analyses, from 1, such as 1; 2; got {text!r}"
+        )
+    numbers = [int(float(item)) for item in items]
+    if not numbers or numbers != sorted(set(numbers)):
+        raise ValueError(
+            f"{column} must name each analysis once, in order; got {text!r}"
+        )
+    return numbers
+
+
+def _bounds(column: str, entry: Entry, marks: frozenset[str]) -> list[float | None]:
+    text = entry.cell.text.replace("−", "-")
+    if entry.unit or "%" in text:
+        raise ValueError(
+            f"{column} takes plain numbers, with no unit or per cent sign; got {f'{text} {entry.unit}'.strip()!r}"
+        )
+    items = [text] if re.fullmatch(r"-?\d,\d+", text) else items_in(text)
+    return [
+        None if item.is_blank else share_in(item, marks) for item in map(Cell, items)
+    ]
 
 
 def _option(column: str, entry: Entry, marks: frozenset[str]) -> Any:
     entry.cell.check()
-    if column == "spending":
-        return word_for(column, entry.cell.text) or entry.cell.text
-    if column == "spending_parameter":
+    if column in ("spending", "beta_spending"):
+        return word_for("spending", entry.cell.text) or entry.cell.text
+    if column in ("spending_parameter", "beta_spending_parameter"):
         return share_in(entry.cell, marks)
+    if column in ("tested_at", "futility_only"):
+        return _analyses(column, entry.cell.text)
+    if column in _BOUNDS:
+        return _bounds(column, entry, marks)
     shares = []
     for item in map(Cell, items_in(entry.cell.text)):
         with_unit = item if item.text.endswith("%") else Cell(item.text + entry.unit)
         shares.append(None if item.is_blank else share_in(with_unit, marks))
     return shares
+
+
+def _futility(given: dict[str, Any], analyses: list[int]) -> dict[str, Any]:
+    """Return the arguments of `Looks` for futility, in a row that is tested at these analyses."""
+    ways, interims = [column for column in _BOUNDS if column in given], analyses[:-1]
+    parameter, alone = given.get("beta_spending_parameter"), given.get("futility_only")
+    if len(ways) != 1:
+        raise ValueError(
+            "futility needs just one of futility_z, futility_effect and beta_spending"
+        )
+    way = ways[0]
+    if not interims:
+        raise ValueError(
+            "futility needs an interim look, and this row is tested only once"
+        )
+    if way != "beta_spending" and parameter is not None:
+        raise ValueError("beta_spending_parameter goes with beta_spending")
+    if way != "beta_spending" and len(given[way]) != len(interims):
+        raise ValueError(
+            f"{way} needs a value for each look but the last, with - for no bound; a row with {len(analyses)} "
+            f"looks needs {len(interims)}, and this has {len(given[way])}"
+        )
+    if not set(alone or []) <= set(interims):
+        raise ValueError(
+            f"futility_only must be among the row's interim analyses, {interims}; got {alone}"
+        )
+    return {
+        "futility": Futility(**{_BOUNDS[way]: given[way]}, parameter=parameter),
+        "efficacy": alone and [analysis not in alone for analysis in analyses],
+    }
 
 
 def read_looks(
@@ -58,6 +125,22 @@ def read_looks(
                 )
     if len(findings.problems) > before:
         return None
+    given = {column: options.pop(column) for column in FUTILITY if column in options}
+    looks = None
     with findings.at(entries[0][1].place):
-        return Looks(**options)
+        if "at" in options and options.keys() & {"fractions", "times"}:
+            raise ValueError(
+                "with a calendar, give tested_at in place of looks and look_times; --analyses says when each analysis is"
+            )
+        looks = Looks(**options)
+    if looks is None or not given:
+        return looks
+    analyses = list(
+        looks.at
+        or [i for i, when in enumerate(looks.fractions or times or [], start=1) if when]
+    )
+    if len(analyses) == 1 and all(first[column].is_flag for column in given):
+        return looks
+    with findings.at(first[next(iter(given))].place):
+        return Looks(**options, **_futility(given, analyses))
     return None

@@ -16,6 +16,7 @@ import pandas as pd
 from ..endpoints import Endpoint
 from .body import cell_for, sort_rows
 from .columns import Column, read_columns, tell
+from .conversion import calendar_time
 from coprimary.files.finding import (
     MOST_ENDPOINTS,
     Table,
@@ -24,7 +25,13 @@ from coprimary.files.finding import (
     tables_on,
 )
 from .headers import header_of
-from .meanings import LOOKS, PLACES, SETTINGS, is_among
+from coprimary.files.meanings import (
+    FUTILITY,
+    LOOKS,
+    PLACES,
+    SETTINGS,
+    is_among,
+)
 from .places import Place, read_places
 from .remarks import check_plan_in_remarks
 from .rows import RowReader
@@ -40,6 +47,7 @@ from .sheets import read_sheets, sheet_of
 from coprimary.files.sheets.cells import (
     FOOTNOTE_MARKS,
     RAISED_DIGITS,
+    Cell,
     decimal_marks,
 )
 from .sheets.grid import Findings, Row, Sheet
@@ -60,6 +68,7 @@ class Reading:
     settings: Settings
     looks: dict[str, Looks]
     extent: str
+    time_unit: str | None  # of the calendar, if there is one
 
 
 def _table_of(frame: pd.DataFrame) -> Table:
@@ -263,7 +272,13 @@ def _check_shared(reader: RowReader) -> None:
     for column, entry in reader.settings.shared:
         units = reader.shared_with.get(entry, set())
         has_unit = column == "loss" or entry.unit or periods_in(entry.cell.text)
-        is_taken = bool(units or column == "unit" or (column in LOOKS and reader.looks))
+        is_taken = bool(
+            units
+            or column == "unit"
+            or (column in (*LOOKS, "tested_at") and reader.looks)
+        )
+        if column in FUTILITY:
+            is_taken = any(looks.futility for looks in reader.looks.values())
         if len(units - {None}) > 1 and not has_unit:
             findings.refuse(
                 entry.place,
@@ -273,6 +288,8 @@ def _check_shared(reader: RowReader) -> None:
             needs = (
                 "looks"
                 if column in LOOKS
+                else "an interim look, from --looks, --look-times or --analyses"
+                if column in FUTILITY
                 else "a time-to-event row with a median_control"
             )
             findings.refuse(entry.place, f"this needs {needs}")
@@ -297,6 +314,50 @@ def _check_calendar(endpoints: list[Endpoint], reader: RowReader) -> None:
         )
 
 
+def _share_analyses(reader: RowReader, rows: dict[int, Row], count: int) -> None:
+    """Test every row at all of a calendar's analyses, if the table has options for looks but no `tested_at`."""
+    given = {column for column, _ in reader.settings.shared} | {
+        c.meaning
+        for i, c in reader.columns.items()
+        if any(not row.get(i, Cell()).is_blank for row in rows.values())
+    }
+    if count and "tested_at" not in given and given & {*LOOKS, *FUTILITY}:
+        every = Cell("; ".join(map(str, range(1, count + 1))))
+        reader.settings.shared.append(
+            ("tested_at", Entry(every, "--analyses", is_flag=True))
+        )
+
+
+def _with_delay(
+    reader: RowReader,
+    endpoint: Endpoint,
+    entry: Entry,
+    unit: str | None,
+    on_calendar: bool,
+) -> Endpoint:
+    """Return an endpoint with its `assessed_at`, which is in the calendar's unit and not the row's."""
+    if entry.cell.is_blank:
+        if on_calendar and not endpoint._counts_events:
+            reader.findings.caution(
+                entry.place,
+                f"{endpoint._label!r} was taken as known on the day of entry; say how long after, or write 0",
+            )
+        return endpoint
+    with reader.findings.at(entry.place):
+        time = calendar_time(entry, unit, reader.marks, reader.findings)
+        is_bare = not (entry.unit or periods_in(entry.cell.text))
+        if (
+            time
+            and is_bare
+            and periods_in(endpoint.unit or "") not in ([], periods_in(unit or ""))
+        ):
+            raise ValueError(
+                f"this may be in the row's {endpoint.unit} or in the calendar's unit; write its unit beside it"
+            )
+        return replace(endpoint, assessed_at=time)
+    return endpoint
+
+
 def _marks(
     table: Table, rows: dict[int, Row], columns: dict[int, Column]
 ) -> frozenset[str]:
@@ -312,10 +373,13 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     flags: Mapping[str, Entry] | None = None,
+    n_analyses: int = 0,
+    time_unit: str | None = None,
 ) -> Reading:
     """Read a table of endpoints, or refuse it with all of its problems.
 
-    `flags` holds the command's timeline and looks, for the rows that take one.
+    `flags` holds the command's timeline and looks, for the rows that take one. `n_analyses` and
+    `time_unit` are those of its calendar.
     """
     if isinstance(source, pd.DataFrame):
         table, others = _table_of(source), []
@@ -327,7 +391,7 @@ def read_table(
         ]
     findings = Findings()
     settings = Settings(findings)
-    columns = read_columns(table, findings)
+    columns = read_columns(table, findings, n_analyses > 0)
     rows, remarks = sort_rows(table, columns, findings)
     check_count(
         f"read_endpoints, reading {table.sheet.source},", len(rows), MOST_ENDPOINTS
@@ -346,7 +410,22 @@ def read_table(
     reader = RowReader(table.sheet, columns, _marks(table, rows, columns), settings)
     row_names = _names(reader, rows)
     places = _places(reader, rows, row_names, table.header_row)
+    _share_analyses(reader, rows, n_analyses)
     endpoints = _read_rows(reader, rows, row_names, places)
+    time_unit = time_unit or next(
+        (e._time_unit for e in endpoints if e._time_unit), None
+    )
+    if len(endpoints) == len(rows):
+        endpoints = [
+            _with_delay(
+                reader,
+                endpoint,
+                reader.entry(number, row, "assessed_at"),
+                time_unit,
+                n_analyses > 0,
+            )
+            for endpoint, (number, row) in zip(endpoints, rows.items())
+        ]
     arms = [place.arm for place in places.values()]
     secondary = [place.secondary for place in places.values()]
     for column in columns.values():
@@ -363,7 +442,9 @@ def read_table(
             column, table.sheet.place(table.header_row, column.label), settings
         )
     has_margin = any(endpoint.margin is not None for endpoint in endpoints)
-    check_plan_in_remarks(settings.remarks, has_margin, bool(reader.looks), findings)
+    check_plan_in_remarks(
+        settings.remarks, has_margin, bool(reader.looks) or n_analyses > 1, findings
+    )
     _check_shared(reader)
     _check_calendar(endpoints, reader)
     findings.stop_if_refused()
@@ -372,4 +453,6 @@ def read_table(
     if remarks:
         findings.note(f"Found no endpoint in {table.sheet.extent(list(remarks))}.")
     extent = f"Read {table.sheet.extent(list(rows))} of {table.sheet.name}."
-    return Reading(table.sheet.name, endpoints, settings, reader.looks, extent)
+    return Reading(
+        table.sheet.name, endpoints, settings, reader.looks, extent, time_unit
+    )

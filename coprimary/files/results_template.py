@@ -55,6 +55,14 @@ def how_to_fill(
         sentences.append(
             "Under favourable, say yes if the result favours treatment, and otherwise no."
         )
+    if sides == 1 and any(history.plan.futility_looks for history in histories):
+        sentences.append(
+            "It is above 0.5 if the result is on the wrong side, which matters for futility."
+        )
+    if any(not all(history.plan.efficacy) for history in histories):
+        sentences.append(
+            "A look for futility alone needs its p-value too, though it cannot reject."
+        )
     if not units:
         return [*sentences, "The information may be left empty."]
     counts = joined(

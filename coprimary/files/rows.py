@@ -24,6 +24,7 @@ from coprimary.files.kinds import (
 from .look_columns import read_looks
 from coprimary.files.meanings import (
     LOOKS,
+    LOOKS_BY_ROW,
     TESTS,
     TIMELINE,
     arguments_of,
@@ -276,16 +277,18 @@ class RowReader:
     def _read_looks(
         self, number: int, row: Row, times: list[float] | None
     ) -> Looks | None:
-        own = list(self._filled(number, row, list(LOOKS)).items())
-        shared = [pair for pair in self.settings.shared if pair[0] in LOOKS]
+        meanings = [*LOOKS, *LOOKS_BY_ROW]
+        own = list(self._filled(number, row, meanings).items())
+        shared = [pair for pair in self.settings.shared if pair[0] in meanings]
         columns = {column for column, _ in [*own, *shared]}
         if "look_times" in columns and times is None:
             return None  # they could not be read, which has been said
-        if columns & {"looks", "look_times"}:
+        if columns & {"looks", "look_times", "tested_at"}:
             return read_looks([*own, *shared], times, self.marks, self.findings)
         if own:
             self.findings.refuse(
-                own[0][1].place, "this needs looks or look_times in its row"
+                own[0][1].place,
+                "this needs looks or look_times in its row, or with a calendar tested_at",
             )
         return None
 

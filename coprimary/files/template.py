@@ -11,7 +11,13 @@ import io
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES
-from .meanings import LOOKS, PLACES, all_arguments, type_for
+from coprimary.files.meanings import (
+    LOOKS,
+    LOOKS_BY_ROW,
+    PLACES,
+    all_arguments,
+    type_for,
+)
 
 # %% ../../nbs/source/files/22_template.ipynb #df5fd426
 _EXAMPLES: list[dict[str, Any]] = [
@@ -73,7 +79,7 @@ HELP = {
     "p_treatment": "The proportion on treatment.",
     "hazard_ratio": "Treatment to control. For a delayed effect, give start times: 0: 1; 4: 0.6",
     "p_event": "The share of all patients who have an event, in place of a median and a timeline.",
-    "median_control": "The median time to the event on control. It may change, as hazard_ratio may.",
+    "median_control": "The median time to the event on control. It may change, as hazard_ratio may. With a calendar it needs no accrual or follow_up.",
     "accrual": "The length of recruitment.",
     "follow_up": "For a time to event, from the end of recruitment to the analysis. For a count, each patient's time.",
     "accrual_rates": "Relative rates of recruitment, each from its start time: 0: 1; 3: 2",
@@ -96,6 +102,13 @@ HELP = {
     "spending": "obrien_fleming (the default), pocock, hwang_shih_decani or kim_demets.",
     "spending_parameter": "Gamma for hwang_shih_decani, or the power for kim_demets.",
     "spending_times": "One for each look, to spend alpha by in place of the information.",
+    "tested_at": "With a calendar, the numbers of the analyses at which this row is tested: 1; 2",
+    "assessed_at": "With a calendar, how long after entry the outcome is known, such as 12 weeks. Not for a time to event.",
+    "futility_z": "A futility bound on z for each look but the last, with - for none: 0; 0.5",
+    "futility_effect": "The same as observed effects: a difference, or a ratio such as a hazard ratio.",
+    "beta_spending": "Or a function that sets the futility bounds, named as for spending.",
+    "beta_spending_parameter": "That function's parameter, as for spending_parameter.",
+    "futility_only": "The numbers of the analyses that are for futility alone, and spend no alpha.",
     "role": "primary (the default) or secondary. An arm's secondaries are tested in the order of their rows.",
     "arm": "With several treatment arms, the one that this row compares with control. Repeat the endpoint's name for each.",
     "population": "The name of the subgroup in which this row is tested. Empty means all the patients.",
@@ -112,7 +125,8 @@ def _table() -> list[list[Any]]:
     usable = [
         c
         for c in columns
-        if c in ("name", "type", "unit", *all_arguments(), *LOOKS, *PLACES)
+        if c
+        in ("name", "type", "unit", *all_arguments(), *LOOKS, *LOOKS_BY_ROW, *PLACES)
     ]
     filled = [column for column in usable if any(column in row for row in examples)]
     header = [*filled, *(column for column in usable if column not in filled), "notes"]
@@ -134,6 +148,10 @@ _TEXT_COLUMNS = (
     "looks",
     "look_times",
     "spending_times",
+    "tested_at",
+    "futility_z",
+    "futility_effect",
+    "futility_only",
     "arm",
     "population",
     "within",
