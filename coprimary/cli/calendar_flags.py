@@ -87,7 +87,16 @@ def _analysis(
     if label not in labels or re.sub(r"\D", "", name) != re.sub(r"\D", "", label):
         raise ValueError(f"an analysis is {_FORMS}, and the labels are {list(labels)}")
     if value.endswith("%"):
+        if share(value) < 0.01:
+            raise ValueError(
+                "that is under 1% of the information; write a share such as 80%"
+            )
         return At.fraction(label, share(value))
+    if re.fullmatch(r"\d\d", value):
+        findings.caution(
+            f"--analyses {name}={value}",
+            f"this was taken as {value} events; for a share, write {value}%",
+        )
     try:
         return At.events(label, count(value))
     except BadValue:
@@ -155,25 +164,26 @@ _IN_FLAGS = {
     r"At\.follow_up": "follow-up=T",
     r"Looks\(at=\[1, 2\]\)": "1; 2 under tested_at",
     r"\ba Calendar takes": "--analyses takes",
-    r"\bn_enrolled(?!=)": "--n-enrolled",
+    "needs n_enrolled; to solve": "needs --n-enrolled; to solve",
+    "(for a design )?with a Calendar": "with --recruitment and --analyses",
+    "^recruitment must": "--recruitment must",
     "leave a look out": "name its analyses in a column called tested_at",
     "one unit of time;": "one unit of time, in --time-unit and the column unit;",
 }
 
 
 @contextmanager
-def in_flags(has_calendar: bool) -> Iterator[None]:
+def in_flags() -> Iterator[None]:
     """Reword a refusal that is about a calendar."""
     try:
         yield
     except ValueError as error:
-        if has_calendar:
-            text = re.sub(
-                r"At\.fraction\(['\"](.+?)['\"], ([\d.]+)\)",
-                lambda at: f"{at[1]}={100 * float(at[2]):g}%",
-                str(error),
-            )
-            for python, flags in _IN_FLAGS.items():
-                text = re.sub(python, flags, text)
-            error.args = (text,)
+        text = re.sub(
+            r"At\.fraction\(['\"](.+?)['\"], ([\d.]+)\)",
+            lambda at: f"{at[1]}={100 * float(at[2]):g}%",
+            str(error),
+        )
+        for python, flags in _IN_FLAGS.items():
+            text = re.sub(python, flags, text)
+        error.args = (text,)
         raise

@@ -245,6 +245,7 @@ def _inputs(reading: Reading, args: argparse.Namespace) -> str:
 
 
 @waiting("Designing")
+@in_flags()
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
     _check_outputs(args)
@@ -257,8 +258,7 @@ def _run(args: argparse.Namespace) -> str:
         n_analyses,
         args.time_unit,
     )
-    with in_flags(n_analyses > 0):
-        trial = _design(reading, args)
+    trial = _design(reading, args)
     text = _text(trial, reading, args)
     if args.report is not None:
         write_report(
@@ -527,7 +527,7 @@ DESIGN = Command(
     "examples: coprimary design endpoints.csv --alpha 0.05 --sides 2 --dropout 0.1\n"
     "          coprimary design doses.csv --ratio low=1 high=2 --procedure parametric\n"
     "          coprimary design oncology_calendar.csv --recruitment 35 \\\n"
-    "              --analyses PFS=70% OS=75% follow-up=22\n"
+    "              --analyses PFS=75% OS=70% follow-up=22\n"
     '          coprimary design subgroup.csv --alphas "OS (positive)=0.015"',
     _add_flags,
     _run,

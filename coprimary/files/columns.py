@@ -249,6 +249,11 @@ def _for_calendar(
     """Return a column that counts in a trial with a calendar, but may only describe in another."""
     assessed = re.fullmatch(r"(?i)assessed[ _.-]?at(.*)", column.label)
     meaning, unit, _ = header_of(column.label)
+    if on_calendar and is_among(column.label, "analysis"):
+        findings.caution(
+            place,
+            "this only describes; if it names a row's analyses, call it tested_at",
+        )
     if assessed and meaning == "timepoint":
         meaning, unit = "assessed_at", assessed[1].strip(" _.,:*()[]")
     if meaning not in ("assessed_at", *LOOKS_BY_ROW) or column.meaning in (
@@ -298,8 +303,8 @@ def _checked(
     is_unusable = column.meaning in ("", *DOUBTFUL)
     if (
         not cells
-        and column.meaning == "label_only"
-        and is_among(column.label, ", ".join(PLACES))
+        and column.meaning in ("label_only", "timepoint")
+        and is_among(column.label, ", ".join([*PLACES, "assessed_at"]))
     ):
         return column._replace(meaning="notes")  # as the template leaves it
     if not column.counts:

@@ -14,6 +14,7 @@ from .settings import Entry
 from .sheets.cells import POINT, Cell, items_in, share_in
 from .sheets.grid import Findings
 from ..interim.futility import Futility
+from ..interim.schedule import checked_spending
 from ..looks import Looks
 
 # %% ../../nbs/source/files/17_look_columns.ipynb #1d47c9ef
@@ -45,7 +46,11 @@ def _bounds(column: str, entry: Entry, marks: frozenset[str]) -> list[float | No
         raise ValueError(
             f"{column} takes plain numbers, with no unit or per cent sign; got {f'{text} {entry.unit}'.strip()!r}"
         )
-    items = [text] if re.fullmatch(r"-?\d,\d+", text) else items_in(text)
+    # Bounds may be negative, so a comma before a digit is a decimal mark unless a point is.
+    items = filter(
+        None,
+        re.split(r"[;,\s]" if "." in text else r"[;\s]|,(?!\d)", text.strip("[]{}")),
+    )
     return [
         None if item.is_blank else share_in(item, marks) for item in map(Cell, items)
     ]
@@ -81,6 +86,16 @@ def _futility(given: dict[str, Any], analyses: list[int]) -> dict[str, Any]:
         raise ValueError(
             "futility needs an interim look, and this row is tested only once"
         )
+    if way == "beta_spending":
+        try:
+            checked_spending(given[way], parameter)
+        except ValueError as error:
+            cause = re.sub("^spending=?", "beta_spending ", str(error))
+            raise ValueError(
+                " ".join(
+                    cause.replace("a parameter", "beta_spending_parameter").split()
+                )
+            ) from None
     if way != "beta_spending" and parameter is not None:
         raise ValueError("beta_spending_parameter goes with beta_spending")
     if way != "beta_spending" and len(given[way]) != len(interims):

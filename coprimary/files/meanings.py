@@ -115,13 +115,13 @@ LOOKS = {
 }
 FUTILITY = {
     "futility_z": "",
-    "futility_effect": "",
+    "futility_effect": "futility hr, futility hazard ratio",
     "beta_spending": "beta spending function",
     "beta_spending_parameter": "",
     "futility_only": "",
 }
 # These are about looks too, but are never read from a line outside the table.
-LOOKS_BY_ROW = {"tested_at": "tested at analyses", **FUTILITY}
+LOOKS_BY_ROW = {"tested_at": "tested at analysis, tested at analyses", **FUTILITY}
 
 # Tables that were written before these could be sized may hold them as descriptions.
 ONCE_UNKNOWN = ("superiority_margin", "baseline_corr", "assessed_at", *LOOKS_BY_ROW)

@@ -381,6 +381,18 @@ class RowReader:
                 check_distribution(entry.cell.text, values)
         if missing or len(findings.problems) > before:
             return None
+        absent = {"accrual", "follow_up"} - set(values)
+        if (
+            "median_control" in values
+            and len(absent) == 1
+            and not {"events", "p_event"} & set(values)
+        ):
+            column = absent.pop()
+            findings.refuse(
+                self.entry(number, row, column).place,
+                f"a value is missing; give it here or with --{column.replace('_', '-')}. With --recruitment and --analyses, give neither accrual nor follow_up",
+            )
+            return None
         endpoint = None
         with findings.at(self.sheet.place(number)):
             endpoint = kind(
