@@ -463,5 +463,7 @@ def test_hochberg(command, table, designed):
     [("hba1c-low", ["HbA1c (low)"]), ("Weight", ["Weight (low)", "Weight (high)"])],
 )
 def test_null_takes_labels(command, stored, typed, labels):
-    out = command("simulate", stored(doses()), "--null", typed, "--trials", 50)[1]
+    out = command(
+        "simulate", stored(doses(), corr=0.3), "--null", typed, "--trials", 50
+    )[1]
     assert f"no effect on {' and '.join(labels)};" in " ".join(out.split())
