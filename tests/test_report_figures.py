@@ -122,8 +122,11 @@ def bounds_table(pair):
             "analysis": analysis,
             "patients": "-" if i else sum(pair.arms),
             "events": math.ceil(t * events) if i else "-",
+            "fraction": approx(t, abs=5e-4),
             "time": four_digits([pair.time_of(i, t)])[0] if i else "-",
+            "z": approx(z + 5e-4, abs=5.1e-4),  # rounded up to three decimals
             "nominal p": levels([norm.sf(z)], pair)[0],
+            "cumulative alpha": levels([norm.sf(z) if t < 1 else level], pair)[0],
             "effect at bound": four_digits([pair.just_significant(i, z, t)])[0],
             "power by then": chances([power])[0],
         }
