@@ -150,8 +150,8 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
     pandas.DataFrame
         A row per rule, after a row "as_designed" if `trial` recycles or was given any level or graph. The
         columns are the sizes, `lowest_power` at the first step, the chances that `all` and `any`
-        win through the whole procedure, and each hypothesis's level. With a calendar there is also the `duration`. The powers and chances are
-        those of the primary hypotheses. Without a correlation the
+        win through the whole procedure, and each hypothesis's level. With a calendar there is also
+        the `duration`. The powers and chances are those of the primary hypotheses. Without a correlation the
         joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
         are also left out if the power targets differ, and `all` and `any` beyond 12 hypotheses. For "all_must_win", only `all` is the
         chance of a claim.

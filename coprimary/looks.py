@@ -118,7 +118,7 @@ class Looks:
             != 1
         ):
             raise ValueError(
-                "Looks needs either fractions or times, or with a Calendar at, and only one of them"
+                "Looks needs either fractions or times, and not both; in a design with a Calendar it needs at instead"
             )
         given: Sequence[float | None]
         if self.at is not None:

@@ -133,6 +133,7 @@ def test_flags_and_columns_give_the_same_looks(command, given, options):
         ("assessed_at", "6"),
         ("Assessed at (years)", "0.5"),
         ("assessed_at", "0.5 years"),
+        ("Assessed at", "Month 6"),
     ],
 )
 def test_a_delay_is_in_the_calendars_unit(command, header, cell):
@@ -229,7 +230,7 @@ def test_a_saved_design_is_tested_and_simulated(command):
         (score(), "--futility-z 0", "--futility-z: this needs an interim look"),
         (score(), f"{RATE} --analyses month=24", "give --time-unit"),
         (score("tested_at", "1; 2"), "", "tested_at needs the flags --recruitment"),
-        (score("assessed_at", "Week 12"), ON, "is not a finite number"),
+        (score("assessed_at", "Visit 3"), ON, "is not a finite number"),
         (score("assesed_at", "12"), ON, "did you mean 'assessed_at'"),
         (
             score("unit,assessed_at", "days,30"),

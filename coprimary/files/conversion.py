@@ -23,6 +23,7 @@ from coprimary.files.sheets.cells import (
 )
 from .sheets.grid import Findings
 from coprimary.files.units import (
+    ANY_PERIOD,
     Period,
     Rate,
     check_measurement,
@@ -261,7 +262,11 @@ def calendar_time(
     entry: Entry, unit: str | None, marks: frozenset[str], findings: Findings
 ) -> float:
     """Return a time in the calendar's unit, in which a bare one is already."""
-    time = _quantity(entry.cell, entry, "time", marks)
+    visit = re.fullmatch(
+        rf"(?i)({ANY_PERIOD}) (?P<number>\d+)", entry.cell.text
+    )  # as in "Week 12"
+    cell = Cell(f"{visit['number']} {visit[1]}") if visit else entry.cell
+    time = _quantity(cell, entry, "time", marks)
     if time.unit:
         own = period_of(time.unit)
         if unit is None:
