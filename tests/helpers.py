@@ -1,9 +1,11 @@
 """Reference files and seeded random inputs."""
 
 import json
+import math
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import quad
 
 import coprimary as cp
 
@@ -77,3 +79,12 @@ def random_graph(rng, k):
     arrows = rng.random((k, k)) * (rng.random((k, k)) < 0.7) * (1 - np.eye(k))
     totals = arrows.sum(axis=1, keepdims=True) * rng.choice([1, 1, 1, 1.3], size=(k, 1))
     return cp.Graph(weights / weights.sum(), arrows / np.where(totals > 0, totals, 1))
+
+
+def events_by(date, rate, end, hazards):
+    """Return the events among `rate` patients a month in each arm, entering until `end`."""
+
+    def with_event(entry):
+        return sum(-math.expm1(-hazard * (date - entry)) for hazard in hazards)
+
+    return rate * quad(with_event, 0, min(date, end))[0]

@@ -6,9 +6,8 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import reference
+from helpers import events_by, reference
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
 from scipy.stats import norm
 
 import coprimary as cp
@@ -81,15 +80,6 @@ def test_a_calendar_is_saved_and_reproduced(case):
     ):
         assert again.to_dict() == trial.to_dict() and again.calendar == trial.calendar
         assert repr(again) == repr(trial)
-
-
-def events_by(date, rate, end, hazards):
-    """Return the events among `rate` patients a month in each arm, entering until `end`."""
-
-    def with_event(entry):
-        return sum(-math.expm1(-hazard * (date - entry)) for hazard in hazards)
-
-    return rate * quad(with_event, 0, min(date, end))[0]
 
 
 def test_one_analysis_by_hand():

@@ -10,6 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from helpers import events_by
 from matplotlib.figure import Figure
 from pair_by_hand import PAIRS, effect_of, is_equivalence, solved, under_each_rule
 from printed import (
@@ -388,3 +389,94 @@ def test_the_command_compares_the_rules_with_the_same_numbers(command, tmp_path)
         title: levels(trial.levels, asked)
         for title, trial in under_each_rule(asked).items()
     }
+
+
+# 500 patients enter over 25 months. The first analysis is at 120 deaths, and the last at month 40.
+HAZARDS = math.log(2) / 12 * np.array([1, 0.7])
+
+
+def deaths(date, hazards=HAZARDS):
+    return events_by(date, 10, 25, hazards)
+
+
+def first_date(hazards=HAZARDS):
+    return brentq(lambda date: deaths(date, hazards) - 120, 1, 40)
+
+
+@pytest.fixture(scope="module")
+def calendar_report():
+    trial = cp.design(
+        cp.TimeToEvent("OS", hazard_ratio=0.7, median_control=12, unit="months"),
+        calendar=cp.Calendar(20, [cp.At.events("OS", 120), cp.At.time(40)]),
+        looks=cp.Looks(at=[1, 2], futility=cp.Futility(z=[0.5])),
+        n_enrolled=500,
+    )
+    return report_of(trial)
+
+
+def first_bound():
+    return norm.isf(2 * norm.sf(norm.isf(0.0125) / math.sqrt(120 / deaths(40))))
+
+
+def test_the_tables_of_a_calendar_with_futility(calendar_report):
+    def check(words, expected):
+        (columns,) = (
+            t for caption, t in read_tables(calendar_report[0]) if words in caption
+        )
+        check_columns(columns, expected)
+
+    dates = np.array([first_date(), first_date(HAZARDS[[0, 0]])])
+    means = np.array([-math.log(0.7) * math.sqrt(120) / 2, 0])
+    wins, stops = norm.sf(first_bound() - means), norm.cdf(0.5 - means)
+    early = wins + stops
+    check(
+        "What sets off",
+        {
+            "analysis": [1, 2],
+            "held": [120, 40],
+            "expected time": four_digits([dates[0], 40]),
+            "enrolled": [round(20 * dates[0]), 500],
+        },
+    )
+    check(
+        "information expected",
+        {"analysis 1": [120], "analysis 2": [round(deaths(40), 1)]},
+    )
+    check(
+        "Futility bounds",
+        {
+            "analysis": [1],
+            "stop if z is below": [0.5],
+            "effect at bound": four_digits([math.exp(-0.5 * 2 / math.sqrt(120))]),
+            "chance by then": chances(stops[:1]),
+        },
+    )
+    check(
+        "chance of stopping",
+        {
+            "analysis": [1, 1],
+            "stops for efficacy": chances(wins),
+            "stops for futility": chances(stops),
+        },
+    )
+    check(
+        "on average",
+        {
+            "expected patients": chances(500 - early * (500 - 20 * dates), places=0),
+            "expected duration": chances(40 - early * (40 - dates), places=1),
+        },
+    )
+
+
+def test_the_plots_of_a_calendar_with_futility(calendar_report):
+    by_label = {axes[0].get_ylabel(): axes[0] for axes in calendar_report[1]}
+    drawn = curves(by_label["Expected number"])
+    x, y = drawn["patients enrolled"]
+    assert y == approx(np.minimum(20 * x, 500)) and x[-1] == approx(40)
+    x, y = drawn["OS, events"]
+    assert y == approx([deaths(date) for date in x], abs=1e-6)
+    at_first_look = {
+        line.get_marker(): line.get_ydata()[0]
+        for line in by_label["Bound on the z statistic"].lines
+    }
+    assert at_first_look == approx({"o": first_bound(), "v": 0.5})
