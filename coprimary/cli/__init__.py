@@ -62,23 +62,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A name may not exist in the terminal's encoding.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with warnings.catch_warnings(record=True) as notes:
-            # They are the command's notes, which no filter of Python's may hide.
-            warnings.simplefilter("always", UserWarning)
+    causes = []
+    with warnings.catch_warnings(record=True) as notes:
+        # They are the command's notes, which no filter of Python's may hide.
+        warnings.simplefilter("always", UserWarning)
+        try:
             args = _parser().parse_args(
                 _as_values(sys.argv[1:] if argv is None else argv)
             )
             text = args.run(args)
-    except ValueError as error:
-        causes = (
-            str(error).splitlines() if isinstance(error, Problems) else [str(error)]
-        )
-        for cause in causes:
-            print("coprimary: error:", *cause.split(), file=sys.stderr)
-        return 2
+        except ValueError as error:
+            causes = (
+                str(error).splitlines() if isinstance(error, Problems) else [str(error)]
+            )
+    # A note on how a file was read may explain a refusal.
     for message in dict.fromkeys(str(note.message) for note in notes):
         print("coprimary: note:", message, file=sys.stderr)
+    for cause in causes:
+        print("coprimary: error:", *cause.split(), file=sys.stderr)
+    if causes:
+        return 2
     try:
         print(text, flush=True)
     except BrokenPipeError:

@@ -124,6 +124,14 @@ def _from_table(
                 values.append(0 if cell.is_blank else share_in(cell, marks))
         shares.append(values)
     findings.stop_if_refused()
+    if sum(row[0] for row in shares) < 1 - 1e-9:
+        for number in numbers:
+            if below[number].get(columns[0], Cell()).is_blank:
+                findings.caution(
+                    sheet.place(number, header[columns[0]].text),
+                    "the weight is empty and was taken as 0, though the others add up to less than 1",
+                )
+    findings.warn()
     return [row[0] for row in shares], [row[1:] for row in shares]
 
 

@@ -15,6 +15,7 @@ import stat
 import sys
 import uuid
 import warnings
+from collections import Counter
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
@@ -145,9 +146,8 @@ def write_file(path: FilePath, content: str | bytes, what: str) -> None:
 
 # %% ../../nbs/source/foundations/storage.ipynb #d8fbaf8f
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
             raise ValueError(f"the key {key!r} is repeated")
     return dict(pairs)
 

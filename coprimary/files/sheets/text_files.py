@@ -39,9 +39,10 @@ def _split(source: str, text: str, separator: str) -> Sheet:
                 sheet.is_cut_short = True
                 break
     except csv.Error as error:
-        raise ValueError(
-            f"{sheet.place(number + 1)}: a quote is out of place ({error})"
-        ) from None
+        cause = f"a quote is out of place ({error})"
+        if "field limit" in str(error):
+            cause = f"a cell is longer than the limit of {csv.field_size_limit():,} characters"
+        raise ValueError(f"{sheet.place(number + 1)}: {cause}") from None
     return sheet
 
 
