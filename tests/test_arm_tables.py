@@ -155,7 +155,7 @@ AS_RELEASED = {
     "population,analysis set|A,Adults,FAS|B,Adults,mITT": None,
     "Treatment|A,drug|B,drug": None,
     "prevalence,within|A,common,this|B,rare,that": None,
-    "role|A,efficacy|B,efficacy": None,
+    "role|A,efficacy|B,efficacy": "column 'role'.*sized as a primary",
     "Secondary|A,sleep|B,mood": None,
     "Baseline correlation|A,moderate|B,unknown": None,
     "Superiority margin|A,to be agreed|B,": None,

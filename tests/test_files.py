@@ -72,6 +72,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*by name' was not used")
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_reads_as_the_clean_file(saved, variant):
     assert cp.read_endpoints(saved(VARIANTS[variant])) == EXPECTED
@@ -149,6 +150,7 @@ def test_dataframes(saved):
         assert cp.read_endpoints(variant) == EXPECTED
 
 
+@pytest.mark.filterwarnings("ignore:.*'Trial' was not used")
 def test_workbooks(workbook):
     numeric = [
         ["Trial"],
@@ -269,5 +271,5 @@ def test_a_very_wide_sheet_is_trimmed_or_refused(workbook):
         return edited(workbook(data=ROWS), edit)
 
     assert cp.read_endpoints(far_right(None)) == EXPECTED
-    with pytest.raises(ValueError, match="column 16384.*no header"):
-        cp.read_endpoints(far_right(1))
+    with pytest.warns(UserWarning, match="'1' was not used"):
+        assert cp.read_endpoints(far_right(1)) == EXPECTED

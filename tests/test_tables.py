@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import warnings
 import zipfile
 
 import openpyxl
@@ -66,10 +67,10 @@ def workbook(tmp_path):
 def test_the_cases(command, monkeypatch, case):
     monkeypatch.chdir(INPUTS)
     status, out, err = command("design", *case["args"], "--json")
-    if status == 0:
-        assert json.loads(out)["n_total"] == case["n_total"]
-    else:
+    if status != 0:
         assert case["or_name"] in err
+    elif json.loads(out)["n_total"] != case["n_total"]:
+        assert case["or_warn"] in err
 
 
 def test_no_name_has_two_meanings():
@@ -120,6 +121,7 @@ SAME_AS_CLEAN = [
 
 @pytest.mark.parametrize("text", SAME_AS_CLEAN)
 def test_reads_as_the_clean_table(saved, text):
+    warnings.filterwarnings("ignore", ".*' was not used$")
     assert cp.read_endpoints(saved(text)) == TWO
 
 
@@ -146,7 +148,26 @@ BIOEQUIVALENCE = cp.LogNormal(
     "a", mean_ratio=0.95, cv=0.25, lower_limit=0.8, upper_limit=1.25
 )
 ONE_ROW = {
-    "Control (%),Treatment (%)\n0.9,0.5": binary(0.009, 0.005),
+    "Control (%),Treatment (%)\n0.9%,0.5%": binary(0.009, 0.005),
+    "Placebo mean (SD),Active mean (SD)\n8.2 (4.1),6.9 (4.1)": cp.Continuous(
+        "a", delta=-1.3, sd=4.1
+    ),
+    "Control mean ± SD,Treatment mean ± SD\n8 ± 4,7 ± 3": cp.Continuous(
+        "a", delta=-1, sd=4, sd_treatment=3
+    ),
+    "Difference (log10),SD (log10)\n0.3,0.5": cp.Continuous(
+        "a", delta=0.3, sd=0.5, unit="log10"
+    ),
+    "HR,Control survival at 24 months,accrual,follow_up,unit\n0.75,25%,24,6,months": survival(),
+    "HR,1-year OS placebo (%),accrual,follow_up,unit\n0.75,50,24,6,months": survival(),
+    "HR,Control survival,Timepoint,accrual,follow_up,unit\n0.75,0.5,Month 12,24,6,months": survival(),
+    "HR,median_control,accrual,follow_up,Treatment duration\n0.75,12,24,6,3": survival(
+        unit=None
+    ),
+    "rate_control,rate_treatment,Treatment duration,unit\n2,1,6 months,per year": count(
+        2, 1, follow_up=0.5, unit="years"
+    ),
+    "delta,sd,p_control,p_treatment\n#N/A,#N/A,0.3,0.45": binary(0.3, 0.45),
     "GMR,CV,Acceptance range\n0.95,25%,80.00–125.00%": BIOEQUIVALENCE,
     "GMR,CV,BE limits (%)\n0.95,25%,80-125": BIOEQUIVALENCE,
     "theta0,CV,theta1,theta2\n0.95,0.25,0.8,1.25": BIOEQUIVALENCE,
@@ -156,9 +177,6 @@ ONE_ROW = {
     "Attack rate (placebo),Vaccine efficacy\n2%,60%": binary(0.02, 0.008),
     "ORR sham,ORR active\n30%,45%": binary(0.3, 0.45),
     "HR,mOS control,accrual,follow_up\n0.75,12,24,6": survival(unit=None),
-    "HR,median_control,accrual,follow_up,notes\n0.75,12,24,6,in years in the paper but here in months": survival(
-        unit=None
-    ),
     "p_control %,p_treatment_pct\n30%,45": binary(0.3, 0.45),
     "Placebo response rate,Active response rate\n0.3,0.45": binary(0.3, 0.45),
     "type,Control rate,Treatment rate\nDichotomous,0.3,0.45": binary(0.3, 0.45),
@@ -253,8 +271,6 @@ def test_one_row(saved, text):
 BAD_ROWS = {
     "delta,SE\n1,2": "column 'SE'.*standard error is not an SD",
     "HR,median_control,Accrual (years),Follow-up (years)\n0.7,12,2,1": "may be in months",
-    "HR,median_control,accrual,follow_up,notes\n0.7,12,2,1,median in months; accrual in years": "two units",
-    "rate_control,rate_treatment,follow_up,notes\n2,1,6,rates per year; follow-up in months": "two units",
     "rate_control at week 24,rate_treatment\n2,1": "may hold an assumption",
     "delta,sd,Analysis\n1,2,Paired t-test": "would change the size",
     "delta,sd,Status\n1,2,Dropped in amendment 2": "primary endpoint",
@@ -263,8 +279,15 @@ BAD_ROWS = {
     "delta,sd,Annual dropout\n1,2,5%": "loss and loss_time",
     "p_control,Risk reduction\n30%,10%": "absolute or relative",
     "GMR,CV,Acceptance range\n0.95,25%,20%": "not a range",
-    "GMR,CV,Acceptance range,lower_limit\n0.95,25%,80-125%,0.9": "also gives a limit",
+    "GMR,CV,Acceptance range,lower_limit\n0.95,25%,80-125%,0.9": "also gives lower_limit",
     "delta,sd,SE\n1,2,0.3": "column 'SE'",
+    "Placebo,TXA,SD\n2.4,1.8,1.3": "column 'TXA'.*may be the treatment arm",
+    "Control mean,Treatment mean\n8.2 (4.1),6.9 (4.1)": "'sd'.*missing",
+    "Control mean (SD),Treatment mean (SD)\n8.2,6.9 (4.1)": "not a mean and an SD",
+    "delta,SD of log10 titre\n40,0.5": "not a unit",
+    "HR,Control survival,p_event\n0.7,70%,0.5": "survival needs its time",
+    "HR,Control survival at 3 years,accrual,follow_up\n0.7,70,3,3": "with its sign",
+    "rate_control,rate_treatment,dispersion\n2,1,#N/A": "column 'dispersion'",
     "delta,SD (SE)\n1,2": "not a unit",
     "delta,SD (variance)\n1,2": "not a unit",
     "delta,SD²\n1,2": "unknown column",
@@ -297,14 +320,12 @@ BAD_ROWS = {
     "p_control,OR,margin,better\n0.3,1,0.8,higher": "on that scale",
     "p_control,p_treatment,Test\n0.3,0.45,Fisher's exact": "cannot be sized",
     "p_control,p_treatment,unit\n3,2,% per year": "cannot be in",
-    "p_control,p_treatment,notes\n0.9,0.5,in %": "names a unit",
     "Hazard rate,p_event\n0.7,0.5": "unknown column, which",
     "HR (log),p_event\n0.3,0.5": "ambiguous",
     "HR,p_event\n30%,0.5": "ambiguous",
     "HR,median_control,accrual,follow_up\n0.7,12 months,2 years,6": "differ in unit",
     "HR,median_control,accrual,follow_up\n0.7,12,24 cycles,6": "not a unit of time",
     "rate_control,rate_treatment,Follow-up (weeks)\n2,1,24": "rates have no unit",
-    "rate_control,rate_treatment,notes\n14,10,per 100 patient-years": "names a unit",
     "rate_control,rate_treatment,unit\n14,10,per 10^5": "unit of rate",
     "rate_control,rate_treatment,unit\n14,10,per 1000 patient-days": "needs a follow_up",
     "rate_control,rate_treatment,Timepoint\n2,1,Week 24": "needs a follow_up",
@@ -321,24 +342,14 @@ def test_a_row_that_could_mean_two_things(saved, text):
 
 BAD_TABLES = {
     "name,delta,SE,p_control,p_treatment\na,1,2,,\nb,,,0.3,": "(?s)SE.*p_treatment.*missing",
-    CLEAN + "Sleep (removed),1,3": "row 4.*primary endpoint",
-    "Number of interim analyses,1\n" + CLEAN: "row 1.*give looks",
-    "name,rate_control,rate_treatment\na,14,10\nRates are per 100 patient-years": "row 3.*names a unit",
     CLEAN + "Fatigue\n": "row 4, column 'delta'.*missing",
-    CLEAN + "\nFatigue,TBD,TBD\n": "row 5, column 'delta'",
     CLEAN + "\nSecondary endpoints\nFatigue,2,12\n": "row 5.*primary",
-    CLEAN + "# tender joints,2,12\n": "row 4.*name or a comment",
     CLEAN + "\n" + CLEAN: "row 1 and row 5",
-    "Endpoint,Foo,Bar\nSleep,1,3\n\n" + CLEAN: "row 2.*outside the table",
-    "margin,0.5\n" + CLEAN: "row 1.*give it a column",
-    "ICC,0.05\n" + CLEAN: "row 1.*not supported",
     "dropout,0,15\n" + CLEAN: "row 1.*more than one value",
     "power,9\n" + CLEAN: "row 1.*below 1",
     "power,0.8\n" + CLEAN + "\npower,0.9": "row 6.*one power",
     "name,delta,sd,power\nPain,0.8,2.8,0.8\nFunction,5,15,": "row 3, column 'power'.*missing",
     "name,delta,sd,dropout\nPain,0.8,2.8,0.1\nFunction,5,15,0.2": "row 3.*one dropout",
-    "Rates per 100 patient-years\nname,rate_control,rate_treatment\na,14,10": "row 1.*names a unit",
-    "name,p_control,p_treatment\na,0.9,0.5\n\nAll figures are percentages": "row 4.*names a unit",
     "name,Pain,Function\ndelta,0.8,five\nsd,2.8,15": "column 3, row 'delta'",
 }
 
@@ -370,12 +381,15 @@ def test_all_problems_are_named_in_one_run(saved, command):
     [
         (CLEAN + "#Fatigue,2,12", "row 4.*commented out"),
         (CLEAN + "~~Fatigue~~,2,12", "row 4.*struck out"),
-        ("Non-inferiority trial\n" + CLEAN, "row 1.*no row has a margin"),
+        (
+            "Non-inferiority trial\n" + CLEAN,
+            "row 1: .Non-inferiority trial. was not used",
+        ),
         (
             CLEAN + "\nOne interim analysis at 50% of patients",
-            "row 5.*no row has looks",
+            "row 5.*not used",
         ),
-        (CLEAN + "\nPatients are randomised 2:1", r"row 5.*Parallel\(2"),
+        (CLEAN + "\nPatients are randomised 2:1", "row 5.*2:1. was not used"),
         (
             "name,delta,sd,notes\nPain,0.8,2.8,NI margin 0.5\nFunction,5,15,",
             "row 2.*needs a margin",
@@ -383,16 +397,16 @@ def test_all_problems_are_named_in_one_run(saved, command):
         ("Study duration,36\n" + CLEAN, "row 1.*not used"),
         ("Size,546\n" + CLEAN, "row 1.*not used"),
         (CLEAN + "// Fatigue,2,12", "row 4.*commented out"),
-        (CLEAN + "\nFatigue", "row 5.*no numbers"),
+        (CLEAN + "\nFatigue", "row 5: .Fatigue. was not used"),
         (
             "name,delta,sd,Include\nPain,0.8,2.8,Y\nSleep,1,3,N\nFunction,5,15,Y",
             "row 3.*not included",
         ),
         ("Dose,10,20\n" + CLEAN, "row 1.*not used"),
-        ("The pilot had 60% power\n" + CLEAN, "row 1.*another trial"),
+        ("The pilot had 60% power\n" + CLEAN, "row 1.*not used"),
         ("Sites,12\n" + CLEAN, "row 1.*not used"),
         ("power,80%\n" + CLEAN, "pass power=0.8"),
-        (CLEAN + "\nThe trial is to have 80% power.", "mentions power=0.8"),
+        (CLEAN + "\nThe trial is to have 80% power.", "80% power.. was not used"),
         (
             "name,delta,sd,alpha\nPain,0.8,2.8,0.02\nFunction,5,15,0.005",
             r"alphas=\[0.02, 0.005\]",
@@ -517,28 +531,16 @@ def test_settings_reach_the_design(command, saved, text, flags, options):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        ("power,0.8\n" + CLEAN, "--power 0.9", "row 1.*--power gives 0.9"),
-        ("alpha,0.05\n" + CLEAN, "--alpha 0.025", "row 1.*--alpha gives"),
-        ("Two-sided alpha,0.05\n" + CLEAN, "--sides 1", "--sides gives"),
-        (with_column("power", 0.9, 0.8), "--power 0.9", "--power gives"),
-        (with_column("alpha", 0.02, 0.005), "--alpha 0.05", "add up to 0.025"),
-        (with_column("alpha", 0.02, 0.005), "--alphas 0.005 0.02", "--alphas gives"),
         (with_column("alpha", 0.025, 0.025), "", "--alpha 0.025 or --alpha 0.05"),
-        (CLEAN + "\nPatients are randomised 2:1", "", "row 5.*--ratio"),
-        ("Crossover trial\n" + CLEAN, "", "row 1.*add --crossover"),
         ("name,GMR,CVw (%)\nAUC,1.2,25", "", "column 'CVw.*add --crossover"),
         (
             CLEAN.replace("sd", "SD (between subject)"),
             "--crossover",
             "drop --crossover",
         ),
-        ("#alpha,0.05\n" + CLEAN, "", "row 1.*--alpha"),
-        (CLEAN + "\n* We want 80% power with the pilot's SD", "", "row 5.*--power"),
-        (CLEAN + "\nThe pilot had 60% power; we want 80%", "", "row 5.*--power"),
-        ("Beta,0.2\n" + CLEAN, "", "row 1.*power 0.8.*--power"),
     ],
 )
-def test_a_flag_and_the_file_must_agree(command, saved, text, flags, message):
+def test_a_file_that_needs_a_flag(command, saved, text, flags, message):
     status, _, err = command("design", saved(text), *flags.split())
     assert status == 2 and re.search(message, err)
 
@@ -599,7 +601,8 @@ def test_other_sheets_are_no_rivals(workbook):
 
 def test_only_a_pilot_may_give_both_arms_on_another_sheet(workbook):
     arms = [["Endpoint", "Control", "Treatment"], ["Response", 0.3, 0.45]]
-    assert cp.read_endpoints(workbook(Data=ROWS, Pilot=arms)) == TWO
+    with pytest.warns(UserWarning, match="sheet 'Pilot': its table was not used"):
+        assert cp.read_endpoints(workbook(Data=ROWS, Pilot=arms)) == TWO
     with pytest.raises(ValueError, match="--sheet"):
         cp.read_endpoints(workbook(Data=ROWS, Binary=arms))
 
@@ -653,7 +656,8 @@ def test_raised_text(workbook):
         [],
         ["¹ At rest"],
     ]
-    assert cp.read_endpoints(workbook(Data=rows)) == TWO
+    with pytest.warns(UserWarning, match="At rest"):
+        assert cp.read_endpoints(workbook(Data=rows)) == TWO
 
 
 def test_a_hidden_column_of_notes_does_no_harm(workbook):
@@ -768,6 +772,13 @@ WITH_TIMELINE = "Accrual (years),2\nFollow-up,12\n" + TIMED
     [
         (TIMED, "--accrual 2years --follow-up 12", PLAIN_TIMELINE, {}),
         (WITH_TIMELINE, "--accrual 24", PLAIN_TIMELINE, {}),
+        (WITH_TIMELINE, "--accrual 1.5years", timed(accrual=18, follow_up=12), {}),
+        (
+            with_column("looks", "0.5; 1", "0.6; 1"),
+            "--looks 0.4 1",
+            TWO,
+            {"looks": cp.Looks([0.4, 1])},
+        ),
         (
             WITH_TIMELINE,
             "--accrual-rates 0:1 3:2,5 --loss 5% --loss-time 12",
@@ -838,15 +849,9 @@ def test_timelines_and_looks(command, saved, text, flags, endpoints, options):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        (WITH_TIMELINE, "--accrual 2", "row 1.*--accrual gives 2"),
         (CLEAN, "--accrual 24", "--accrual: this needs a time-to-event row"),
         (CLEAN, "--spending pocock", "--spending: this needs looks"),
         (CLEAN, "--looks 0.5 0.75", "--looks.*end at 1"),
-        (
-            with_column("looks", "0.5; 1", "0.6; 1"),
-            "--looks 0.5 1",
-            "row 3, column 'looks' gives",
-        ),
         (with_column("spending", "pocock", ""), "", "row 2.*needs looks"),
         (
             TIMED.replace("12,months", "1,years"),

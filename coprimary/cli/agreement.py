@@ -17,14 +17,7 @@ from ..files.sheets.grid import Findings
 from ..rules import RULES
 
 # %% ../../nbs/source/cli/agreement.ipynb #ac158421
-_DEFAULTS: dict[str, Any] = {
-    "alpha": 0.025,
-    "sides": 1,
-    "power": 0.9,
-    "dropout": 0,
-    "allocation": 1,
-    "layout": "parallel",
-}
+_ALPHA = 0.025  # one-sided, if none is given
 _FLAGS = {"allocation": "--ratio", "layout": "--crossover"}
 
 
@@ -57,9 +50,7 @@ def _adds_up_to(levels: list[float], alpha: float) -> bool:
     return 0.98 * alpha <= math.fsum(levels) <= alpha * (1 + 1e-13)
 
 
-def _from_alpha_column(
-    column: Given, options: dict[str, Any], is_typed: bool
-) -> dict[str, Any]:
+def _from_alpha_column(column: Given, options: dict[str, Any]) -> dict[str, Any]:
     """Return the alpha, and perhaps the split, that a column of levels means."""
     levels, alpha = column.value, options.get("alpha")
     total, is_constant = tidy(math.fsum(levels)), len(set(levels)) == 1
@@ -68,89 +59,102 @@ def _from_alpha_column(
     if is_constant and (has_no_split or alpha == levels[0]):
         if alpha is not None and alpha != levels[0]:
             raise ValueError(
-                f"the file gives alpha {levels[0]:g}, but --alpha gives {alpha:g}"
+                f"this column gives alpha {levels[0]:g}, but a line gives {alpha:g}"
             )
         return {"alpha": levels[0]}
-    if alpha is None and _adds_up_to(levels, _DEFAULTS["alpha"]):
-        alpha = _DEFAULTS["alpha"]
+    if alpha is None and _adds_up_to(levels, _ALPHA):
+        alpha = _ALPHA
     if alpha is None and is_constant and not isinstance(options.get("alphas"), list):
         raise ValueError(
             f"alpha is {levels[0]:g} in every row, which may be the whole alpha or each endpoint's share; "
             f"say which with --alpha {levels[0]:g} or --alpha {total:g}"
         )
-    if alpha is not None and is_typed and not _adds_up_to(levels, alpha):
-        raise ValueError(
-            f"the file's alphas add up to {total:g}, but --alpha gives {alpha:g}"
-        )
-    if not _are_equal(options.get("alphas", levels), levels):
-        raise ValueError(
-            f"the file gives alphas {levels}, but --alphas gives {options['alphas']}"
-        )
     return {"alpha": alpha or total, "alphas": levels}
 
 # %% ../../nbs/source/cli/agreement.ipynb #8b4d74c4
-def _check_mention(
-    mention: dict[str, Given], options: dict[str, Any], findings: Findings
+def _under_flag(
+    given: dict[str, Given], alpha: float, findings: Findings
+) -> dict[str, Given]:
+    """Return the file's settings without the alpha, and the sides, that `--alpha` replaces."""
+    line, column = given.get("alpha"), given.get("alphas")
+    levels = column.value if column else []
+    fits_column = _adds_up_to(levels, alpha) or set(levels) == {alpha}
+    source = line or column
+    if source is None or (_are_equal(line.value, alpha) if line else fits_column):
+        return given
+    kept = {
+        name: each for name, each in given.items() if name not in ("alpha", "sides")
+    }
+    note = f"the file gives alpha {source.value}, but --alpha gives {alpha:g}; the flag was used"
+    if "sides" in given:
+        note += ", and it is one-sided unless --sides says otherwise"
+    if column and not fits_column:
+        del kept["alphas"]
+        if len(set(levels)) > 1:
+            kept["alphas"] = Given(
+                [tidy(alpha * level / math.fsum(levels)) for level in levels],
+                column.place,
+            )
+            note += ". The file's levels were scaled to add up to it"
+    findings.caution(source.place, note)
+    return kept
+
+
+def _check_sides(
+    options: dict[str, Any],
+    given: dict[str, Given],
+    typed: dict[str, Any],
+    findings: Findings,
 ) -> None:
-    """Refuse to use a default where the file speaks of another value."""
-    used = _DEFAULTS | options
-    for name, (value, place) in mention.items():
-        if name == "alpha" and "sides" in mention:
-            is_same = _are_equal(
-                value / mention["sides"].value, used["alpha"] / used["sides"]
-            )
-        else:
-            is_same = name == "sides" or _are_equal(value, used[name])
-        if is_same:
-            continue
-        if name == "layout":
-            findings.refuse(
-                place,
-                f"this is for a {value} trial, but the design is {used[name]}; "
-                f"{'add' if value == 'crossover' else 'drop'} --crossover, or change this",
-            )
-        elif name in options:
-            findings.caution(
-                place,
-                f"this mentions {name} {value:g}, but the design uses {used[name]}",
-            )
-        else:
-            findings.refuse(
-                place,
-                f"this mentions {name} {value:g}, and the default is {used[name]:g}; say which is meant with {_flag(name)}",
-            )
-
-
-def agreed(settings: Settings, typed: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings that a file and the flags give between them."""
-    options, findings = dict(typed), settings.findings
-    given = dict(settings.given)
-    column = given.pop("alphas", None)
-    for name, (value, place) in given.items():
-        if not _are_equal(options.setdefault(name, value), value):
-            findings.refuse(
-                place,
-                f"the file gives {name} {value}, but {_flag(name)} gives {typed[name]}",
-            )
-        findings.note(f"Took {name} = {value} from {place}.")
-    if column is not None:
-        with findings.at(column.place):
-            for name, value in _from_alpha_column(
-                column, options, "alpha" in typed
-            ).items():
-                options[name] = value
-                findings.note(f"Took {name} = {value} from the column of levels.")
-    source = given.get("alpha", column)
-    if (
-        source
-        and "sides" not in options
-        and options.get("alpha", 0) > _DEFAULTS["alpha"]
-    ):
+    """Warn where an alpha and its sides were not given together."""
+    source, sides = given.get("alpha", given.get("alphas")), given.get("sides")
+    if source and "sides" not in options and options.get("alpha", 0) > _ALPHA:
         findings.caution(
             source.place,
             "alpha was taken as one-sided; if it is two-sided, add --sides 2",
         )
-    for mention in settings.mentioned:
-        _check_mention(mention, options, findings)
+    if (
+        sides
+        and sides.value == 2
+        and not source
+        and not {"sides", "alphas"} & set(typed)
+    ):
+        alpha = options.setdefault("alpha", 2 * _ALPHA)
+        findings.caution(
+            sides.place,
+            f"the file says two-sided and gives no alpha, so a two-sided {alpha:g} was used; for another, give --alpha and --sides",
+        )
+
+
+def agreed(settings: Settings, typed: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that a file and the flags give between them."""
+    options, findings, given = dict(typed), settings.findings, settings.given
+    if "alpha" in typed:
+        given = _under_flag(given, typed["alpha"], findings)
+
+    def take(name: str, value: Any, place: str, source: str) -> None:
+        if _are_equal(options.setdefault(name, value), value):
+            findings.note(f"Took {name} = {value} from {source}.")
+        else:
+            findings.caution(
+                place,
+                f"the file gives {name} {value}, but {_flag(name)} gives {typed[name]}; the flag was used",
+            )
+
+    for name, (value, place) in given.items():
+        if name != "alphas":
+            take(name, value, place, place)
+    if column := given.get("alphas"):
+        with findings.at(column.place):
+            for name, value in _from_alpha_column(column, options).items():
+                take(name, value, column.place, "the column of levels")
+    _check_sides(options, given, typed, findings)
+    layout = options.get("layout", "parallel")
+    for value, place in settings.layouts:
+        if value != layout:
+            findings.refuse(
+                place,
+                f"this is for a {value} trial, but the design is {layout}; {'add' if value == 'crossover' else 'drop'} --crossover, or change this",
+            )
     findings.stop_if_refused()
     return options

@@ -39,7 +39,7 @@ from ..files.meanings import ARMS, FUTILITY, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
 from ..files.settings import Entry
 from ..files.sheets.cells import as_cell, tidy
-from ..foundations.display import joined
+from ..foundations.display import joined, percent_down
 from ..foundations.progress import waiting
 from ..hypotheses import Hypotheses
 from ..layouts import Crossover, Parallel
@@ -244,21 +244,45 @@ def _inputs(reading: Reading, args: argparse.Namespace) -> str:
     return joined([table, *map(os.path.basename, others)])
 
 
+def _read(args: argparse.Namespace, other_way: bool = False) -> Reading:
+    return read_table(
+        args.file,
+        args.sheet,
+        args.encoding,
+        _for_rows(args),
+        len(typed_analyses(args)),
+        args.time_unit,
+        other_way,
+    )
+
+
+def _say_other_way(args: argparse.Namespace) -> None:
+    """Give the answer for the second reading of every doubtful cell, if there is one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            other = _design(_read(args, other_way=True), args)
+    except ValueError:
+        return
+    answer = (
+        f"have a power of {percent_down(other.achieved_power)}"
+        if other.question.size_is_given
+        else f"need {other.n_total} evaluable patients"
+    )
+    warnings.warn(
+        f"if every cell in doubt is read the other way, the trial would {answer}",
+        stacklevel=1,
+    )
+
+
 @waiting("Designing")
 @in_flags()
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
     _check_outputs(args)
-    n_analyses = len(typed_analyses(args))
-    reading = read_table(
-        args.file,
-        args.sheet,
-        args.encoding,
-        _for_rows(args),
-        n_analyses,
-        args.time_unit,
-    )
+    reading = _read(args)
     trial = _design(reading, args)
+    if reading.settings.findings.has_doubts:
+        _say_other_way(args)
     text = _text(trial, reading, args)
     if args.report is not None:
         write_report(

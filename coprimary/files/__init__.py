@@ -33,16 +33,20 @@ def _caution_about_settings(reading: Reading) -> None:
     for name, (value, place) in reading.settings.given.items():
         if name == "alphas" and len(set(value)) == 1:
             name, value = "alpha", value[0]
+        argument = _as_argument(name, value)
+        if argument == "sides=2" and not {"alpha", "alphas"} & set(
+            reading.settings.given
+        ):
+            argument += ", with a two-sided alpha such as alpha=0.05,"
         findings.caution(
             place,
-            f"read_endpoints returns only the endpoints; pass {_as_argument(name, value)} to design",
+            f"read_endpoints returns only the endpoints; pass {argument} to design",
         )
-    for mention in reading.settings.mentioned:
-        for name, (value, place) in mention.items():
-            findings.caution(
-                place,
-                f"this mentions {_as_argument(name, value)}; if it applies, pass it to design",
-            )
+    for value, place in reading.settings.layouts:
+        findings.caution(
+            place,
+            f"this is for a {value} trial; pass {_as_argument('layout', value)} to design",
+        )
     if reading.looks:
         findings.caution(
             reading.source,
@@ -58,8 +62,9 @@ def read_endpoints(
 ) -> list[Endpoint]:
     """Read a table with a row per hypothesis.
 
-    It warns of any row that it leaves out, and of any power, alpha, looks or other setting in
-    the file, which you must pass to `design` yourself. A refusal names all of a file's problems.
+    It warns of any line or row that it does not use, of any cell that could be read in two ways, and
+    of any power, alpha, looks or other setting in the file, which you must pass to `design`
+    yourself. A refusal names all of a file's problems.
 
     Parameters
     ----------

@@ -15,13 +15,13 @@ from .meanings import NOT_PRIMARY, is_among, type_for, word_for
 from .settings import statements
 from .sheets.cells import FOOTNOTE_MARKS, RAISED_DIGITS, Cell
 from .sheets.grid import Findings, Row
+from .units import is_known_unit
 
 # %% ../../nbs/source/files/12_body.ipynb #6c0429ae
 _FOOTNOTE = re.compile(
     rf"[{FOOTNOTE_MARKS}{RAISED_DIGITS}#]|//|[(\[]?\w[)\]] |(?-i:[a-h]\.? [A-Z][a-z]+ )|(notes?|sources?|n\.?b\.?|abbreviations?|references?)\b.*?[:.]|[\w-]+ ?[:=] ",
     re.IGNORECASE,
 )
-_VERB = r"\b(is|are|was|were|based on|taken from|assumes?|assuming)\b"
 _HEADING = (
     r"(co-?)?(primary|continuous|binary|count|time.to.event) (endpoint|outcome)s?:?"
 )
@@ -39,21 +39,38 @@ def _first(row: Row) -> Cell:
     return row[min(row)]
 
 
-def _has_data(row: Row, columns: dict[int, Column]) -> bool:
-    numbers = []
+def _numbers(row: Row, columns: dict[int, Column]) -> dict[int, str]:
+    """Return the numbers under a row's assumptions, unless commas have cut them out of a sentence."""
+    numbers = {}
     for position, cell in row.items():
         column = columns.get(position, Column("", "refused"))
         may_be_data = column.meaning == "refused" or column.counts
         if cell.is_numeric and may_be_data and column.meaning != "name":
-            numbers.append(cell.text)
-    if len(numbers) > 1 or type_for(cell_for("type", row, columns).text):
+            numbers[position] = cell.text
+    tails = [re.sub(r"^[\W\d]*([eE][-+]?\d+)?", "", text) for text in numbers.values()]
+    if len(tails) > 1 and len(set(tails)) == 1:
+        return numbers
+    is_prose = _FOOTNOTE.match(_first(row).text) or len(_first(row).text.split()) > 3
+    are_years = [re.match(r"(19|20)\d\d\b", text) for text in numbers.values()]
+    are_cut = [
+        is_year or (is_prose and tail and not is_known_unit(tail))
+        for is_year, tail in zip(are_years, tails)
+    ]
+    return {} if all(are_cut) else numbers
+
+
+def _has_data(row: Row, columns: dict[int, Column], is_apart: bool) -> bool:
+    numbers, first = _numbers(row, columns), _first(row).text
+    kind = cell_for("type", row, columns)
+    if type_for(kind.text) or (len(numbers) > 1 and not kind.is_numeric):
         return True
-    if not numbers or statements(row) or _FOOTNOTE.match(_first(row).text):
+    if not numbers or len(row) == 1 or statements(row):
         return False
-    is_year = re.match(
-        r"(19|20)\d\d\b", numbers[0]
-    )  # a comma has cut a citation in two
-    return len(row) > 1 and not is_year
+    # A standardised effect needs no second number, so "*Vitality" is a name there.
+    if cell_for("standardised_effect", row, columns).is_numeric:
+        is_a_note = re.match(r"(?i)[^\w#]+ |notes?\b|sources?\b", first)
+        return not (_FOOTNOTE.match(first) and (is_a_note or len(first.split()) > 5))
+    return not (is_apart or _FOOTNOTE.match(first))
 
 
 def _why_left_out(row: Row, columns: dict[int, Column]) -> str | None:
@@ -63,12 +80,8 @@ def _why_left_out(row: Row, columns: dict[int, Column]) -> str | None:
     if is_struck or all(c.is_struck for c in row.values()):
         return "is struck out"
     first = _first(row).text
-    # "# of flares" and "#1 Pain" are names, and "# tender joints" might be.
-    if re.match(r"# [a-z]", first) and not first.startswith("# of "):
-        raise ValueError(
-            f"{first!r} may be a name or a comment; write 'Number of', or delete the row"
-        )
-    if re.match(r"//|#(?! ?of | ?\d+\b.)", first):
+    # "# of flares", "# tender joints" and "#1 Pain" are names.
+    if re.match(r"//|#(?! ?of | [a-z]| ?\d+\b.)", first):
         return "is commented out"
     include = cell_for("include", row, columns)
     if any(column.meaning == "include" for column in columns.values()):
@@ -96,25 +109,10 @@ def _is_remark(
         or re.fullmatch(_HEADING, text, re.IGNORECASE)
     ):
         return True
-    if not is_below:
-        return False
-    n_words = len(text.split())
-    return (
-        bool(statements(row))
-        or n_words > 5
-        or (n_words > 2 and bool(re.search(_VERB, text.casefold())))
-        or (is_apart and (len(row) == 1 or n_words > 3))
-    )
-
-
-def _might_be_a_name(row: Row, columns: dict[int, Column]) -> bool:
-    """Say whether a remark is so short that it could be an endpoint with no numbers yet."""
-    name = cell_for("name", row, columns).text
-    if len(row) > 1 or _FOOTNOTE.match(name) or statements(row):
-        return False
-    return 0 < len(name.split()) <= 3 and not re.fullmatch(
-        _HEADING, name, re.IGNORECASE
-    )
+    is_a_sentence = len(text.split()) > 3
+    if len(row) == 1:  # one plain word may be the name of an unfinished endpoint
+        return is_a_sentence or (is_below and (is_apart or not text.isalpha()))
+    return is_below and (is_apart or is_a_sentence or bool(statements(row)))
 
 
 def _check_heading(row: Row) -> None:
@@ -127,9 +125,12 @@ def _check_heading(row: Row) -> None:
 
 
 def _remarks(body: dict[int, Row], columns: dict[int, Column]) -> dict[int, Row]:
-    with_data = {n for n, row in body.items() if _has_data(row, columns)}
+    sure = [n for n, row in body.items() if _has_data(row, columns, is_apart=True)]
+    first_gap = next(
+        n for n in count(max(sure or body, default=0) + 1) if n not in body
+    )
+    with_data = {n for n, row in body.items() if _has_data(row, columns, n > first_gap)}
     last = max(with_data, default=max(body, default=0))
-    first_gap = next(n for n in count(last + 1) if n not in body)
     return {
         n: row
         for n, row in body.items()
@@ -147,15 +148,13 @@ def sort_rows(
         if not all(c.is_blank for c in row.values())
     }
     endpoints, remarks = {}, _remarks(body, columns)
+    last = max(body.keys() - remarks.keys(), default=0)
     for number, row in body.items():
         place, name = table.sheet.place(number), cell_for("name", row, columns).text
         with findings.at(place):
-            _check_heading(row)
+            if number < last:
+                _check_heading(row)
             if number in remarks:
-                if _might_be_a_name(row, columns):
-                    findings.caution(
-                        place, f"{name!r} has no numbers, and was taken as a footnote"
-                    )
                 continue
             reason = _why_left_out(row, columns)
             if reason:
@@ -166,4 +165,11 @@ def sort_rows(
                 )
             else:
                 endpoints[number] = row
+                if re.match("# (?!of )", name) or (
+                    _FOOTNOTE.match(name) and len(_numbers(row, columns)) == 1
+                ):
+                    findings.caution(
+                        place,
+                        f"{name!r} was taken as an endpoint; if it is a comment, delete it",
+                    )
     return endpoints, remarks

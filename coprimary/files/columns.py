@@ -7,9 +7,11 @@ __all__ = ['Column', 'might_be_assumption', 'tell', 'read_columns']
 
 # %% ../../nbs/source/files/10_columns.ipynb #cf3165c1
 import re
+from dataclasses import MISSING
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from ..endpoints import ENDPOINT_TYPES
 from .finding import Table
 from .headers import header_of, slip_for
 from coprimary.files.meanings import (
@@ -24,6 +26,7 @@ from coprimary.files.meanings import (
     SECONDARY,
     WORDS,
     all_arguments,
+    defaults_of,
     is_among,
     phrases,
     type_for,
@@ -121,7 +124,7 @@ def _by_content(column: Column, cells: list[Cell], taken: set[str]) -> Column:
     return column
 
 
-def _check_harmless(column: Column, cells: list[Cell]) -> None:
+def _check_harmless(column: Column, cells: list[Cell], lacks_an_arm: bool) -> None:
     """Refuse a column that we cannot use, unless it can safely be passed over."""
     if column.meaning in DOUBTFUL:
         raise ValueError(
@@ -130,6 +133,10 @@ def _check_harmless(column: Column, cells: list[Cell]) -> None:
     slip = slip_for(column.label)
     if slip and slip not in ONCE_UNKNOWN:
         raise ValueError(f"unknown column; did you mean {slip!r}?")
+    if lacks_an_arm and any(cell.is_numeric for cell in cells):
+        raise ValueError(
+            "unknown column, which may be the treatment arm; if it is, head it as the control's is, with 'treatment' for 'control'"
+        )
     if any(map(might_be_assumption, cells)):
         near = get_close_matches(
             column.label.casefold(),
@@ -297,7 +304,7 @@ def _cells_by_column(table: Table, header: dict[int, Cell]) -> dict[int, list[Ce
 
 
 def _checked(
-    column: Column, cells: list[Cell], is_hidden: bool, is_repeated: bool
+    column: Column, cells: list[Cell], is_repeated: bool, lacks_an_arm: bool
 ) -> Column:
     """Return a column as it will be used, or refuse it."""
     is_unusable = column.meaning in ("", *DOUBTFUL)
@@ -313,10 +320,8 @@ def _checked(
         is_idle = is_unusable or is_repeated or column.meaning == "include"
         return column._replace(meaning="notes") if is_idle else column
     if is_unusable:
-        _check_harmless(column, cells)
+        _check_harmless(column, cells, lacks_an_arm)
         return column._replace(meaning="label_only")
-    if is_hidden:
-        raise ValueError("this column is hidden: show it if it counts, or delete it")
     if is_repeated:
         raise ValueError(
             f"this column is repeated: another also gives {column.meaning}"
@@ -342,6 +347,21 @@ def read_columns(
                 findings,
             )
     filled = {i: column.meaning for i, column in headed.items() if cells[i]}
+    arms = {meaning.rpartition("_")[2] for meaning in filled.values()}
+    lacks_an_arm = "control" in arms and not arms & {
+        "treatment",
+        "ratio",
+        "delta",
+        "effect",
+        "difference",
+        "reduction",
+    }
+    needed = {"name", "type"} | {
+        a
+        for kind in ENDPOINT_TYPES
+        for a, default in defaults_of(kind).items()
+        if default is MISSING
+    }
     columns = {}
     for position, column in headed.items():
         place = sheet.place(table.header_row, column.label or position)
@@ -353,10 +373,21 @@ def read_columns(
         is_repeated = bool(rivals) and position != rivals[0]
         columns[position] = column._replace(meaning="refused")
         with findings.at(place):
-            is_hidden = position in sheet.hidden_columns
             columns[position] = _checked(
-                column, cells[position], is_hidden, is_repeated
+                column, cells[position], is_repeated, lacks_an_arm
             )
+            if (
+                position in sheet.hidden_columns
+                and columns[position].counts
+                and cells[position]
+            ):
+                if column.meaning not in needed:
+                    raise ValueError(
+                        "this column is hidden: show it if it counts, or delete it"
+                    )
+                findings.caution(
+                    place, "this column is hidden, but the rows need it, so it was used"
+                )
             if column.meaning not in PLACES:  # the rows will show whether it counts
                 tell(columns[position], position, findings)
     if not any(column.meaning == "name" for column in headed.values()):

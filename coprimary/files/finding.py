@@ -7,6 +7,7 @@ __all__ = ['MOST_ENDPOINTS', 'Table', 'likeness', 'tables_on', 'find_table']
 
 # %% ../../nbs/source/files/09_finding.ipynb #17fd87b9
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .headers import header_of
@@ -17,6 +18,7 @@ from coprimary.files.meanings import (
     NUMBERED_ARMS,
     ONCE_UNKNOWN,
     TIMELINE,
+    all_arguments,
     assumptions,
     is_among,
     phrases,
@@ -202,23 +204,63 @@ def _likeliest(sheets: list[Sheet]) -> Table:
     return best
 
 
+def _is_named_as_background(table: Table) -> bool:
+    words = "pilot|previous|historical|literature|reference|published|evidence"
+    return bool(re.search(words, (table.sheet.title or "").casefold()))
+
+
 def _is_a_pilot(table: Table) -> bool:
     """Say whether a table holds an earlier trial's results in each arm, and no effect."""
-    is_named_so = re.search("pilot|previous|historical", table.sheet.title or "", re.I)
-    return bool(is_named_so) and _meanings(table.header) <= _RESULTS
+    return _is_named_as_background(table) and _meanings(table.header) <= _RESULTS
+
+
+def _is_half_read(sheet: Sheet) -> bool:
+    headers = map(_meanings, sheet.rows.values())
+    return not tables_on(sheet) and any({"name"} < each for each in headers)
+
+
+def _is_in_our_words(table: Table) -> bool:
+    ours = ", ".join(["name", "endpoint", "type", *all_arguments()])
+    return sum(is_among(cell.text, ours) for cell in table.header.values()) >= 3
+
+
+def _without_background(found: list[list[Table]]) -> list[list[Table]]:
+    """Set aside the sheets that are about something else, by each sign in turn, so long as one is left."""
+    has_ours = any(_is_in_our_words(tables[0]) for tables in found)
+    signs: list[Callable[[Table], bool]] = [
+        # Patients' data may have a column called HR.
+        lambda table: len(table.body) > 2 * MOST_ENDPOINTS,
+        _is_a_pilot,
+        lambda table: _meanings(table.header) <= {"name", "type", "unit"},
+        lambda table: (
+            "name" not in _meanings(table.header)
+            and (
+                has_ours
+                or header_of(table.header[min(table.header)].text).meaning
+                in DESCRIPTIONS
+            )
+        ),
+        _is_named_as_background,
+        lambda table: any(
+            is_among(c.text, "study, trial, year, author, paper")
+            for c in table.header.values()
+        ),
+    ]
+    for sign in signs:
+        found = [tables for tables in found if not all(map(sign, tables))] or found
+    return found
 
 
 def find_table(sheets: list[Sheet], title: str | None) -> Table:
     """Return the one table of endpoints in a file, or on the sheet that `title` names."""
     if title is not None:
         sheets = [named_sheet(sheets, title)]
-    found = [tables for tables in map(tables_on, sheets) if tables]
-    # Patients' data may have a column called HR, but is too long to be a rival.
-    short = [tables for tables in found if len(tables[0].body) <= 2 * MOST_ENDPOINTS]
-    found = short or found
-    found = [tables for tables in found if not all(map(_is_a_pilot, tables))] or found
+    found = _without_background([tables for tables in map(tables_on, sheets) if tables])
     if not found:
         return _likeliest(sheets)
+    # A pilot does not stand in for a table whose header we cannot read in full.
+    if _is_a_pilot(found[0][0]) and (unread := list(filter(_is_half_read, sheets))):
+        return _likeliest(unread)
     sheet = only_sheet([tables[0].sheet for tables in found], "--sheet")
     if len(found[0]) > 1:
         places = [f"row {table.header_row}" for table in found[0]]

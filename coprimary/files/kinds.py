@@ -7,12 +7,12 @@ __all__ = ['SOMETIMES_DESCRIPTIVE', 'missing_from', 'inferred_type', 'stated_typ
 
 # %% ../../nbs/source/files/16_kinds.ipynb #c360a7aa
 import re
-from dataclasses import MISSING, fields
+from dataclasses import MISSING
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
 from .effects import can_work_out, reading_of
-from .meanings import type_for
+from .meanings import defaults_of, type_for
 from .settings import Entry
 from .sheets.cells import Cell, squashed
 
@@ -21,21 +21,13 @@ from .sheets.cells import Cell, squashed
 SOMETIMES_DESCRIPTIVE = ("follow_up", "accrual", "test")
 
 
-def _needed(kind: type[Endpoint]) -> list[str]:
-    return [
-        each.name
-        for each in fields(kind)
-        if each.default is MISSING
-        and each.default_factory is MISSING
-        and each.name != "name"
-    ]
-
-
 def missing_from(kind: type[Endpoint], columns: set[str]) -> list[str]:
     return [
         a
-        for a in _needed(kind)
-        if a not in columns and not can_work_out(a, kind, columns)
+        for a, default in defaults_of(kind).items()
+        if default is MISSING
+        and a not in columns
+        and not can_work_out(a, kind, columns)
     ]
 
 

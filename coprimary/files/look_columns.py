@@ -134,10 +134,15 @@ def read_looks(
                 _option(column, entry, marks),
                 first.setdefault(column, entry),
             )
-            if options.setdefault(_ARGUMENT_FOR.get(column, column), value) != value:
-                raise ValueError(
-                    f"{column} is {entry.cell.text}, but {other.place} gives {other.cell.text}"
-                )
+            argument = _ARGUMENT_FOR.get(column, column)
+            if options.setdefault(argument, value) == value:
+                continue
+            clash = f"{column} is {other.cell.text}, but {entry.place} gives {entry.cell.text}"
+            if entry.is_flag:
+                options[argument] = value
+                findings.caution(other.place, f"{clash}; the flag was used")
+            else:
+                findings.refuse(other.place, clash)
     if len(findings.problems) > before:
         return None
     given = {column: options.pop(column) for column in FUTILITY if column in options}

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['ARMS', 'ABOUT_THE_ROW', 'PLACES', 'LOOKS', 'FUTILITY', 'LOOKS_BY_ROW', 'ONCE_UNKNOWN', 'SETTINGS', 'TIMELINE',
            'DESCRIPTIONS', 'EFFECT_SIZE', 'NUMBERED_ARMS', 'DOUBTFUL', 'TYPE_WORDS', 'TESTS', 'WORDS', 'ALL_PATIENTS',
-           'ANALYSIS_SETS', 'PRIMARY', 'SECONDARY', 'NOT_PRIMARY', 'phrases', 'arguments_of', 'all_arguments',
-           'assumptions', 'is_among', 'word_for', 'entry_for', 'type_for']
+           'ANALYSIS_SETS', 'PRIMARY', 'SECONDARY', 'NOT_PRIMARY', 'phrases', 'arguments_of', 'defaults_of',
+           'all_arguments', 'assumptions', 'is_among', 'word_for', 'entry_for', 'type_for']
 
 # %% ../../nbs/source/files/06_meanings.ipynb #136b7a84
 from dataclasses import fields
+from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
 from .sheets.cells import squashed
@@ -26,6 +27,7 @@ _OF_EACH_ARM = {
     "response probability, event probability, pi, π",
     "rate": "rate, event rate, incidence, incidence rate, exacerbation rate, relapse rate",
     "median": "median, median survival, median time, median survival time, median os, median pfs",
+    "survival": "survival, survival rate, survival probability, event free, event free survival, event free rate, os, pfs, dfs, efs",
     "mean": "mean, average, mean change, mu, μ",
     "sd": _SD,
 }
@@ -80,6 +82,7 @@ _OTHER_WAYS = {
     "rate_ratio": "irr, incidence rate ratio",
     "equivalence_limits": "equivalence range, equivalence margins, acceptance range, "
     "acceptance limits, be limits, bioequivalence limits",
+    "treatment_duration": "treatment period, treatment length",
     "higher_is_better": "higher better",
     "lower_is_better": "lower better",
 }
@@ -124,12 +127,20 @@ FUTILITY = {
 LOOKS_BY_ROW = {"tested_at": "tested at analysis, tested at analyses", **FUTILITY}
 
 # Tables that were written before these could be sized may hold them as descriptions.
-ONCE_UNKNOWN = ("superiority_margin", "baseline_corr", "assessed_at", *LOOKS_BY_ROW)
+ONCE_UNKNOWN = (
+    "survival_control",
+    "survival_treatment",
+    "treatment_duration",
+    "superiority_margin",
+    "baseline_corr",
+    "assessed_at",
+    *LOOKS_BY_ROW,
+)
 
 SETTINGS = {
     "alpha": "α, significance level, significance, sig level, alpha level, type i error, "
     "type 1 error, type i error rate, overall alpha, total alpha, family wise alpha, fwer",
-    "power": "statistical power, desired power, required power, 1-β, 1-beta",
+    "power": "statistical power, marginal power, power for each endpoint, desired power, required power, 1-β, 1-beta",
     "sides": "sided, sidedness, tails",
     "dropout": "dropouts, dropout rate, attrition, attrition rate",
     "allocation": "allocation ratio, randomisation ratio, randomization ratio, "
@@ -148,7 +159,7 @@ TIMELINE = ("accrual", "follow_up", "accrual_rates", "loss", "loss_time")
 DESCRIPTIONS = {
     "notes": "note, comment, comments, remark, remarks, source, sources, reference, references, "
     "description, descriptions",
-    "timepoint": "time point, time frame, visit, week, assessment time, assessed at, timing",
+    "timepoint": "time point, time frame, visit, week, assessment time, assessed at, timing, landmark, landmark time",
     "label_only": "no, nr, number, #, id, row, index, order, endpoint number, endpoint id, code, "
     "paramcd, abbreviation, justification, rationale, definition, evidence, basis, citation, ref, "
     "data source, instrument, scale, domain, population, analysis population, analysis set, "
@@ -187,6 +198,15 @@ def arguments_of(kind: type[Endpoint]) -> list[str]:
     return [
         each.name for each in fields(kind) if each.name not in ABOUT_THE_ROW | PLACES
     ]
+
+
+def defaults_of(kind: type[Endpoint]) -> dict[str, Any]:
+    """Return the default of each of a type's assumptions, which is `MISSING` if it must be given."""
+    return {
+        each.name: each.default
+        for each in fields(kind)
+        if each.name in arguments_of(kind)
+    }
 
 
 def all_arguments() -> list[str]:
@@ -249,10 +269,9 @@ ALL_PATIENTS = (
 ANALYSIS_SETS = "mITT, modified ITT, PP, PPS, per protocol, evaluable"
 
 PRIMARY = r"(co.?|dual )?primary( efficacy)?( (endpoint|outcome)s?)?( \d+)?:?"
-SECONDARY = r"(key |other )?secondary( (endpoint|outcome)s?)?:?"
-NOT_PRIMARY = (
-    r"(key |other )?(secondary|exploratory|tertiary|safety)( (endpoint|outcome)s?)?:?"
-)
+_OF_A_ROLE = r"( efficacy| (endpoint|outcome)s?|,? \(?key\)?)*:?"
+SECONDARY = rf"(key |other )?secondary{_OF_A_ROLE}"
+NOT_PRIMARY = rf"(key |other )?(secondary|exploratory|tertiary|safety){_OF_A_ROLE}"
 
 
 def is_among(text: str, entry: str) -> bool:

@@ -285,11 +285,11 @@ def _secondaries(
                     role[n].cell, answer[n].cell, has_primary and has_secondary
                 ):
                     rows.add(n)
-        elif is_unknown and len(set(words.values())) > 1:
-            findings.caution(
-                role[n].place,
-                f"{role[n].cell.text!r} was sized as a primary endpoint; if it is not one, write just 'secondary'",
-            )
+        elif is_unknown and findings.doubt(
+            role[n].place,
+            f"{role[n].cell.text!r} was sized as a primary endpoint, but it may be a secondary one; to say which, write just 'primary' or 'secondary'",
+        ):
+            rows.add(n)
     if rows == set(role):
         findings.refuse(
             (role if has_secondary else answer)[min(rows)].place,

@@ -26,6 +26,7 @@ from coprimary.files.finding import (
 )
 from .headers import header_of
 from coprimary.files.meanings import (
+    ARMS,
     FUTILITY,
     LOOKS,
     PLACES,
@@ -33,12 +34,11 @@ from coprimary.files.meanings import (
     is_among,
 )
 from .places import Place, read_places
-from .remarks import check_plan_in_remarks
 from .rows import RowReader
 from coprimary.files.settings import (
     Entry,
     Settings,
-    mention_layout,
+    read_layout,
     read_lines,
     read_setting_column,
     statements,
@@ -132,13 +132,14 @@ _SETTINGS_SHEET = re.compile(
 
 
 def _check_for_endpoints(sheet: Sheet, names: list[str], findings: Findings) -> None:
-    is_under_header = False
+    is_under_header = has_arms = False
     for number, row in sheet.rows.items():
         first, *rest = row.values()
         n_numbers = sum(cell.is_numeric for cell in rest)
-        is_new = not first.is_numeric and first.text not in names
+        is_new = not first.is_numeric and (has_arms or first.text not in names)
         if not n_numbers and header_of(first.text).meaning == "name":
             is_under_header = True
+            has_arms = any(header_of(cell.text).meaning in ARMS for cell in rest)
         elif is_under_header and n_numbers > 1 and is_new and not statements(row):
             findings.caution(
                 sheet.place(number),
@@ -148,10 +149,17 @@ def _check_for_endpoints(sheet: Sheet, names: list[str], findings: Findings) -> 
 
 
 def _read_other_sheets(
-    others: list[Sheet], names: list[str], settings: Settings
+    others: list[Sheet], names: list[str], is_chosen: bool, settings: Settings
 ) -> None:
     for sheet in others:
-        if len(sheet.rows) > MOST_ENDPOINTS or tables_on(sheet):
+        if len(sheet.rows) > MOST_ENDPOINTS:
+            continue
+        if tables_on(sheet):
+            if not is_chosen:
+                settings.findings.caution(
+                    sheet.name,
+                    "its table was not used; to size that one instead, name its sheet",
+                )
             continue
         holds_settings = bool(_SETTINGS_SHEET.fullmatch(sheet.title or ""))
         read_lines(sheet, settings, is_in_force=holds_settings)
@@ -191,9 +199,11 @@ def _is_total(last: Endpoint, others: Sequence[Endpoint]) -> bool:
     return False
 
 
-def _names(reader: RowReader, rows: dict[int, Row]) -> dict[int, str]:
+def _names(
+    reader: RowReader, rows: dict[int, Row], remarks: dict[int, Row]
+) -> dict[int, str]:
     names = {number: f"row {number}" for number in rows}
-    footnotes = [remark.cell.text for remark in reader.settings.remarks]
+    footnotes = [row[min(row)].text for row in remarks.values()]
     if any(column.meaning == "name" for column in reader.columns.values()):
         for number, row in rows.items():
             entry = reader.entry(number, row, "name")
@@ -375,11 +385,12 @@ def read_table(
     flags: Mapping[str, Entry] | None = None,
     n_analyses: int = 0,
     time_unit: str | None = None,
+    other_way: bool = False,
 ) -> Reading:
     """Read a table of endpoints, or refuse it with all of its problems.
 
     `flags` holds the command's timeline and looks, for the rows that take one. `n_analyses` and
-    `time_unit` are those of its calendar.
+    `time_unit` are those of its calendar. `other_way` takes the second reading of each doubtful cell.
     """
     if isinstance(source, pd.DataFrame):
         table, others = _table_of(source), []
@@ -389,7 +400,7 @@ def read_table(
         others = [
             each for each in sheets if each.rows and each.title != table.sheet.title
         ]
-    findings = Findings()
+    findings = Findings(other_way=other_way)
     settings = Settings(findings)
     columns = read_columns(table, findings, n_analyses > 0)
     rows, remarks = sort_rows(table, columns, findings)
@@ -403,12 +414,12 @@ def read_table(
 
     names = [cell_for("name", row, columns).text for row in rows.values()]
     for lines in table.above, replace(table.sheet, rows=remarks):
-        read_lines(lines, settings, is_in_force=True, names=names)
-    _read_other_sheets(others, names, settings)
+        read_lines(lines, settings, is_in_force=True)
+    _read_other_sheets(others, names, sheet is not None, settings)
     settings.shared += (flags or {}).items()
 
     reader = RowReader(table.sheet, columns, _marks(table, rows, columns), settings)
-    row_names = _names(reader, rows)
+    row_names = _names(reader, rows, {**table.above.rows, **remarks})
     places = _places(reader, rows, row_names, table.header_row)
     _share_analyses(reader, rows, n_analyses)
     endpoints = _read_rows(reader, rows, row_names, places)
@@ -438,20 +449,12 @@ def read_table(
             read_setting_column(
                 column, entries, arms, secondary, reader.marks, settings
             )
-        mention_layout(
-            column, table.sheet.place(table.header_row, column.label), settings
-        )
-    has_margin = any(endpoint.margin is not None for endpoint in endpoints)
-    check_plan_in_remarks(
-        settings.remarks, has_margin, bool(reader.looks) or n_analyses > 1, findings
-    )
+        read_layout(column, table.sheet.place(table.header_row, column.label), settings)
     _check_shared(reader)
     _check_calendar(endpoints, reader)
     findings.stop_if_refused()
     if table.sheet.is_transposed:
         findings.note("Took each column as an endpoint.")
-    if remarks:
-        findings.note(f"Found no endpoint in {table.sheet.extent(list(remarks))}.")
     extent = f"Read {table.sheet.extent(list(rows))} of {table.sheet.name}."
     return Reading(
         table.sheet.name, endpoints, settings, reader.looks, extent, time_unit

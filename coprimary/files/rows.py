@@ -12,8 +12,9 @@ from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
 from .columns import Column
-from .conversion import converted
+from .conversion import as_time, converted
 from .effects import reading_of, with_effect
+from .forms import in_plain_cells
 from coprimary.files.kinds import (
     SOMETIMES_DESCRIPTIVE,
     check_distribution,
@@ -29,6 +30,7 @@ from coprimary.files.meanings import (
     TIMELINE,
     arguments_of,
     assumptions,
+    defaults_of,
     entry_for,
     is_among,
     phrases,
@@ -37,14 +39,12 @@ from coprimary.files.meanings import (
 from .places import Place
 from coprimary.files.remarks import (
     check_name,
-    check_timepoint,
-    check_times_in_remarks,
-    check_units_in_remarks,
-    doubt_about,
+    check_remark,
 )
 from .settings import Entry, Settings
 from .sheets.cells import POINT, Cell
 from .sheets.grid import Findings, Row, Sheet
+from .units import periods_in
 from ..foundations.checks import positive, proportion
 from ..looks import Looks
 
@@ -76,22 +76,6 @@ def _better(column: str, cell: Cell) -> Cell:
     return cell._replace(
         text=sides.get(word_for("include", cell.text) or "", cell.text)
     )
-
-
-def _limits(entry: Entry) -> dict[str, Entry]:
-    """Return a range such as 80-125% as its two limits."""
-    entry.cell.check()
-    number = r"([-−+]?\d*[.,]?\d+)( ?%|)"
-    parts = re.fullmatch(
-        rf"{number}(?: ?(?:[-–—;]|to) ?|, ){number}", entry.cell.text.strip("()[]")
-    )
-    if parts is None:
-        raise ValueError(f"{entry.cell.text!r} is not a range such as 0.8 to 1.25")
-    lower, lower_sign, upper, sign = parts.groups()
-    return {
-        "lower_limit": entry._replace(cell=Cell(lower + (lower_sign or sign))),
-        "upper_limit": entry._replace(cell=Cell(upper + sign)),
-    }
 
 
 _POSITIVE = phrases(
@@ -180,13 +164,19 @@ class RowReader:
                         entry.place, "another column also says which is better"
                     )
                 entries["better"] = entry._replace(cell=_better(column, entry.cell))
-        if "equivalence_limits" in entries:
-            entry = entries.pop("equivalence_limits")
-            with self.findings.at(entry.place):
-                if {"lower_limit", "upper_limit"} & set(entries):
-                    raise ValueError("another column also gives a limit")
-                entries |= _limits(entry)
-        return entries
+        timepoint = self.entry(number, row, "timepoint")
+        landmarks = {
+            column.meaning: as_time(
+                f"{column.label}; {timepoint.cell.text} {timepoint.unit}"
+            )
+            for column in self.columns.values()
+        }
+        absent = {
+            column: entries.pop(column)
+            for column in list(entries)
+            if entries[column].cell.text == "#N/A"
+        }
+        return absent | in_plain_cells(entries, landmarks, self.marks, self.findings)
 
     def _for_type(
         self, kind: type[Endpoint], entries: dict[str, Entry]
@@ -196,7 +186,12 @@ class RowReader:
         type_name = kind._type_names[0]
         for column, entry in entries.items():
             reading = reading_of(column, kind)
-            if reading in taken:
+            if entry.cell.text == "#N/A" and defaults_of(kind).get(column) is None:
+                if column in arguments_of(kind):
+                    self.findings.caution(
+                        entry.place, "'#N/A' was taken as an empty cell"
+                    )
+            elif reading in taken:
                 self.findings.refuse(
                     entry.place, f"another column also gives {reading}"
                 )
@@ -213,7 +208,7 @@ class RowReader:
                 self.findings.note(
                     f"Passed over {column} where the type is {type_name}."
                 )
-            elif entry.cell.text != "#N/A":
+            else:
                 self.findings.refuse(
                     entry.place, f"must be empty when type is {type_name}"
                 )
@@ -246,6 +241,15 @@ class RowReader:
         shared = self._shared(kind, entries)
         for column, entry in shared:
             numbers.setdefault(column, entry)
+            if (
+                "rate_control" in entries
+                and column == "follow_up"
+                and column not in entries
+            ):
+                self.findings.caution(
+                    entry.place,
+                    f"{entry.cell.text} was taken as each patient's time for a count, in place of 1; to say which, give that row its own follow_up",
+                )
         values, unit_name = converted(kind, numbers, unit, self.marks, self.findings)
         for column, entry in shared:
             self.shared_with.setdefault(entry, set()).add(unit_name)
@@ -255,13 +259,20 @@ class RowReader:
                 if "accrual" in arguments_of(kind)
                 else unit
             )
+            aside = Findings()
             other, _ = converted(
-                kind, numbers | {column: entry}, row_unit, self.marks, Findings()
+                kind, numbers | {column: entry}, row_unit, self.marks, aside
             )
             if column not in values or other.get(column) == values[column]:
                 continue
             clash = f"{column} is {numbers[column].cell.text}, but {entry.place} gives {entry.cell.text}"
-            if column in entries and not entry.is_flag:
+            if entry.is_flag:
+                self.findings.problems += aside.problems
+                values[column] = other.get(column)
+                self.findings.caution(
+                    numbers[column].place, f"{clash}; the flag was used"
+                )
+            elif column in entries:
                 self.findings.caution(
                     numbers[column].place, f"{clash}; the row's own was used"
                 )
@@ -298,36 +309,54 @@ class RowReader:
         row: Row,
         entries: dict[str, Entry],
         values: dict[str, Any],
-        unit: str | None,
         is_secondary: bool,
     ) -> None:
-        remarks = list(self.settings.remarks)
         for position, column in self.columns.items():
             if (
-                position not in row
-                or column.counts
-                or column.meaning in ("taken_out", "refused")
+                position in row
+                and not column.counts
+                and column.meaning not in ("taken_out", "refused")
             ):
-                continue
-            remark = Entry(
-                row[position], self.sheet.place(number, column.label or position)
-            )
-            remarks.append(remark)
-            doubt = doubt_about(remark.cell.text, values, is_secondary)
-            if doubt:
-                report = (
-                    self.findings.caution
-                    if column.meaning == "notes"
-                    else self.findings.refuse
+                remark = Entry(
+                    row[position], self.sheet.place(number, column.label or position)
                 )
-                report(remark.place, f"{remark.cell.text!r}: {doubt}")
-            if column.meaning == "timepoint":
-                check_timepoint(remark, values, self.findings)
-        name = self.entry(number, row, "name")
-        check_units_in_remarks(remarks, name, entries, values, self.findings)
-        check_name(name, is_secondary, self.findings)
-        if unit is None:
-            check_times_in_remarks(remarks, name, values, self.findings)
+                check_remark(remark, column, values, is_secondary, self.findings)
+        controls = [entries[c] for c in ("p_control", "rate_control") if c in entries]
+        is_bare = (
+            any(e.cell.text[-1].isdigit() and not e.unit for e in controls)
+            and self._unit(number, row).cell.is_blank
+        )
+        check_name(
+            self.entry(number, row, "name"), is_secondary, is_bare, self.findings
+        )
+
+    def _follow_up(
+        self,
+        number: int,
+        row: Row,
+        kind: type[Endpoint],
+        entries: dict[str, Entry],
+        unit: str | None,
+    ) -> dict[str, Any]:
+        """Check the time point of a count with no follow-up, whose events are counted over one unit of time."""
+        timepoint = self.entry(number, row, "timepoint")
+        text = timepoint.cell.text
+        if not re.search(
+            r"(?i)\b(52 weeks|week 52|12 months|month 12|1 year|year 1)\b", text
+        ):
+            if periods_in(text) or timepoint.cell.is_numeric:
+                self.findings.refuse(
+                    timepoint.place,
+                    f"a count up to {text!r} needs a follow_up, in the rates' unit of time",
+                )
+        elif unit not in (None, "years") and self.findings.doubt(
+            timepoint.place,
+            f"events were counted over one {unit.removesuffix('s')}, but {text!r} may be meant; say which in a column called follow_up",
+        ):
+            longer = entries | {"follow_up": Entry(as_time(text), timepoint.place)}
+            values, _ = self._values(kind, longer, self._unit(number, row))
+            return {"follow_up": values["follow_up"]}
+        return {}
 
     def _type(self, number: int, row: Row, entries: dict[str, Entry]) -> type[Endpoint]:
         stated = self.entry(number, row, "type").cell
@@ -358,12 +387,19 @@ class RowReader:
         if not self._check_strays(number, row):
             return None  # its cells may all be in the wrong columns
         entries, kind = self._assumptions(number, row), None
+        duration = entries.pop("treatment_duration", None)
         type_entry = self.entry(number, row, "type")
         with findings.at(type_entry.place):
             kind = self._type(number, row, entries)
         if kind is None:
             return None
+        generic = {"control", "treatment"} & set(entries)
         entries = self._for_type(kind, entries)
+        if duration and "rate_control" in entries and "follow_up" not in entries:
+            entries["follow_up"] = duration
+            findings.note(
+                "Took treatment_duration as follow_up where the type is count."
+            )
         missing = missing_from(kind, set(entries))
         present = [column.meaning for column in self.columns.values()]
         for argument in missing:
@@ -375,7 +411,20 @@ class RowReader:
         entries |= self._filled(number, row, ["look_times"])
         values, unit = self._values(kind, entries, self._unit(number, row))
         looks = self._read_looks(number, row, values.pop("look_times", None))
-        self._check_remarks(number, row, entries, values, unit, place.secondary)
+        self._check_remarks(number, row, entries, values, place.secondary)
+        if "rate_control" in values and "follow_up" not in values:
+            values |= self._follow_up(number, row, kind, entries, unit)
+        medians = [
+            values[f"median_{arm}"]
+            for arm in sorted(generic)
+            if isinstance(values.get(f"median_{arm}"), float)
+        ]
+        if medians and max(medians) < 1:
+            findings.caution(
+                self.sheet.place(number),
+                f"{medians[0]:g} was read as a median time, but it may be the share who are free of the event. To say which, "
+                "head its column 'Control median', or as in 'Control survival at 3 years'",
+            )
         for entry in type_entry, self.entry(number, row, "test"):
             with findings.at(entry.place):
                 check_distribution(entry.cell.text, values)

@@ -108,7 +108,7 @@ _NOT_A_UNIT = re.compile(
     r"\b(sds?|se|sem|ci|iqr|errors?|deviations?|var|variance|cv|squared|relative|ratio|fold|times|x|"
     r"standardi[sz]ed|cohen|of|to|or|and|vs|minus|k|thousands?|millions?|old|new|previous|within|"
     r"paired|diff|differences?|reduction|decrease|lower|higher|less|fewer|control|placebo|treatment|"
-    r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\b|^(log|ln|log10|log scale)$|^[\d\W]*\d|[?±=]"
+    r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\b|^(log|ln|loge|log2|log10|log scale)$|^[\d\W]*\d|[?±=]"
 )
 
 

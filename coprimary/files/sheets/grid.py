@@ -76,12 +76,20 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)
+    has_doubts: bool = False
+    other_way: bool = False  # to read each doubtful cell in the second of its two ways
 
     def refuse(self, place: str, cause: str) -> None:
         self.problems.append(f"{place}: {cause}")
 
     def caution(self, place: str, doubt: str) -> None:
         self.cautions.append(f"{place}: {doubt}")
+
+    def doubt(self, place: str, doubt: str) -> bool:
+        """Warn of a cell that has a second reading, and say whether to take that one."""
+        self.caution(place, doubt)
+        self.has_doubts = True
+        return self.other_way
 
     def note(self, sentence: str) -> None:
         if sentence not in self.account:
