@@ -88,8 +88,8 @@ REFUSALS = {
     "hazard_ratio=1 is a zero effect": lambda: cp.TimeToEvent(
         "x", hazard_ratio=1, p_event=0.5
     ),
-    "give either p_event": lambda: cp.TimeToEvent(
-        "x", hazard_ratio=0.7, median_control=9
+    "give either p_event": lambda: cp.design(
+        cp.TimeToEvent("x", hazard_ratio=0.7, median_control=9)
     ),
     "margin is a ratio and must be above 1": lambda: cp.Count(
         "x", rate_control=1, rate_treatment=1, margin=0.2, better="lower"

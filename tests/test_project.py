@@ -47,7 +47,15 @@ def test_the_readmes_commands(command, tmp_path, monkeypatch):
         assert status == 0 and expected.strip() in out
 
 
-RESULTS = ("Design", "Split", "GraphTest", "InterimTest", "Outcomes", "Simulation")
+RESULTS = (
+    "Design",
+    "Split",
+    "GraphTest",
+    "InterimTest",
+    "Outcomes",
+    "Simulation",
+    "Stopping",
+)
 
 
 @pytest.mark.parametrize("name", cp.__all__)

@@ -16,6 +16,7 @@ WITH_EVENTS = [
 ]
 # The sentences of a note that are for whoever is at the keyboard, and not for a protocol.
 HINTS = (
+    "Give calendar, or --recruitment and --analyses on the command line.",
     "A minimum level (min_alpha) prevents this.",
     "With a correlation, recycle=True gives those of the whole procedure. "
     "If the trial need not be sized for an endpoint, make it secondary.",

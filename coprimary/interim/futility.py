@@ -43,7 +43,7 @@ class Futility:
     >>> import coprimary as cp
     >>> looks = cp.Looks([0.5, 1], futility=cp.Futility(z=[0.5]))
     >>> cp.design(cp.Continuous("score", delta=5, sd=10), looks=looks).n_control
-    89
+    90
     """
 
     z: Sequence[float | None] | None = None

@@ -153,7 +153,7 @@ class Calendar:
     >>> calendar = cp.Calendar({0: 10, 6: 30}, [cp.At.events("OS", 330)])
     >>> trial = cp.design(deaths, calendar=calendar, n_enrolled=500)
     >>> trial.analyses()["time"].round(1).tolist()
-    [35.6]
+    [35.1]
     """
 
     recruitment: float | Mapping[float, float]
