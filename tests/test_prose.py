@@ -330,9 +330,10 @@ def test_shares_that_may_be_medians(read):
     endpoints, said = read(
         "name,type,Control,Treatment,Accrual,Follow-up\na,survival,0.70,0.78,3,3"
     )
-    assert (
-        endpoints[0].median_control == 0.7 and "0.7 was read as a median time" in said
-    )
+    assert endpoints[0].median_control == 0.7
+    assert "0.7 was read as a median time" in said
+    endpoints, said = read("name,Control,Treatment,Accrual\na,70%,78%,3")
+    assert endpoints[0].p_control == 0.7 and "it may give survival" in said
 
 
 def test_a_json_file_of_many_keys_and_a_very_long_cell(tmp_path, read):

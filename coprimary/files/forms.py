@@ -18,6 +18,7 @@ from ..foundations.checks import positive
 
 # %% ../../nbs/source/files/26_forms.ipynb #e5a8af9c
 _Entries = dict[str, Entry]
+_TWO_NUMBERS = re.compile(r"(.*\d) ?(?:\((?:SD )?([\d.,]+)\)|(?:±|\+/-) ?([\d.,]+))")
 
 
 def _limits(entry: Entry) -> _Entries:
@@ -36,7 +37,7 @@ def _limits(entry: Entry) -> _Entries:
 
 
 def _mean_and_sd(arm: str, entry: Entry) -> _Entries:
-    parts = re.fullmatch(r"(.+?) ?(?:\((.+)\)|(?:±|\+/-) ?(.+))", entry.cell.text)
+    parts = _TWO_NUMBERS.fullmatch(entry.cell.text)
     if parts is None:
         raise ValueError(
             f"{entry.cell.text!r} is not a mean and an SD, such as 8.2 (4.1)"
@@ -110,6 +111,12 @@ def in_plain_cells(
                 re.sub(r"(?i)mean\W*", "", entry.unit), "sd, standard deviation"
             ):
                 parts = _mean_and_sd(arm, entry)
+            elif column.removeprefix("mean_") in ARMS and _TWO_NUMBERS.fullmatch(
+                entry.cell.text
+            ):
+                raise ValueError(
+                    f"if {entry.cell.text!r} is a mean and an SD, and not a standard error, head its column as in 'Control mean (SD)'"
+                )
             elif (
                 column == "sd"
                 and "mean_ratio" in entries

@@ -78,6 +78,7 @@ def _better(column: str, cell: Cell) -> Cell:
     )
 
 
+_SAY_WHICH_SURVIVAL = "For survival, head a column as in 'Control survival at 3 years'"
 _POSITIVE = phrases(
     "sd, sd_treatment, variance, cv, hazard_ratio, odds_ratio, risk_ratio, rate_ratio, "
     "mean_ratio, rate_control, rate_treatment, median_control, median_treatment, margin"
@@ -394,9 +395,23 @@ class RowReader:
         if kind is None:
             return None
         generic = {"control", "treatment"} & set(entries)
+        if (
+            generic
+            and "accrual" in entries
+            and "p_control" in arguments_of(kind)
+            and type_entry.cell.is_blank
+        ):
+            findings.caution(
+                self.sheet.place(number),
+                f"this row was taken as binary, but with its accrual it may give survival. {_SAY_WHICH_SURVIVAL}; or write binary under type",
+            )
         entries = self._for_type(kind, entries)
         if duration and "rate_control" in entries and "follow_up" not in entries:
             entries["follow_up"] = duration
+            if not periods_in(f"{duration.cell.text} {duration.unit}"):
+                findings.refuse(
+                    duration.place, "give this duration its unit, such as 24 weeks"
+                )
             findings.note(
                 "Took treatment_duration as follow_up where the type is count."
             )
@@ -422,8 +437,8 @@ class RowReader:
         if medians and max(medians) < 1:
             findings.caution(
                 self.sheet.place(number),
-                f"{medians[0]:g} was read as a median time, but it may be the share who are free of the event. To say which, "
-                "head its column 'Control median', or as in 'Control survival at 3 years'",
+                f"{medians[0]:g} was read as a median time, but it may be the share who are free of the event. "
+                f"{_SAY_WHICH_SURVIVAL}; for a median, as in 'Control median'",
             )
         for entry in type_entry, self.entry(number, row, "test"):
             with findings.at(entry.place):
