@@ -326,6 +326,13 @@ def test_a_long_name_with_exponents_is_no_sentence(read):
     assert (endpoints[1].delta, endpoints[1].sd, said) == (0.001, 0.04, "")
 
 
+def test_a_wide_sd_of_logarithms(read):
+    (endpoint,), said = read("name,GMR,SD of log10 titre\na,2,0.9")
+    assert endpoint.cv == pytest.approx(cv_of(0.9 * math.log(10))) and not said
+    with pytest.raises(ValueError, match="too large for an SD of logarithms"):
+        read("name,GMR,SD of log10 titre\na,2,90")
+
+
 def test_shares_that_may_be_medians(read):
     endpoints, said = read(
         "name,type,Control,Treatment,Accrual,Follow-up\na,survival,0.70,0.78,3,3"

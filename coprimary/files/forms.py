@@ -49,10 +49,8 @@ def _mean_and_sd(arm: str, entry: Entry) -> _Entries:
 
 
 def _cv(entry: Entry, marks: frozenset[str], findings: Findings) -> _Entries:
-    sd, base = (
-        positive("sd", share_in(entry.cell, marks)),
-        re.search(r"log ?(10|2)", entry.unit.casefold()),
-    )
+    sd = positive("sd", share_in(entry.cell, marks))
+    base = re.search(r"log ?(10|2)", entry.unit.casefold())
     if base:
         sd *= math.log(int(base[1]))
     elif not re.search("ln|natural|log ?e", entry.unit.casefold()) and findings.doubt(
@@ -60,7 +58,11 @@ def _cv(entry: Entry, marks: frozenset[str], findings: Findings) -> _Entries:
         f"{entry.cell.text} was taken as an SD of natural logarithms, but base 10 may be meant; write ln or log10 in the header",
     ):
         sd *= math.log(10)
-    cv = math.sqrt(math.expm1(min(sd**2, 100)))
+    if sd > 10:
+        raise ValueError(
+            f"{entry.cell.text} is too large for an SD of logarithms; check its scale"
+        )
+    cv = math.sqrt(math.expm1(sd**2))
     findings.note(
         f"Worked out cv = {cv:.4g} from an SD of {entry.cell.text} on the log scale."
     )

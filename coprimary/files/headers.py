@@ -149,9 +149,8 @@ def adds_nothing(aside: str, meaning: str) -> bool:
     kinds = tuple(ENDPOINT_TYPES)
     words = [word for word in _words(aside) if word not in ("vs", "minus", "over")]
     is_our_direction = words == ["treatment", "control"]
-    is_repeated = _meaning(aside, kinds) == meaning or bool(
-        {"see", "note", "source", "from"} & set(words[:1])
-    )
+    is_pointer = bool({"see", "note", "source"} & set(words[:1]))
+    is_repeated = is_pointer or _meaning(aside, kinds) == meaning
     is_filler = not words and "%" not in aside and "‰" not in aside
     return (
         is_filler

@@ -85,7 +85,7 @@ _POSITIVE = phrases(
 )
 
 
-def _check_range(column: str, value: Any) -> None:
+def _check_range(column: str, value: Any, entry: Entry) -> None:
     """Make the checks that need no other cell, so that one bad cell does not hide another."""
     if not isinstance(value, float):
         return
@@ -93,7 +93,7 @@ def _check_range(column: str, value: Any) -> None:
         positive(column, value)
     if column in ("p_control", "p_treatment"):
         proportion(column, value)
-    if column == "cv" and value > 5:
+    if column == "cv" and value > 5 and "%" not in entry.cell.text:
         raise ValueError(
             f"a cv of {value:g} is {100 * value:g}%; for {value:g}%, write the sign"
         )
@@ -283,7 +283,7 @@ class RowReader:
             with self.findings.at(entry.place):
                 if column in kind._word_arguments:
                     values[column] = _word(column, entry.cell)
-                _check_range(column, values.get(column))
+                _check_range(column, values.get(column), entry)
         return values, unit_name
 
     def _read_looks(
