@@ -37,15 +37,6 @@ def doses():
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(text, name="table.csv"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def table(saved):
     """Write a table from lines parted by bars, each starting with a name, and give every row one effect."""
 

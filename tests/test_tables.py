@@ -39,15 +39,6 @@ ROWS = [["name", "delta", "sd"], ["Pain", 0.8, 2.8], ["Function", 5, 15]]
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(text, name="table.csv"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def workbook(tmp_path):
     def save(edit=None, **sheets):
         book = openpyxl.Workbook()
