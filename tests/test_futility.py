@@ -312,3 +312,19 @@ REFUSALS = {
 def test_a_slip_is_refused_by_name(message):
     with pytest.raises(ValueError, match=message):
         REFUSALS[message]()
+
+
+def test_a_lone_primary_is_not_said_to_be_stopped_by_another():
+    entries = [
+        cp.Continuous("a", delta=1, sd=3),
+        cp.Continuous("b", delta=1, sd=3, secondary=True),
+    ]
+    looks = cp.Looks(
+        [0.4, 0.7, 1], futility=cp.Futility(z=[0, None]), efficacy=[False, True, True]
+    )
+    text = cp.protocol_paragraph(cp.design(entries, looks={"a": looks}, corr=0.2))
+    assert "another can stop" not in text and ", at analyses 2 and 3." in text
+    # A secondary's own bound can stop the primary.
+    assert "another can stop" in cp.protocol_paragraph(
+        cp.design(entries, looks=looks, corr=0.2)
+    )

@@ -181,7 +181,7 @@ def _look_sentences(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
         where = (
             ""
             if len(tested) == len(rows)
-            else f", at analysis {joined([str(at) for at in tested['analysis']])}"
+            else f", at {'analysis' if len(tested) == 1 else 'analyses'} {joined([str(at) for at in tested['analysis']])}"
         )
         sentences.append(
             f"{subject} nominal {sidedness(trial)} p-value {bounds} {joined(format_levels(tested['p']))}{where}."

@@ -87,14 +87,15 @@ OWN_BOUNDS = "A power at the first step counts only that hypothesis's own futili
 
 
 def others_can_stop(question: Question) -> bool:
-    """Say whether one hypothesis's futility bound can come before another's look in its arm."""
+    """Say whether one hypothesis's futility bound can cut short another that has a first-step power."""
     schedule = question.schedule
+    may_have_levels = question.split_is_given or question.fixed_alphas
     return any(
         schedule.plans[j].analyses[-1] > plan.analyses[look]
         for i, plan in enumerate(schedule.plans)
         for look in plan.futility_looks
         for j in schedule.arm_of(i)
-        if j != i
+        if j != i and (may_have_levels or j in question.roles.primaries)
     )
 
 
