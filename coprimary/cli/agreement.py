@@ -36,11 +36,8 @@ def _are_equal(first: Any, second: Any) -> bool:
         return not isinstance(other, list) and _are_equal(list(each.values()), other)
     if isinstance(first, str) or isinstance(second, str):
         return bool(first == second)
-    if (
-        isinstance(first, list)
-        and isinstance(second, list)
-        and len(first) != len(second)
-    ):
+    are_lists = isinstance(first, list) and isinstance(second, list)
+    if are_lists and len(first) != len(second):
         return False
     return bool(np.allclose(first, second, rtol=1e-9, atol=0))
 
@@ -91,10 +88,8 @@ def _under_flag(
     if column and not fits_column:
         del kept["alphas"]
         if len(set(levels)) > 1:
-            kept["alphas"] = Given(
-                [tidy(alpha * level / math.fsum(levels)) for level in levels],
-                column.place,
-            )
+            scaled = [tidy(alpha * level / math.fsum(levels)) for level in levels]
+            kept["alphas"] = Given(scaled, column.place)
             note += ". The file's levels were scaled to add up to it"
     findings.caution(source.place, note)
     return kept
@@ -113,12 +108,8 @@ def _check_sides(
             source.place,
             "alpha was taken as one-sided; if it is two-sided, add --sides 2",
         )
-    if (
-        sides
-        and sides.value == 2
-        and not source
-        and not {"sides", "alphas"} & set(typed)
-    ):
+    has_no_alpha = not source and not {"sides", "alphas"} & set(typed)
+    if sides and sides.value == 2 and has_no_alpha:
         alpha = options.setdefault("alpha", 2 * _ALPHA)
         findings.caution(
             sides.place,

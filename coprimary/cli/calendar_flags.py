@@ -14,9 +14,9 @@ from contextlib import contextmanager
 from .flags import NAMED, BadValue, count, share
 from ..files.conversion import calendar_time
 from ..files.correlation_file import name_in
+from ..files.entries import Entry
 from ..files.reading import Reading
-from ..files.settings import Entry
-from ..files.sheets.cells import POINT, as_cell, squashed
+from ..files.sheets.cells import as_cell, squashed
 from ..files.sheets.grid import Findings
 from ..files.units import ANY_PERIOD, period_of
 from ..foundations.checks import Names
@@ -69,7 +69,7 @@ def typed_analyses(args: argparse.Namespace) -> list[tuple[str, str]]:
 def _time(text: str, own_unit: str, unit: str | None, findings: Findings) -> float:
     if "," in text:
         raise ValueError("give one time, with a point for decimals")
-    return calendar_time(Entry(as_cell(text), "", own_unit), unit, POINT, findings)
+    return calendar_time(Entry(as_cell(text), "", findings, own_unit), unit)
 
 
 def _analysis(

@@ -37,7 +37,6 @@ from coprimary.cli.flags import (
 from ..files.graph_file import read_graph
 from ..files.meanings import ARMS, FUTILITY, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
-from ..files.settings import Entry
 from ..files.sheets.cells import as_cell, tidy
 from ..foundations.display import joined, percent_down
 from ..foundations.progress import waiting
@@ -132,16 +131,14 @@ def _typed(args: argparse.Namespace, hypotheses: Hypotheses) -> dict[str, Any]:
     return {name: value for name, value in typed.items() if value is not None}
 
 
-def _for_rows(args: argparse.Namespace) -> dict[str, Entry]:
+def _for_rows(args: argparse.Namespace) -> dict[str, str]:
     """Return the flags that fill in rows of the table, as if they were its cells."""
-    entries = {}
-    for column in (*TIMELINE, *LOOKS, *FUTILITY):
-        typed = getattr(args, column)
-        if typed is not None:
-            text = typed if isinstance(typed, str) else " ".join(typed)
-            flag = "--" + column.replace("_", "-")
-            entries[column] = Entry(as_cell(text), flag, is_flag=True)
-    return entries
+    typed = {column: getattr(args, column) for column in (*TIMELINE, *LOOKS, *FUTILITY)}
+    return {
+        column: words if isinstance(words, str) else " ".join(words)
+        for column, words in typed.items()
+        if words is not None
+    }
 
 
 def _design(reading: Reading, args: argparse.Namespace) -> Design:

@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..endpoints import Endpoint
+from .effects import BOUNDS
+from .entries import Entry
 from .headers import LANDMARK, LOG_SCALE
 from .meanings import arguments_of
-from .settings import Entry
 from coprimary.files.sheets.cells import (
-    POINT,
     Cell,
-    amount_in,
     items_in,
     squashed,
     tidy,
@@ -37,14 +36,8 @@ from coprimary.files.units import (
 _TIMES = ("median_treatment", "follow_up", "look_times")
 _SHARES = ("risk_difference", "absolute_reduction", "relative_reduction")
 _RATES = ("rate_control", "rate_treatment")
-_RATIOS_OF_MEANS = (
-    "mean_ratio",
-    "cv",
-    "margin",
-    "superiority_margin",
-    "lower_limit",
-    "upper_limit",
-)
+_RATIOS_OF_MEANS = ("mean_ratio", "cv", *BOUNDS)
+_PLAIN = ("standardised_effect", "variance", "baseline_corr")
 
 
 def _dimension(kind: type[Endpoint], column: str) -> str:
@@ -56,11 +49,7 @@ def _dimension(kind: type[Endpoint], column: str) -> str:
         return "share"
     if column in _RATES:
         return "rate"
-    if kind._is_scale_free and column not in (
-        "standardised_effect",
-        "variance",
-        "baseline_corr",
-    ):
+    if kind._is_scale_free and column not in _PLAIN:
         return "measurement"
     return "plain"
 
@@ -74,54 +63,39 @@ class _Quantity:
     dimension: str
     entry: Entry
 
-    def may_be_converted(self, unit: str, out_of: float, findings: Findings) -> bool:
+    def may_be_converted(self, unit: str, out_of: float) -> bool:
         """Warn of a small number whose unit is not beside it, and say whether to take it as typed."""
-        if re.search("[%‰a-z]", self.entry.cell.text) or self.entry.cell.unit:
+        if re.search("[%‰a-z]", self.entry.text) or self.entry.cell.unit:
             return False
-        return findings.doubt(
-            self.entry.place,
-            f"the unit is {unit}, so {self.entry.cell.text} was read as {self.value / out_of:g}, but {self.value:g} may be meant. "
-            f"For the first, write '{self.value:g}{'%' if unit == '%' else ' ' + unit}' in the cell; for the second, take the unit away",
+        return self.entry.doubt(
+            f"the unit is {unit}, so {self.entry.text} was read as {self.value / out_of:g}, but {self.value:g} may be meant. "
+            f"For the first, write '{self.value:g}{'%' if unit == '%' else ' ' + unit}' in the cell; for the second, take the unit away"
         )
 
 
-def _quantity(
-    cell: Cell, entry: Entry, dimension: str, marks: frozenset[str]
-) -> _Quantity:
-    value, unit = amount_in(cell, marks)
+def _quantity(entry: Entry, dimension: str) -> _Quantity:
+    value, unit = entry.amount()
     return _Quantity(value, unit or entry.unit, dimension, entry)
 
 
-def _parsed(
-    kind: type[Endpoint], column: str, entry: Entry, marks: frozenset[str]
-) -> Any:
+def _parsed(kind: type[Endpoint], column: str, entry: Entry) -> Any:
     """Return a quantity, a list of them, or a list of pairs: a start and what holds from then."""
-    cell, dimension = entry.cell, _dimension(kind, column)
-    cell.check()
+    entry.cell.check()
+    dimension = _dimension(kind, column)
     if column == "look_times":
-        items = map(Cell, items_in(cell.text))
-        return [
-            None if c.is_blank else _quantity(c, entry, "time", marks) for c in items
-        ]
-    if ":" not in cell.text or column not in kind._schedule_arguments:
-        return _quantity(cell, entry, dimension, marks)
-    pairs = []
+        times = map(entry.part, items_in(entry.text))
+        return [None if t.cell.is_blank else _quantity(t, "time") for t in times]
+    if ":" not in entry.text or column not in kind._schedule_arguments:
+        return _quantity(entry, dimension)
     # A header's unit of time is that of the starts, even if the values have none.
-    for_values = (
-        entry
-        if dimension == "time" or not periods_in(entry.unit)
-        else entry._replace(unit="")
-    )
-    for item in items_in(cell.text):
-        start, colon, value = item.partition(":")
+    unit = "" if dimension != "time" and periods_in(entry.unit) else entry.unit
+    pairs = []
+    for item in items_in(entry.text):
+        start, colon, value = map(str.strip, item.partition(":"))
         if not colon:
-            raise ValueError(f"{cell.text!r} is not a schedule such as '0: 1; 4: 0.6'")
-        pairs.append(
-            (
-                _quantity(Cell(start.strip()), entry, "time", marks),
-                _quantity(Cell(value.strip()), for_values, dimension, marks),
-            )
-        )
+            raise ValueError(f"{entry.text!r} is not a schedule such as '0: 1; 4: 0.6'")
+        level = _quantity(entry.part(value)._replace(unit=unit), dimension)
+        pairs.append((_quantity(entry.part(start), "time"), level))
     return pairs
 
 
@@ -142,16 +116,14 @@ def _value(parsed: Any) -> Any:
     return schedule
 
 # %% ../../nbs/source/files/13_conversion.ipynb #4dd8656c
-def _out_of(
-    share: _Quantity, signed: list[_Quantity], unit: Entry, findings: Findings
-) -> float:
+def _out_of(share: _Quantity, signed: list[_Quantity], unit: Entry) -> float:
     """Return what a share is out of. `signed` are those in its row that have their own unit."""
-    text = share.unit or unit.cell.text
+    text = share.unit or unit.text
     out_of, is_small = whole_of(text), 0 < abs(share.value) < 1
     if out_of is None and (share.unit or re.search(r"%|per ?\d", text)):
         if share.unit or not is_small:
             raise ValueError(f"a proportion cannot be in {text!r}")
-        findings.caution(unit.place, f"{text!r} was not used")
+        unit.caution(f"{text!r} was not used")
     if share.unit or not is_small:
         return out_of or 1
     if any(other.entry.unit for other in signed):
@@ -161,88 +133,78 @@ def _out_of(
             )
     elif signed:  # 30% beside 0.1: the sign was written where it was meant
         if any(abs(other.value) < 1 for other in signed):
-            findings.caution(
-                share.entry.place,
-                f"{share.value:g} has no sign, so it was read as {100 * share.value:g}%",
+            share.entry.caution(
+                f"{share.value:g} has no sign, so it was read as {100 * share.value:g}%"
             )
         return 1
     return out_of or 1
 
 
-def _convert_shares(shares: list[_Quantity], unit: Entry, findings: Findings) -> None:
+def _convert_shares(shares: list[_Quantity], unit: Entry) -> None:
     signed = [replace(share) for share in shares if (whole_of(share.unit) or 1) > 1]
     for share in shares:
-        with findings.at(share.entry.place):
-            out_of = _out_of(share, signed, unit, findings)
+        with share.entry.blamed():
+            out_of = _out_of(share, signed, unit)
             is_doubtful = out_of != 1 and 0 < abs(share.value) < 1
-            if is_doubtful and share.may_be_converted(
-                share.unit or unit.cell.text, out_of, findings
-            ):
+            if is_doubtful and share.may_be_converted(share.unit or unit.text, out_of):
                 continue
             if out_of != 1:
                 share.value = tidy(share.value / out_of)
 
 
-def _convert_ratios(ratios: list[_Quantity], unit: Entry, findings: Findings) -> None:
+def _convert_ratios(ratios: list[_Quantity], unit: Entry) -> None:
     for ratio in ratios:
         if whole_of(ratio.unit) == 100:
-            if not (ratio.value <= 2 and ratio.may_be_converted("%", 100, findings)):
+            if not (ratio.value <= 2 and ratio.may_be_converted("%", 100)):
                 ratio.value = tidy(ratio.value / 100)
         elif ratio.unit:
-            _refuse_unit(ratio, findings)
-        elif whole_of(unit.cell.text) == 100 and ratio.value > 2:
-            findings.refuse(
-                ratio.entry.place,
-                f"if {ratio.value:g} is in per cent, write the sign; if not, clear the unit",
+            _refuse_unit(ratio)
+        elif whole_of(unit.text) == 100 and ratio.value > 2:
+            ratio.entry.refuse(
+                f"if {ratio.value:g} is in per cent, write the sign; if not, clear the unit"
             )
 
 
-def _refuse_unit(quantity: _Quantity, findings: Findings) -> None:
+def _refuse_unit(quantity: _Quantity) -> None:
     shown = f"{quantity.value:g}{'' if quantity.unit == '%' else ' '}{quantity.unit}"
-    findings.refuse(
-        quantity.entry.place, f"{shown!r} is ambiguous here; write a plain number"
-    )
+    quantity.entry.refuse(f"{shown!r} is ambiguous here; write a plain number")
 
 # %% ../../nbs/source/files/13_conversion.ipynb #4380e543
 def _unit_key(unit: str) -> str:
     return "%" if whole_of(unit) == 100 else squashed(unit).removesuffix("s")
 
 
-def _common_unit(measurements: list[_Quantity], unit: Entry, findings: Findings) -> str:
+def _common_unit(measurements: list[_Quantity], unit: Entry) -> str:
     stated = [each for each in measurements if each.unit]
     bare = [each for each in measurements if not each.unit and each.value != 0]
     for each in stated:
         if bare or not LOG_SCALE.match(each.unit):
-            with findings.at(each.entry.place):
+            with each.entry.blamed():
                 check_measurement(each.unit)
     if not stated:
-        return unit.cell.text
+        return unit.text
     first = stated[0]
     for each in stated:
         if _unit_key(each.unit) != _unit_key(first.unit):
-            findings.refuse(
-                each.entry.place,
-                f"this is in {each.unit!r} and another in its row is in {first.unit!r}; use one unit",
+            each.entry.refuse(
+                f"this is in {each.unit!r} and another in its row is in {first.unit!r}; use one unit"
             )
-    if unit.cell.text and _unit_key(unit.cell.text) == _unit_key(first.unit):
-        return unit.cell.text
+    if unit.text and _unit_key(unit.text) == _unit_key(first.unit):
+        return unit.text
     if bare and _unit_key(first.unit) == "%":
-        _refuse_unit(first, findings)
-    elif unit.cell.text and (bare or first.entry.unit):
-        findings.refuse(
-            first.entry.place,
-            f"this is in {first.unit!r} but the row's unit is {unit.cell.text!r}",
+        _refuse_unit(first)
+    elif unit.text and (bare or first.entry.unit):
+        first.entry.refuse(
+            f"this is in {first.unit!r} but the row's unit is {unit.text!r}"
         )
     return first.unit
 
 # %% ../../nbs/source/files/13_conversion.ipynb #1c48c344
-def _convert_times(
-    times: list[_Quantity], period: Period | None, findings: Findings
-) -> Period | None:
+def _convert_times(times: list[_Quantity], period: Period | None) -> Period | None:
     stated: list[tuple[_Quantity, Period]] = []
     for time in times:
         if time.unit:
-            with findings.at(time.entry.place):
+            with time.entry.blamed():
                 stated.append((time, period_of(time.unit)))
     if not stated:
         return period
@@ -250,24 +212,21 @@ def _convert_times(
     bare = [t for t in times if not t.unit and t.value != 0 and not t.entry.is_flag]
     for time in bare if period is None else []:
         if any(own != common for _, own in stated):
-            findings.refuse(
-                time.entry.place,
-                "the times in this row differ in unit; give this one's too",
+            time.entry.refuse(
+                "the times in this row differ in unit; give this one's too"
             )
         elif common.name == "years":
-            findings.refuse(
-                time.entry.place,
-                "this has no unit, and beside times in years it may be in months; give its unit",
+            time.entry.refuse(
+                "this has no unit, and beside times in years it may be in months; give its unit"
             )
         else:
-            findings.caution(
-                time.entry.place,
-                f"this has no unit, and was taken to be in {common.name}",
+            time.entry.caution(
+                f"this has no unit, and was taken to be in {common.name}"
             )
     for time, own in stated:
         if own != common:
             time.value = float(f"{time.value * own.days / common.days:.12g}")
-            findings.note(f"Converted {own.name} to {common.name}.")
+            time.entry.findings.note(f"Converted {own.name} to {common.name}.")
     return common
 
 
@@ -277,131 +236,115 @@ def as_time(text: str) -> Cell:
     return Cell(f"{found[1] or found[4]} {found[2] or found[3]}" if found else "")
 
 
-def calendar_time(
-    entry: Entry, unit: str | None, marks: frozenset[str], findings: Findings
-) -> float:
+def calendar_time(entry: Entry, unit: str | None) -> float:
     """Return a time in the calendar's unit, in which a bare one is already."""
-    time = _quantity(
-        as_time(entry.cell.text) if LANDMARK.fullmatch(entry.cell.text) else entry.cell,
-        entry,
-        "time",
-        marks,
-    )
+    if LANDMARK.fullmatch(entry.text):
+        entry = entry._replace(cell=as_time(entry.text))
+    time = _quantity(entry, "time")
     if time.unit:
         own = period_of(time.unit)
         if unit is None:
             raise ValueError(
                 f"this is in {own.name}, but the calendar has no unit of time; give --time-unit, or a plain number"
             )
-        _convert_times([time], period_of(unit), findings)
+        _convert_times([time], period_of(unit))
     return time.value
 
 
-def _row_period(unit: Entry, findings: Findings) -> Period | None:
-    periods = periods_in(unit.cell.text)
+def _row_period(unit: Entry) -> Period | None:
+    periods = periods_in(unit.text)
     if len(periods) > 1:
-        findings.caution(
-            unit.place,
-            f"{unit.cell.text!r} names two units of time, and was not used; write each beside its number",
+        unit.caution(
+            f"{unit.text!r} names two units of time, and was not used; write each beside its number"
         )
     return periods[0] if len(periods) == 1 else None
 
 
-def _row_rate(unit: Entry, findings: Findings) -> Rate:
+def _row_rate(unit: Entry) -> Rate:
     try:
-        return rate_of(unit.cell.text)
+        return rate_of(unit.text)
     except ValueError as error:
-        if re.search(r"00|10\D|%|‰|\d[ek]|hundred|thousand|million", unit.cell.text):
-            findings.refuse(unit.place, str(error))
-        elif re.search(r"\d", unit.cell.text):
-            findings.caution(unit.place, f"{error}, so it was not used")
+        if re.search(r"00|10\D|%|‰|\d[ek]|hundred|thousand|million", unit.text):
+            unit.refuse(str(error))
+        elif re.search(r"\d", unit.text):
+            unit.caution(f"{error}, so it was not used")
             return Rate()
-        return Rate(1, _row_period(unit, findings))
+        return Rate(1, _row_period(unit))
 
 
 def _convert_rates(
-    rates: list[_Quantity], times: list[_Quantity], unit: Entry, findings: Findings
+    rates: list[_Quantity], times: list[_Quantity], unit: Entry
 ) -> Period | None:
-    shared = _row_rate(unit, findings)
+    shared = _row_rate(unit)
     units = []
     for rate in rates:
-        with findings.at(rate.entry.place):
+        with rate.entry.blamed():
             units.append(rate_of(rate.unit) if rate.unit else shared)
     if len(units) < len(rates):
         return None
     named = [own for rate, own in zip(rates, units) if rate.unit]
-    if named and not unit.cell.text and len(named) < len(rates):
+    if named and not unit.text and len(named) < len(rates):
         bare = next(rate for rate in rates if not rate.unit)
-        findings.refuse(
-            bare.entry.place, "the other rate has a unit; give this one's too"
-        )
+        bare.entry.refuse("the other rate has a unit; give this one's too")
     period = units[0].period or shared.period
     for rate, own in zip(rates, units):
         stretch = period.days / own.period.days if period and own.period else 1
         is_doubtful = own.patients != 1 and rate.value < (1 if rate.unit else 5)
-        if is_doubtful and rate.may_be_converted(
-            rate.unit or unit.cell.text, own.patients, findings
-        ):
+        if is_doubtful and rate.may_be_converted(rate.unit or unit.text, own.patients):
             continue
         if own.patients != 1 or stretch != 1:
             rate.value = tidy(rate.value * stretch / own.patients)
-            findings.note("Converted rates to events per patient.")
+            unit.findings.note("Converted rates to events per patient.")
     if not times and period and units[0].patients != 1 and period.name != "years":
-        findings.refuse(rates[0].entry.place, "a rate in this unit needs a follow_up")
+        rates[0].entry.refuse("a rate in this unit needs a follow_up")
     for time in times:
         if not time.unit and shared.period and shared.period != period:
             time.unit = shared.period.name
         is_in_years = [own.name for own in periods_in(time.unit)] == ["years"]
         if time.unit and period is None and not is_in_years:
-            findings.refuse(
-                rates[0].entry.place,
-                f"follow_up is in {time.unit}, but the rates have no unit; say if they are per year or otherwise",
+            rates[0].entry.refuse(
+                f"follow_up is in {time.unit}, but the rates have no unit; say if they are per year or otherwise"
             )
         elif time.unit and period is None:
-            findings.caution(
-                rates[0].entry.place,
-                "the rates were taken to be per year, as follow_up is in years",
+            rates[0].entry.caution(
+                "the rates were taken to be per year, as follow_up is in years"
             )
     if not times and period:
-        findings.note(
+        unit.findings.note(
             f"With no follow_up, counted events over one {period.name.removesuffix('s')}."
         )
-    return _convert_times(times, period, findings)
+    return _convert_times(times, period)
 
 
 def converted(
-    kind: type[Endpoint],
-    entries: dict[str, Entry],
-    unit: Entry,
-    marks: frozenset[str],
-    findings: Findings,
+    kind: type[Endpoint], entries: dict[str, Entry], unit: Entry
 ) -> tuple[dict[str, Any], str | None]:
     """Return a row's numbers on one scale, and the unit of that scale."""
     parsed = {}
     for column, entry in entries.items():
-        with findings.at(entry.place):
-            parsed[column] = _parsed(kind, column, entry, marks)
+        with entry.blamed():
+            parsed[column] = _parsed(kind, column, entry)
     quantities = _quantities(list(parsed.values()))
 
     def of(dimension: str) -> list[_Quantity]:
         return [each for each in quantities if each.dimension == dimension]
 
-    _convert_shares(of("share"), unit, findings)
-    _convert_ratios(of("ratio"), unit, findings)
+    _convert_shares(of("share"), unit)
+    _convert_ratios(of("ratio"), unit)
     for plain in of("plain"):
         if plain.unit:
-            _refuse_unit(plain, findings)
+            _refuse_unit(plain)
     name, period = None, None
     if of("rate"):
-        period = _convert_rates(of("rate"), of("time"), unit, findings)
+        period = _convert_rates(of("rate"), of("time"), unit)
     elif of("time"):
-        period = _convert_times(of("time"), _row_period(unit, findings), findings)
+        period = _convert_times(of("time"), _row_period(unit))
     elif kind._is_scale_free:
-        name = _common_unit(of("measurement"), unit, findings)
+        name = _common_unit(of("measurement"), unit)
     elif of("ratio"):
-        name = unit.cell.text
+        name = unit.text
     values = {}
     for column in parsed:
-        with findings.at(entries[column].place):
+        with entries[column].blamed():
             values[column] = _value(parsed[column])
     return values, period.name if period else name or None

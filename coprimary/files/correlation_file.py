@@ -16,7 +16,7 @@ import pandas as pd
 from ..endpoints import Endpoint
 from .headers import header_of
 from .meanings import DESCRIPTIONS
-from .sheets import named_sheet, only_sheet, read_sheets
+from .sheets import only_sheet, read_sheets, sheets_called
 from .sheets.cells import Cell, decimal_marks, share_in
 from .sheets.grid import Findings, Row, Sheet
 from ..foundations.checks import Names, checked_correlation, positions
@@ -133,9 +133,8 @@ def _matrix(sheet: Sheet, names: Names, findings: Findings) -> _Places:
             for i, label in top.items()
             if i > side or label in (*names, *rows.values())
         }
-        shift = (
-            side + 1 - min(top) if side in top else 0
-        )  # R writes nothing in the corner
+        # R writes nothing in the corner.
+        shift = side + 1 - min(top) if side in top else 0
         top = {i + shift: label for i, label in top.items()}
     if not _is_bare_triangle(list(top.values()), list(rows.values()), names):
         _check_labels(
@@ -247,8 +246,7 @@ def _holds_matrix(sheet: Sheet, names: Names) -> bool:
 
 
 def _sheet_with_matrix(sheets: list[Sheet], names: Names, title: str | None) -> Sheet:
-    if title is not None:
-        sheets = [named_sheet(sheets, title)]
+    sheets = sheets_called(sheets, title)
     filled = [sheet for sheet in sheets if sheet.rows]
     if not filled:
         raise ValueError(f"{sheets[0].name} is empty")

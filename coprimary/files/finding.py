@@ -23,7 +23,7 @@ from coprimary.files.meanings import (
     is_among,
     phrases,
 )
-from .sheets import named_sheet, only_sheet
+from .sheets import only_sheet, sheets_called
 from .sheets.cells import Cell
 from .sheets.grid import Row, Sheet
 from .units import is_known_unit
@@ -91,13 +91,12 @@ def _is_header(row: Row) -> bool:
 # %% ../../nbs/source/files/09_finding.ipynb #75b97d06
 def _joined_rows(upper: Row, lower: Row) -> Row | None:
     """Return the header that two rows make together, if they do."""
+    left = min(upper)
     is_title = (
-        len(upper) == 1
-        and min(upper) <= min(lower)
-        and not is_known_unit(upper[min(upper)].text)
+        len(upper) == 1 and left <= min(lower) and not is_known_unit(upper[left].text)
     )
     if is_title or any(
-        cell.number is not None for cell in [*upper.values(), *lower.values()]
+        c.number is not None for c in [*upper.values(), *lower.values()]
     ):
         return None
     header, spanning = {}, ""
@@ -134,15 +133,12 @@ def _tables_down(sheet: Sheet) -> list[Table]:
     tables: list[Table] = []
     waiting = None
     for number, row in sheet.rows.items():
-        upper = sheet.rows.get(number - 1)
+        upper = sheet.rows.get(number - 1, {})
         if all(cell.number is not None for cell in row.values()) and not waiting:
             continue  # quickly past patients' data
         is_wordy = _count_numbers(row) < len(row) / 2
-        both = (
-            _joined_rows(upper, row)
-            if upper and is_wordy and not _count_numbers(upper)
-            else None
-        )
+        may_join = upper and is_wordy and not _count_numbers(upper)
+        both = _joined_rows(upper, row) if may_join else None
         if both and _is_header(both):
             waiting = Table(sheet, both, number - 1, number)
         elif _is_header(row):
@@ -219,32 +215,28 @@ def _is_half_read(sheet: Sheet) -> bool:
     return not tables_on(sheet) and any({"name"} < each for each in headers)
 
 
-def _is_in_our_words(table: Table) -> bool:
-    ours = ", ".join(["name", "endpoint", "type", *all_arguments()])
-    return sum(is_among(cell.text, ours) for cell in table.header.values()) >= 3
+def _count_headers(table: Table, words: str) -> int:
+    return sum(is_among(cell.text, words) for cell in table.header.values())
+
+
+def _lists_descriptions(table: Table) -> bool:
+    first = header_of(table.header[min(table.header)].text).meaning
+    return first in DESCRIPTIONS and "name" not in _meanings(table.header)
 
 
 def _without_background(found: list[list[Table]]) -> list[list[Table]]:
     """Set aside the sheets that are about something else, by each sign in turn, so long as one is left."""
-    has_ours = any(_is_in_our_words(tables[0]) for tables in found)
+    ours = ", ".join(["name", "endpoint", "type", *all_arguments()])
+    has_ours = any(_count_headers(tables[0], ours) >= 3 for tables in found)
     signs: list[Callable[[Table], bool]] = [
         # Patients' data may have a column called HR.
         lambda table: len(table.body) > 2 * MOST_ENDPOINTS,
         _is_a_pilot,
         lambda table: _meanings(table.header) <= {"name", "type", "unit"},
-        lambda table: (
-            "name" not in _meanings(table.header)
-            and (
-                has_ours
-                or header_of(table.header[min(table.header)].text).meaning
-                in DESCRIPTIONS
-            )
-        ),
+        lambda table: has_ours and "name" not in _meanings(table.header),
+        _lists_descriptions,
         _is_named_as_background,
-        lambda table: any(
-            is_among(c.text, "study, trial, year, author, paper")
-            for c in table.header.values()
-        ),
+        lambda table: _count_headers(table, "study, trial, year, author, paper") > 0,
     ]
     for sign in signs:
         found = [tables for tables in found if not all(map(sign, tables))] or found
@@ -253,8 +245,7 @@ def _without_background(found: list[list[Table]]) -> list[list[Table]]:
 
 def find_table(sheets: list[Sheet], title: str | None) -> Table:
     """Return the one table of endpoints in a file, or on the sheet that `title` names."""
-    if title is not None:
-        sheets = [named_sheet(sheets, title)]
+    sheets = sheets_called(sheets, title)
     found = _without_background([tables for tables in map(tables_on, sheets) if tables])
     if not found:
         return _likeliest(sheets)

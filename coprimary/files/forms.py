@@ -9,10 +9,11 @@ __all__ = ['in_plain_cells']
 import math
 import re
 
+from .conversion import as_time
+from .entries import Entry, Line
 from .headers import LOG_SCALE
 from .meanings import ARMS, is_among
-from .settings import Entry
-from .sheets.cells import Cell, amount_in, as_cell, share_in
+from .sheets.cells import Cell, amount_in, as_cell
 from .sheets.grid import Findings
 from ..foundations.checks import positive
 
@@ -25,58 +26,52 @@ def _limits(entry: Entry) -> _Entries:
     """Return a range such as 80-125% as its two limits."""
     number = r"([-−+]?\d*[.,]?\d+)( ?%|)"
     parts = re.fullmatch(
-        rf"{number}(?: ?(?:[-–—;]|to) ?|, ){number}", entry.cell.text.strip("()[]")
+        rf"{number}(?: ?(?:[-–—;]|to) ?|, ){number}", entry.text.strip("()[]")
     )
     if parts is None:
-        raise ValueError(f"{entry.cell.text!r} is not a range such as 0.8 to 1.25")
+        raise ValueError(f"{entry.text!r} is not a range such as 0.8 to 1.25")
     lower, lower_sign, upper, sign = parts.groups()
     return {
-        "lower_limit": entry._replace(cell=Cell(lower + (lower_sign or sign))),
-        "upper_limit": entry._replace(cell=Cell(upper + sign)),
+        "lower_limit": entry.part(lower + (lower_sign or sign)),
+        "upper_limit": entry.part(upper + sign),
     }
 
 
 def _mean_and_sd(arm: str, entry: Entry) -> _Entries:
-    parts = _TWO_NUMBERS.fullmatch(entry.cell.text)
+    parts = _TWO_NUMBERS.fullmatch(entry.text)
     if parts is None:
-        raise ValueError(
-            f"{entry.cell.text!r} is not a mean and an SD, such as 8.2 (4.1)"
-        )
-    return {
-        f"mean_{arm}": Entry(Cell(parts[1]), entry.place),
-        f"sd_{arm}": Entry(Cell(parts[2] or parts[3]), entry.place),
-    }
+        raise ValueError(f"{entry.text!r} is not a mean and an SD, such as 8.2 (4.1)")
+    bare = entry._replace(unit="")
+    mean, sd = bare.part(parts[1]), bare.part(parts[2] or parts[3])
+    return {f"mean_{arm}": mean, f"sd_{arm}": sd}
 
 
-def _cv(entry: Entry, marks: frozenset[str], findings: Findings) -> _Entries:
-    sd = positive("sd", share_in(entry.cell, marks))
+def _cv(entry: Entry) -> _Entries:
+    sd = positive("sd", entry.share())
     base = re.search(r"log ?(10|2)", entry.unit.casefold())
     if base:
         sd *= math.log(int(base[1]))
-    elif not re.search("ln|natural|log ?e", entry.unit.casefold()) and findings.doubt(
-        entry.place,
-        f"{entry.cell.text} was taken as an SD of natural logarithms, but base 10 may be meant; write ln or log10 in the header",
+    elif not re.search("ln|natural|log ?e", entry.unit.casefold()) and entry.doubt(
+        f"{entry.text} was taken as an SD of natural logarithms, but base 10 may be meant; write ln or log10 in the header"
     ):
         sd *= math.log(10)
     if sd > 10:
         raise ValueError(
-            f"{entry.cell.text} is too large for an SD of logarithms; check its scale"
+            f"{entry.text} is too large for an SD of logarithms; check its scale"
         )
     cv = math.sqrt(math.expm1(sd**2))
-    findings.note(
-        f"Worked out cv = {cv:.4g} from an SD of {entry.cell.text} on the log scale."
+    entry.findings.note(
+        f"Worked out cv = {cv:.4g} from an SD of {entry.text} on the log scale."
     )
-    return {"cv": Entry(Cell(f"{100 * cv:g}%", 100 * cv, "%"), entry.place)}
+    return {"cv": entry._replace(cell=Cell(f"{100 * cv:g}%", 100 * cv, "%"), unit="")}
 
 
-def _median(
-    arm: str, entry: Entry, time: Cell, marks: frozenset[str], findings: Findings
-) -> _Entries:
+def _median(arm: str, entry: Entry, time: Cell) -> _Entries:
     if time.is_blank:
         raise ValueError(
             f"survival needs its time, in the header or in a column called timepoint; for a median, call this median_{arm}"
         )
-    share, sign = amount_in(entry.cell, marks)
+    share, sign = entry.amount()
     is_per_cent = "%" in (sign, entry.unit)
     if (
         {sign, entry.unit} - {"", "%"}
@@ -84,58 +79,52 @@ def _median(
         or (entry.unit and not sign and share < 1)
     ):
         raise ValueError(
-            f"write the share who are free of the event with its sign, such as 70%; got {entry.cell.text!r}"
+            f"write the share who are free of the event with its sign, such as 70%; got {entry.text!r}"
         )
     length, unit = amount_in(time)
     median = length * math.log(2) / -math.log(share / 100 if is_per_cent else share)
-    findings.note(
-        f"Took survival of {entry.cell.text} at {time.text} as exponential, with a median of {median:.4g}."
+    entry.findings.note(
+        f"Took survival of {entry.text} at {time.text} as exponential, with a median of {median:.4g}."
     )
-    return {f"median_{arm}": Entry(as_cell(median), entry.place, unit)}
+    return {f"median_{arm}": entry._replace(cell=as_cell(median), unit=unit)}
 
 
-def in_plain_cells(
-    entries: _Entries,
-    landmarks: dict[str, Cell],
-    marks: frozenset[str],
-    findings: Findings,
-) -> _Entries:
-    """Return a row's entries, with each of these forms rewritten. `landmarks` has the time of each column."""
+def _parts(column: str, line: Line) -> _Entries:
+    """Return the entries that one cell stands for."""
+    entry, arm = line[column], column.rpartition("_")[2]
+    if column == "equivalence_limits":
+        return _limits(entry)
+    if column.startswith("survival_"):
+        when = (
+            f"{line.label(column)}; {line['timepoint'].text} {line['timepoint'].unit}"
+        )
+        return _median(arm, entry, as_time(when))
+    if column == "sd" and line.filled(["mean_ratio"]) and LOG_SCALE.search(entry.unit):
+        return _cv(entry)
+    if column.removeprefix("mean_") in ARMS:
+        if is_among(re.sub(r"(?i)mean\W*", "", entry.unit), "sd, standard deviation"):
+            return _mean_and_sd(arm, entry)
+        if _TWO_NUMBERS.fullmatch(entry.text):
+            raise ValueError(
+                f"if {entry.text!r} is a mean and an SD, and not a standard error, head its column as in 'Control mean (SD)'"
+            )
+    return {column: entry}
+
+
+def in_plain_cells(entries: _Entries, line: Line) -> _Entries:
+    """Return a row's entries, with each of these forms rewritten."""
     plain: _Entries = {}
     for column, entry in entries.items():
-        arm, parts = column.rpartition("_")[2], {column: entry}
-        with findings.at(entry.place):
-            if column == "equivalence_limits":
-                parts = _limits(entry)
-            elif column.startswith("survival_"):
-                parts = _median(arm, entry, landmarks[column], marks, findings)
-            elif column.removeprefix("mean_") in ARMS and is_among(
-                re.sub(r"(?i)mean\W*", "", entry.unit), "sd, standard deviation"
-            ):
-                parts = _mean_and_sd(arm, entry)
-            elif column.removeprefix("mean_") in ARMS and _TWO_NUMBERS.fullmatch(
-                entry.cell.text
-            ):
-                raise ValueError(
-                    f"if {entry.cell.text!r} is a mean and an SD, and not a standard error, head its column as in 'Control mean (SD)'"
-                )
-            elif (
-                column == "sd"
-                and "mean_ratio" in entries
-                and LOG_SCALE.search(entry.unit)
-            ):
-                parts = _cv(entry, marks, findings)
+        parts = {column: entry}
+        with entry.blamed():
+            parts = _parts(column, line)
             if column not in parts:
                 entry.cell.check()
             if repeated := set(parts) & (set(plain) | set(entries) - {column}):
                 raise ValueError(f"another column also gives {min(repeated)}")
         plain |= parts
     # Two equal SDs from such cells are one common SD.
-    sds = [
-        plain[f"sd_{arm}"].cell
-        for arm in ARMS
-        if f"sd_{arm}" in set(plain) - set(entries)
-    ]
-    if len(sds) == 2 and sds[0] == sds[1]:
+    are_new = {"sd_control", "sd_treatment"} <= plain.keys() - entries.keys()
+    if are_new and plain["sd_control"].cell == plain["sd_treatment"].cell:
         del plain["sd_treatment"]
     return plain

@@ -14,7 +14,7 @@ from typing import Any
 
 from .correlation_file import name_in
 from .headers import header_of
-from .sheets import named_sheet, only_sheet, read_sheets
+from .sheets import only_sheet, read_sheets, sheets_called
 from .sheets.cells import Cell, decimal_marks, share_in
 from .sheets.grid import Findings, Row, Sheet
 from ..foundations.checks import Names, positions
@@ -162,8 +162,7 @@ def read_graph(
         arguments = _from_json(path, names)
     else:
         sheets = read_sheets(path, encoding, lambda row: _likeness(row, names))
-        if sheet is not None:
-            sheets = [named_sheet(sheets, sheet)]
+        sheets = sheets_called(sheets, sheet)
         arguments = *_from_table(*_find_header(sheets, names), names), names
     try:
         return Graph(*arguments)

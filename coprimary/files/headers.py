@@ -35,15 +35,9 @@ _FILLERS = set(
     )
 )
 _ARM_FOR = {word: arm for arm, entry in ARMS.items() for word in phrases(entry)}
-_ABOUT_SOMETHING = {
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "source",
-    "justification",
-    "rationale",
-}
+_ABOUT_SOMETHING = set(
+    phrases("note, notes, comment, comments, source, justification, rationale")
+)
 _Kinds = tuple[type, ...]  # the registered types
 
 
@@ -152,12 +146,8 @@ def adds_nothing(aside: str, meaning: str) -> bool:
     is_pointer = bool({"see", "note", "source"} & set(words[:1]))
     is_repeated = is_pointer or _meaning(aside, kinds) == meaning
     is_filler = not words and "%" not in aside and "‰" not in aside
-    return (
-        is_filler
-        or is_our_direction
-        or is_repeated
-        or is_among(aside, f"{_ADDS_NOTHING}, {_QUALIFIERS.get(meaning, '')}")
-    )
+    is_listed = is_among(aside, f"{_ADDS_NOTHING}, {_QUALIFIERS.get(meaning, '')}")
+    return is_filler or is_our_direction or is_repeated or is_listed
 
 
 @lru_cache(maxsize=4096)
@@ -194,14 +184,10 @@ def _header(text: str, kinds: _Kinds) -> Header:
             return Header(meaning)
         return Header(meaning, aside.removeprefix("in "))
     log, words = LOG_SCALE.search(text), " ".join(_words(text))
-    if (
-        log
-        and re.search(r"\b(sd|standard deviation)\b", words)
-        and not re.search("control|treatment", words)
-    ):
-        return Header(
-            "sd", log[0].casefold().replace("natural log", "ln").replace(" ", "")
-        )
+    is_an_sd = re.search(r"\b(sd|standard deviation)\b", words)
+    if log and is_an_sd and not re.search("control|treatment", words):
+        scale = log[0].casefold().replace("natural log", "ln").replace(" ", "")
+        return Header("sd", scale)
     return Header(None)
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
 from .effects import can_work_out, reading_of
+from .entries import Entry, Line
 from .meanings import defaults_of, type_for
-from .settings import Entry
-from .sheets.cells import Cell, squashed
+from .sheets.cells import squashed
 
 # %% ../../nbs/source/files/16_kinds.ipynb #4ed67a94
 # A type that does not take one of these loses nothing by it.
@@ -42,20 +42,18 @@ def _misfit(kind: type[Endpoint], columns: list[str]) -> tuple[int, bool, int]:
     return len(unused), bool(missing), len(reread)
 
 
-def inferred_type(
-    entries: dict[str, Entry], unit: str, labels: dict[str, str]
-) -> type[Endpoint]:
+def inferred_type(entries: dict[str, Entry], line: Line) -> type[Endpoint]:
     columns = [column for column, entry in entries.items() if entry.cell.text != "#N/A"]
     ranked = sorted(ENDPOINT_TYPES, key=lambda kind: _misfit(kind, columns))
     fitting = [kind for kind in ranked if _misfit(kind, columns)[:2] == (0, False)]
     arm = next((c for c in ("rate_control", "control") if c in columns), None)
     if arm is None or len(fitting) < 2:
         return ranked[0]
-    written = f"{entries[arm].cell.text} {entries[arm].unit} {unit}"
+    written = f"{entries[arm].text} {entries[arm].unit} {line['unit'].text}"
     for kind in fitting:
         if "%" in written and reading_of(arm, kind) in kind._proportion_arguments:
             return kind
-    is_our_header = squashed(labels[arm]) == squashed(arm)
+    is_our_header = squashed(line.label(arm) or "") == squashed(arm)
     if arm == "rate_control" and (is_our_header or re.search("per|/", written)):
         return ranked[0]
     choices = " or ".join(kind._type_names[0] for kind in fitting)

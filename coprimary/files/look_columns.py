@@ -9,9 +9,9 @@ __all__ = ['read_looks']
 import re
 from typing import Any
 
+from .entries import Entry
 from .meanings import FUTILITY, word_for
-from .settings import Entry
-from .sheets.cells import POINT, Cell, items_in, share_in
+from .sheets.cells import Cell, items_in
 from .sheets.grid import Findings
 from ..interim.futility import Futility
 from ..interim.schedule import checked_spending
@@ -40,36 +40,32 @@ def _analyses(column: str, text: str) -> list[int]:
     return numbers
 
 
-def _bounds(column: str, entry: Entry, marks: frozenset[str]) -> list[float | None]:
-    text = entry.cell.text.replace("−", "-")
+def _bounds(column: str, entry: Entry) -> list[float | None]:
+    text = entry.text.replace("−", "-")
     if entry.unit or "%" in text:
         raise ValueError(
             f"{column} takes plain numbers, with no unit or per cent sign; got {f'{text} {entry.unit}'.strip()!r}"
         )
     # Bounds may be negative, so a comma before a digit is a decimal mark unless a point is.
-    items = filter(
-        None,
-        re.split(r"[;,\s]" if "." in text else r"[;\s]|,(?!\d)", text.strip("[]{}")),
-    )
-    return [
-        None if item.is_blank else share_in(item, marks) for item in map(Cell, items)
-    ]
+    separator = r"[;,\s]" if "." in text else r"[;\s]|,(?!\d)"
+    items = map(entry.part, filter(None, re.split(separator, text.strip("[]{}"))))
+    return [None if item.cell.is_blank else item.share() for item in items]
 
 
-def _option(column: str, entry: Entry, marks: frozenset[str]) -> Any:
+def _option(column: str, entry: Entry) -> Any:
     entry.cell.check()
     if column in ("spending", "beta_spending"):
-        return word_for("spending", entry.cell.text) or entry.cell.text
+        return word_for("spending", entry.text) or entry.text
     if column in ("spending_parameter", "beta_spending_parameter"):
-        return share_in(entry.cell, marks)
+        return entry.share()
     if column in ("tested_at", "futility_only"):
-        return _analyses(column, entry.cell.text)
+        return _analyses(column, entry.text)
     if column in _BOUNDS:
-        return _bounds(column, entry, marks)
+        return _bounds(column, entry)
     shares = []
-    for item in map(Cell, items_in(entry.cell.text)):
-        with_unit = item if item.text.endswith("%") else Cell(item.text + entry.unit)
-        shares.append(None if item.is_blank else share_in(with_unit, marks))
+    for item in items_in(entry.text):
+        with_unit = entry.part(item if item.endswith("%") else item + entry.unit)
+        shares.append(None if Cell(item).is_blank else with_unit.share())
     return shares
 
 
@@ -114,10 +110,7 @@ def _futility(given: dict[str, Any], analyses: list[int]) -> dict[str, Any]:
 
 
 def read_looks(
-    entries: list[tuple[str, Entry]],
-    times: list[float] | None,
-    marks: frozenset[str],
-    findings: Findings,
+    entries: list[tuple[str, Entry]], times: list[float] | None
 ) -> Looks | None:
     """Return the looks that some entries give, or record why they cannot be had.
 
@@ -125,29 +118,27 @@ def read_looks(
     """
     options: dict[str, Any] = {} if times is None else {"times": times}
     first: dict[str, Entry] = {}
-    before = len(findings.problems)
+    problems = entries[0][1].findings.problems
+    before = len(problems)
     for column, entry in entries:
         if column == "look_times":
             continue
-        with findings.at(entry.place):
-            value, other = (
-                _option(column, entry, marks),
-                first.setdefault(column, entry),
-            )
+        with entry.blamed():
+            value, other = _option(column, entry), first.setdefault(column, entry)
             argument = _ARGUMENT_FOR.get(column, column)
             if options.setdefault(argument, value) == value:
                 continue
-            clash = f"{column} is {other.cell.text}, but {entry.place} gives {entry.cell.text}"
+            clash = f"{column} is {other.text}, but {entry.place} gives {entry.text}"
             if entry.is_flag:
                 options[argument] = value
-                findings.caution(other.place, f"{clash}; the flag was used")
+                other.caution(f"{clash}; the flag was used")
             else:
-                findings.refuse(other.place, clash)
-    if len(findings.problems) > before:
+                other.refuse(clash)
+    if len(problems) > before:
         return None
     given = {column: options.pop(column) for column in FUTILITY if column in options}
     looks = None
-    with findings.at(entries[0][1].place):
+    with entries[0][1].blamed():
         if "at" in options and options.keys() & {"fractions", "times"}:
             raise ValueError(
                 "with a calendar, give tested_at in place of looks and look_times; --analyses says when each analysis is"
@@ -161,6 +152,6 @@ def read_looks(
     )
     if len(analyses) == 1 and all(first[column].is_flag for column in given):
         return looks
-    with findings.at(first[next(iter(given))].place):
+    with first[next(iter(given))].blamed():
         return Looks(**options, **_futility(given, analyses))
     return None

@@ -8,24 +8,25 @@ __all__ = ['Place', 'read_places']
 # %% ../../nbs/source/files/25_places.ipynb #db083120
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..endpoints.subgroup import Subgroup
 from .columns import might_be_assumption
+from .entries import Entry, Line
 from .headers import header_of
 from coprimary.files.meanings import (
     ALL_PATIENTS,
     ANALYSIS_SETS,
     ARMS,
     NOT_PRIMARY,
+    PLACES,
     PRIMARY,
     SECONDARY,
     is_among,
     word_for,
 )
-from .settings import Entry
-from .sheets.cells import FOOTNOTE_MARKS, Cell, share_in, tidy
+from .sheets.cells import FOOTNOTE_MARKS, Cell, tidy
 from .sheets.grid import Findings
 
 # %% ../../nbs/source/files/25_places.ipynb #f93bc8d4
@@ -41,12 +42,10 @@ _Entries = Mapping[int, Entry]  # one column, by row
 
 
 def _text(entry: Entry) -> str:
-    return "" if entry.cell.is_blank else entry.cell.text
+    return "" if entry.cell.is_blank else entry.text
 
 
-def _check_spelling(
-    names: Mapping[int, str], column: _Entries, findings: Findings
-) -> None:
+def _check_spelling(names: Mapping[int, str], column: _Entries) -> None:
     """Refuse a second spelling of a name, which would add an arm, a subgroup or an endpoint."""
     first: dict[str, str] = {}
     for n, name in names.items():
@@ -54,7 +53,7 @@ def _check_spelling(
             "NFKC", name.rstrip(f"{FOOTNOTE_MARKS}.,;:")
         ).casefold()
         usual = first.setdefault(re.sub(r"[\s_]|-(?=\w)", "", plain), name)
-        with findings.at(column[n].place):
+        with column[n].blamed():
             column[n].cell.check()
             if name != usual:
                 raise ValueError(
@@ -62,64 +61,54 @@ def _check_spelling(
                 )
 
 # %% ../../nbs/source/files/25_places.ipynb #b894a853
-def _arms(
-    column: _Entries, header: str, has_repeats: bool, findings: Findings
-) -> dict[int, str]:
-    arms = {
-        n: f"{_text(e)} {e.unit}".strip()
-        if re.fullmatch(r"[\d.,]+", _text(e))
-        else _text(e)
-        for n, e in column.items()
-    }
+def _arms(column: _Entries, header: str, has_repeats: bool) -> dict[int, str]:
+    arms = {n: _text(entry) for n, entry in column.items()}
+    for n, arm in arms.items():
+        if re.fullmatch(r"[\d.,]+", arm):  # a dose, whose unit may be in the header
+            arms[n] = f"{arm} {column[n].unit}".strip()
     if not has_repeats and len(set(arms.values()) - {""}) > 1:
         cells = [entry.cell for entry in column.values()]
         # An unknown column of words has always been passed over, and any other refused.
         is_doubtful = not header_of(header).meaning and any(
             map(might_be_assumption, cells)
         )
-        (findings.refuse if is_doubtful else findings.caution)(
-            column[min(column)].place,
+        top = column[min(column)]
+        (top.refuse if is_doubtful else top.caution)(
             "no endpoint's name repeats, so this column gives no arms; for a trial with several, give an endpoint "
-            "the same name in each arm or, if the column only describes, start its header with 'notes'",
+            "the same name in each arm or, if the column only describes, start its header with 'notes'"
         )
     if not has_repeats or len(set(arms.values())) == 1:
         return {}
-    _check_spelling(arms, column, findings)
+    _check_spelling(arms, column)
+    controls = f"control, {ARMS['control']}"
     for n, arm in arms.items():
+        is_a_list = set(re.split(r" ?[,;/&] ?| and ", arm)) <= set(arms.values()) - {
+            arm
+        }
         if not arm:
-            findings.refuse(
-                column[n].place, "the arm is missing; give one in every row"
+            column[n].refuse("the arm is missing; give one in every row")
+        elif len(arm) > 1 and is_among(arm, controls):  # C may follow A and B
+            column[n].refuse(
+                f"each row compares a treatment with control, so {arm!r} needs no row of its own"
             )
-        elif len(arm) > 1 and is_among(
-            arm, f"control, {ARMS['control']}"
-        ):  # C may follow A and B
-            findings.refuse(
-                column[n].place,
-                f"each row compares a treatment with control, so {arm!r} needs no row of its own",
-            )
-        elif re.fullmatch(
-            r"(all|both|each|pooled)( (arm|dose)s?)?", arm.casefold()
-        ) or (set(re.split(r" ?[,;/&] ?| and ", arm)) <= set(arms.values()) - {arm}):
-            findings.refuse(
-                column[n].place,
-                f"{arm!r} is not one arm; give the endpoint a row for each",
+        elif is_a_list or re.fullmatch(
+            r"(?i)(all|both|each|pooled)( (arm|dose)s?)?", arm
+        ):
+            column[n].refuse(
+                f"{arm!r} is not one arm; give the endpoint a row for each"
             )
     return arms
 
 
 def _check_every_arm(
-    names: Mapping[int, str],
-    places: Mapping[int, Place],
-    column: _Entries,
-    findings: Findings,
+    names: Mapping[int, str], places: Mapping[int, Place], column: _Entries
 ) -> None:
     arms = dict.fromkeys(place.arm for place in places.values())
     for name in dict.fromkeys(names[n] for n in names if not places[n].secondary):
         rows = [n for n in names if names[n] == name]
         if lacking := [arm for arm in arms if all(places[n].arm != arm for n in rows)]:
-            findings.caution(
-                column[rows[0]].place,
-                f"the arms are {list(arms)}, but {name!r} has no row for {lacking}; if it should, check the spelling",
+            column[rows[0]].caution(
+                f"the arms are {list(arms)}, but {name!r} has no row for {lacking}; if it should, check the spelling"
             )
 
 # %% ../../nbs/source/files/25_places.ipynb #74187bcd
@@ -128,8 +117,8 @@ def _is_everyone(name: str, others: str = "") -> bool:
     return not name or is_among(bare, f"{ALL_PATIENTS}, {others}")
 
 
-def _share(entry: Entry, name: str, marks: frozenset[str]) -> float:
-    share, text = share_in(entry.cell, marks), entry.cell.text
+def _share(entry: Entry, name: str) -> float:
+    share, text = entry.share(), entry.text
     if entry.unit == "%" and "%" not in text:
         if 0 < share <= 1:
             raise ValueError(
@@ -150,17 +139,12 @@ def _share(entry: Entry, name: str, marks: frozenset[str]) -> float:
     return share
 
 
-def _shares(
-    names: Mapping[int, str],
-    column: _Entries,
-    marks: frozenset[str],
-    findings: Findings,
-) -> dict[str, float]:
+def _shares(names: Mapping[int, str], column: _Entries) -> dict[str, float]:
     shares: dict[str, float] = {}
     for n, name in names.items():
         if _text(column[n]):
-            with findings.at(column[n].place):
-                share = _share(column[n], name, marks)
+            with column[n].blamed():
+                share = _share(column[n], name)
                 if shares.setdefault(name, share) != share:
                     raise ValueError(
                         f"{name!r} has the share {shares[name]:g} in an earlier row, and {share:g} here"
@@ -169,10 +153,7 @@ def _shares(
 
 
 def _subgroups(
-    names: Mapping[int, str],
-    shares: Mapping[str, float],
-    within: _Entries,
-    findings: Findings,
+    names: Mapping[int, str], shares: Mapping[str, float], within: _Entries
 ) -> dict[str, Subgroup]:
     parts = {name: share for name, share in shares.items() if share < 1}
     subgroups = {name: Subgroup(name, share) for name, share in parts.items()}
@@ -181,7 +162,7 @@ def _subgroups(
         name, outer = names[n], _text(within[n])
         if _is_everyone(outer) or shares.get(outer) == 1:
             continue
-        with findings.at(within[n].place):
+        with within[n].blamed():
             within[n].cell.check()
             if name not in parts:
                 raise ValueError("only a subgroup with a share can lie within another")
@@ -199,21 +180,18 @@ def _subgroups(
 
 
 def _populations(
-    columns: Mapping[str, _Entries], marks: frozenset[str], findings: Findings
+    columns: Mapping[str, _Entries], findings: Findings
 ) -> tuple[dict[int, Subgroup], list[int]]:
     """Return the subgroup of each row that has one, and the rows that name one with no share."""
     column, before = columns["population"], len(findings.problems)
     names = {n: _text(entry) for n, entry in column.items()}
-    shares = _shares(names, columns["share"], marks, findings)
+    shares = _shares(names, columns["share"])
     if shares:
-        _check_spelling(
-            {n: name for n, name in names.items() if not _is_everyone(name)},
-            column,
-            findings,
-        )
+        parts = {n: name for n, name in names.items() if not _is_everyone(name)}
+        _check_spelling(parts, column)
     if len(findings.problems) > before:
         return {}, []
-    subgroups = _subgroups(names, shares, columns["within"], findings)
+    subgroups = _subgroups(names, shares, columns["within"])
     for each in subgroups.values():
         inside = f", within {each.within.name!r}" if each.within else ""
         findings.note(
@@ -225,14 +203,12 @@ def _populations(
     if len(set(names.values())) > 1:
         for n in unshared:
             if not _is_everyone(names[n], ANALYSIS_SETS):
-                findings.caution(
-                    column[n].place,
-                    f"{names[n]!r} has no share, so this row is sized in all the patients; if it is a subgroup, give its share in a column called share",
+                column[n].caution(
+                    f"{names[n]!r} has no share, so this row is sized in all the patients; if it is a subgroup, give its share in a column called share"
                 )
     elif subgroups:
-        findings.caution(
-            columns["share"][min(names)].place,
-            "every row is in this subgroup, so the size counts other patients who are never tested; if only these are enrolled, clear the share",
+        columns["share"][min(names)].caution(
+            "every row is in this subgroup, so the size counts other patients who are never tested; if only these are enrolled, clear the share"
         )
     return {
         n: subgroups[name] for n, name in names.items() if name in subgroups
@@ -264,9 +240,7 @@ def _is_secondary(role: Cell, answer: Cell, needs_role: bool) -> bool:
     return True in said
 
 
-def _secondaries(
-    role: _Entries, answer: _Entries, is_strict: bool, findings: Findings
-) -> set[int]:
+def _secondaries(role: _Entries, answer: _Entries, is_strict: bool) -> set[int]:
     words = {n: _text(entry).casefold() for n, entry in role.items()}
     has_primary, has_secondary = (
         any(re.fullmatch(pattern, word) for word in words.values())
@@ -277,45 +251,37 @@ def _secondaries(
     for n, word in words.items():
         is_unknown = word and not re.fullmatch(PRIMARY, word)
         if is_strict:
-            with findings.at(
-                (answer if _text(answer[n]) and not is_unknown else role)[n].place
-            ):
+            with (answer if _text(answer[n]) and not is_unknown else role)[n].blamed():
                 # Beside both words, an empty cell may be meant to repeat the one above.
                 if _is_secondary(
                     role[n].cell, answer[n].cell, has_primary and has_secondary
                 ):
                     rows.add(n)
-        elif is_unknown and findings.doubt(
-            role[n].place,
-            f"{role[n].cell.text!r} was sized as a primary endpoint, but it may be a secondary one; to say which, write just 'primary' or 'secondary'",
+        elif is_unknown and role[n].doubt(
+            f"{role[n].text!r} was sized as a primary endpoint, but it may be a secondary one; to say which, write just 'primary' or 'secondary'"
         ):
             rows.add(n)
     if rows == set(role):
-        findings.refuse(
-            (role if has_secondary else answer)[min(rows)].place,
-            "every row is secondary, and the size needs a primary endpoint",
+        (role if has_secondary else answer)[min(rows)].refuse(
+            "every row is secondary, and the size needs a primary endpoint"
         )
     return rows
 
 # %% ../../nbs/source/files/25_places.ipynb #5dfb2ba7
-def read_places(
-    names: Mapping[int, str],
-    columns: Mapping[str, _Entries],
-    arm_header: str,
-    marks: frozenset[str],
-    findings: Findings,
-) -> dict[int, Place]:
-    """Return each row's place. `columns` has the entries under name and under each of `PLACES`."""
-    if not names:
+def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Place]:
+    """Return each row's place, by its number."""
+    if not lines:
         return {}
+    findings, arm_header = lines[0].findings, lines[0].label("arm") or ""
+    columns = {c: {line.number: line[c] for line in lines} for c in ("name", *PLACES)}
     has_repeats, before = len(set(names.values())) < len(names), len(findings.problems)
-    arms = _arms(columns["arm"], arm_header, has_repeats, findings)
-    subgroups, unshared = _populations(columns, marks, findings)
+    arms = _arms(columns["arm"], arm_header, has_repeats)
+    subgroups, unshared = _populations(columns, findings)
     if arms or subgroups:
-        _check_spelling(names, columns["name"], findings)
+        _check_spelling(names, columns["name"])
     is_clear = len(findings.problems) == before
     secondaries = _secondaries(
-        columns["role"], columns["secondary"], has_repeats or bool(subgroups), findings
+        columns["role"], columns["secondary"], has_repeats or bool(subgroups)
     )
     places = {
         n: Place(arms.get(n) or None, subgroups.get(n), n in secondaries) for n in names
@@ -328,14 +294,12 @@ def read_places(
         populations = {m: _text(columns["population"][m]) for m in (n, twin)}
         lacking = [m for m in populations if m in unshared]
         if lacking and populations[n] != populations[twin]:
-            findings.refuse(
-                columns["share"][lacking[0]].place,
-                f"the share of {populations[lacking[0]]!r} is missing, so it is no subgroup and {names[n]!r} is repeated; give its share of all the patients, such as 60%",
+            columns["share"][lacking[0]].refuse(
+                f"the share of {populations[lacking[0]]!r} is missing, so it is no subgroup and {names[n]!r} is repeated; give its share of all the patients, such as 60%"
             )
         else:
-            findings.refuse(
-                columns["name"][n].place,
-                f"{names[n]!r} is repeated; rows with one name must differ in a column called arm, or in population and share",
+            columns["name"][n].refuse(
+                f"{names[n]!r} is repeated; rows with one name must differ in a column called arm, or in population and share"
             )
-    _check_every_arm(names, places, columns["arm"], findings)
+    _check_every_arm(names, places, columns["arm"])
     return places

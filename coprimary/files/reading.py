@@ -8,15 +8,16 @@ __all__ = ['Reading', 'read_table']
 # %% ../../nbs/source/files/19_reading.ipynb #7aa27f9c
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ..endpoints import Endpoint
-from .body import cell_for, sort_rows
-from .columns import Column, read_columns, tell
+from .body import sort_rows
+from .columns import SHOW_IT, read_columns, tell
 from .conversion import calendar_time
+from .entries import Entry, Line
 from coprimary.files.finding import (
     MOST_ENDPOINTS,
     Table,
@@ -29,14 +30,14 @@ from coprimary.files.meanings import (
     ARMS,
     FUTILITY,
     LOOKS,
+    LOOKS_BY_ROW,
     PLACES,
     SETTINGS,
     is_among,
 )
 from .places import Place, read_places
-from .rows import RowReader
+from .rows import read_row
 from coprimary.files.settings import (
-    Entry,
     Settings,
     read_layout,
     read_lines,
@@ -47,7 +48,7 @@ from .sheets import read_sheets, sheet_of
 from coprimary.files.sheets.cells import (
     FOOTNOTE_MARKS,
     RAISED_DIGITS,
-    Cell,
+    as_cell,
     decimal_marks,
 )
 from .sheets.grid import Findings, Row, Sheet
@@ -112,11 +113,8 @@ def _without_panel(table: Table) -> Table:
         for panel in filled - left, left:
             beside, rest = _within(rows, panel), filled - panel
             header = {i: cell for i, cell in table.header.items() if i in rest}
-            if (
-                likeness(header) > 1
-                and _is_panel(beside)
-                and not panel & sheet.hidden_columns
-            ):
+            is_shown = not panel & sheet.hidden_columns
+            if likeness(header) > 1 and _is_panel(beside) and is_shown:
                 return replace(
                     table,
                     sheet=replace(sheet, rows=_within(rows, rest)),
@@ -199,168 +197,123 @@ def _is_total(last: Endpoint, others: Sequence[Endpoint]) -> bool:
     return False
 
 
-def _names(
-    reader: RowReader, rows: dict[int, Row], remarks: dict[int, Row]
-) -> dict[int, str]:
-    names = {number: f"row {number}" for number in rows}
-    footnotes = [row[min(row)].text for row in remarks.values()]
-    if any(column.meaning == "name" for column in reader.columns.values()):
-        for number, row in rows.items():
-            entry = reader.entry(number, row, "name")
-            with reader.findings.at(entry.place):
-                names[number] = _name(entry, footnotes)
+def _names(lines: list[Line], notes: list[Row]) -> dict[int, str]:
+    names = {line.number: f"row {line.number}" for line in lines}
+    footnotes = [row[min(row)].text for row in notes]
+    for line in lines:
+        if line.label("name") is not None:
+            with line["name"].blamed():
+                names[line.number] = _name(line["name"], footnotes)
     return names
 
 
-def _places(
-    reader: RowReader, rows: dict[int, Row], names: dict[int, str], header_row: int
-) -> dict[int, Place]:
-    """Return each row's place, and say which of the columns for it counted."""
-    findings, sheet = reader.findings, reader.sheet
-    entries = {
-        meaning: {n: reader.entry(n, row, meaning) for n, row in rows.items()}
-        for meaning in ("name", *PLACES)
-    }
-    arm_header = next(
-        (c.label for c in reader.columns.values() if c.meaning == "arm"), ""
-    )
-    places = read_places(names, entries, arm_header, reader.marks, findings)
+def _tell_places(header: Line, places: Collection[Place]) -> None:
+    """Say which of the columns for the rows' places counted."""
     gives = {"role": "secondary", "share": "population", "within": "population"}
-    for position, column in reader.columns.items():
+    for position, column in header.columns.items():
         if column.meaning not in PLACES:
             continue
-        counts = any(
-            getattr(place, gives.get(column.meaning, column.meaning))
-            for place in places.values()
-        )
-        tell(
-            column if counts else column._replace(meaning="label_only"),
-            position,
-            findings,
-        )
-        if counts and position in sheet.hidden_columns:
-            findings.refuse(
-                sheet.place(header_row, column.label),
-                "this column is hidden: show it if it counts, or delete it",
-            )
-    return places
+        part = gives.get(column.meaning, column.meaning)
+        if not any(getattr(place, part) for place in places):
+            column = column._replace(meaning="label_only")
+        elif position in header.sheet.hidden_columns:
+            header.at(position).refuse(f"this column is hidden: {SHOW_IT}")
+        tell(column, position, header.findings)
 
 
 def _read_rows(
-    reader: RowReader,
-    rows: dict[int, Row],
+    lines: list[Line],
     names: dict[int, str],
     places: dict[int, Place],
+    settings: Settings,
 ) -> list[Endpoint]:
-    findings = reader.findings
     endpoints: list[Endpoint] = []
-    are_placed = not findings.problems
-    for number, row in rows.items():
-        entry, name = reader.entry(number, row, "name"), names[number]
-        endpoint = reader.endpoint(number, row, name, places[number])
+    are_placed = not settings.findings.problems
+    for line in lines:
+        name = names[line.number]
+        endpoint = read_row(line, name, places[line.number], settings)
         if endpoint is not None:
             # Rows of one endpoint must agree, and here the refusal can name the row.
-            with findings.at(reader.sheet.place(number)):
+            with line.first.blamed():
                 for other in endpoints:
                     if are_placed and other.name == name:
                         checked_hypotheses([replace(other, secondary=False), endpoint])
             if _is_total(endpoint, endpoints):
-                findings.refuse(
-                    entry.place, "this row adds up those above it; delete it"
-                )
+                line["name"].refuse("this row adds up those above it; delete it")
             endpoints.append(endpoint)
         elif is_among(name, _TOTAL):
-            findings.refuse(
-                entry.place, "if this row adds up those above it, delete it"
-            )
+            line["name"].refuse("if this row adds up those above it, delete it")
     return endpoints
 
 
-def _check_shared(reader: RowReader) -> None:
+def _check_shared(settings: Settings) -> None:
     """Say what became of each entry that was stated once for all rows."""
-    findings = reader.findings
-    for column, entry in reader.settings.shared:
-        units = reader.shared_with.get(entry, set())
-        has_unit = column == "loss" or entry.unit or periods_in(entry.cell.text)
-        is_taken = bool(
-            units
-            or column == "unit"
-            or (column in (*LOOKS, "tested_at") and reader.looks)
-        )
-        if column in FUTILITY:
-            is_taken = any(looks.futility for looks in reader.looks.values())
+    for column, entry in settings.shared:
+        units = settings.units_served.get(entry, set())
+        has_unit = column == "loss" or entry.unit or periods_in(entry.text)
+        is_taken = bool(units) or column == "unit"
+        needs = "a time-to-event row with a median_control"
+        if column in (*LOOKS, "tested_at"):
+            is_taken, needs = is_taken or bool(settings.looks), "looks"
+        elif column in FUTILITY:
+            is_taken = any(looks.futility for looks in settings.looks.values())
+            needs = "an interim look, from --looks, --look-times or --analyses"
         if len(units - {None}) > 1 and not has_unit:
-            findings.refuse(
-                entry.place,
-                "the rows differ in their unit of time; give this one's unit",
-            )
-        elif entry.is_flag and not is_taken and not findings.problems:
-            needs = (
-                "looks"
-                if column in LOOKS
-                else "an interim look, from --looks, --look-times or --analyses"
-                if column in FUTILITY
-                else "a time-to-event row with a median_control"
-            )
-            findings.refuse(entry.place, f"this needs {needs}")
+            entry.refuse("the rows differ in their unit of time; give this one's unit")
+        elif entry.is_flag and not is_taken and not settings.findings.problems:
+            entry.refuse(f"this needs {needs}")
         elif not is_taken:
-            findings.caution(entry.place, f"no row takes {column}, so it was not used")
+            entry.caution(f"no row takes {column}, so it was not used")
         elif not entry.is_flag:
-            findings.note(f"Took {column} = {entry.cell.text} from {entry.place}.")
+            settings.findings.note(f"Took {column} = {entry.text} from {entry.place}.")
 
 
-def _check_calendar(endpoints: list[Endpoint], reader: RowReader) -> None:
+def _check_look_times(
+    endpoints: list[Endpoint], source: str, settings: Settings
+) -> None:
     """Refuse look times in different units, since they are lined up by their numbers."""
-    timed = [name for name, looks in reader.looks.items() if looks.times]
-    units = {
-        endpoint.unit
-        for endpoint in endpoints
-        if endpoint._label in timed and endpoint.unit
-    }
+    timed = [name for name, looks in settings.looks.items() if looks.times]
+    units = sorted({e.unit for e in endpoints if e._label in timed and e.unit})
     if len(units) > 1:
-        reader.findings.refuse(
-            reader.sheet.name,
-            f"the look times are in {joined(sorted(units))}; give every row the same unit, in a column called unit",
+        settings.findings.refuse(
+            source,
+            f"the look times are in {joined(units)}; give every row the same unit, in a column called unit",
         )
 
 
-def _share_analyses(reader: RowReader, rows: dict[int, Row], count: int) -> None:
-    """Test every row at all of a calendar's analyses, if the table has options for looks but no `tested_at`."""
-    given = {column for column, _ in reader.settings.shared} | {
-        c.meaning
-        for i, c in reader.columns.items()
-        if any(not row.get(i, Cell()).is_blank for row in rows.values())
-    }
-    if count and "tested_at" not in given and given & {*LOOKS, *FUTILITY}:
-        every = Cell("; ".join(map(str, range(1, count + 1))))
-        reader.settings.shared.append(
-            ("tested_at", Entry(every, "--analyses", is_flag=True))
-        )
+def _add_flags(
+    flags: Mapping[str, str], n_analyses: int, lines: list[Line], settings: Settings
+) -> None:
+    """Add the flags to the entries that were stated once for all rows."""
+
+    def add(column: str, flag: str, text: str) -> None:
+        entry = Entry(as_cell(text), flag, settings.findings, is_flag=True)
+        settings.shared.append((column, entry))
+
+    for column, text in flags.items():
+        add(column, "--" + column.replace("_", "-"), text)
+    # Options for looks with no tested_at apply at all of a calendar's analyses.
+    own = [column for line in lines for column in line.filled([*LOOKS, *LOOKS_BY_ROW])]
+    given = {*own, *dict(settings.shared)}
+    if n_analyses and "tested_at" not in given and given & {*LOOKS, *FUTILITY}:
+        add("tested_at", "--analyses", "; ".join(map(str, range(1, n_analyses + 1))))
 
 
 def _with_delay(
-    reader: RowReader,
-    endpoint: Endpoint,
-    entry: Entry,
-    unit: str | None,
-    on_calendar: bool,
+    endpoint: Endpoint, entry: Entry, unit: str | None, on_calendar: bool
 ) -> Endpoint:
     """Return an endpoint with its `assessed_at`, which is in the calendar's unit and not the row's."""
     if entry.cell.is_blank:
         if on_calendar and not endpoint._counts_events:
-            reader.findings.caution(
-                entry.place,
-                f"{endpoint._label!r} was taken as known on the day of entry; say how long after, or write 0",
+            entry.caution(
+                f"{endpoint._label!r} was taken as known on the day of entry; say how long after, or write 0"
             )
         return endpoint
-    with reader.findings.at(entry.place):
-        time = calendar_time(entry, unit, reader.marks, reader.findings)
-        is_bare = not (entry.unit or periods_in(entry.cell.text))
-        if (
-            time
-            and is_bare
-            and periods_in(endpoint.unit or "") not in ([], periods_in(unit or ""))
-        ):
+    with entry.blamed():
+        time = calendar_time(entry, unit)
+        is_bare = not (entry.unit or periods_in(entry.text))
+        differ = periods_in(endpoint.unit or "") not in ([], periods_in(unit or ""))
+        if time and is_bare and differ:
             raise ValueError(
                 f"this may be in the row's {endpoint.unit} or in the calendar's unit; write its unit beside it"
             )
@@ -368,21 +321,20 @@ def _with_delay(
     return endpoint
 
 
-def _marks(
-    table: Table, rows: dict[int, Row], columns: dict[int, Column]
-) -> frozenset[str]:
-    numeric = [
-        i for i, column in columns.items() if column.counts and column.meaning != "name"
-    ]
-    cells = [row[i] for row in rows.values() for i in numeric if i in row]
-    return decimal_marks(cells, table.sheet.separator)
+def _with_marks(lines: list[Line], header: Line, settings: Settings) -> list[Line]:
+    """Give the rows, and the entries that they share, the decimal marks that the table shows."""
+    numeric = [i for i, c in header.columns.items() if c.counts and c.meaning != "name"]
+    cells = [line.at(i).cell for line in lines for i in numeric]
+    marks = decimal_marks(cells, header.sheet.separator)
+    settings.shared = [(c, entry._replace(marks=marks)) for c, entry in settings.shared]
+    return [replace(line, marks=marks) for line in lines]
 
 
 def read_table(
     source: FilePath | pd.DataFrame,
     sheet: str | None = None,
     encoding: str | None = None,
-    flags: Mapping[str, Entry] | None = None,
+    flags: Mapping[str, str] | None = None,
     n_analyses: int = 0,
     time_unit: str | None = None,
     other_way: bool = False,
@@ -403,59 +355,44 @@ def read_table(
     findings = Findings(other_way=other_way)
     settings = Settings(findings)
     columns = read_columns(table, findings, n_analyses > 0)
-    rows, remarks = sort_rows(table, columns, findings)
+    header = Line(table.sheet, table.header_row, table.header, columns, findings)
+    lines, remarks = sort_rows(table, columns, findings)
+    name = table.sheet.name
     check_count(
-        f"read_endpoints, reading {table.sheet.source},", len(rows), MOST_ENDPOINTS
+        f"read_endpoints, reading {table.sheet.source},", len(lines), MOST_ENDPOINTS
     )
-    if not rows and not findings.problems:
-        raise ValueError(
-            f"{table.sheet.name} is empty below its header: it holds no endpoints"
-        )
+    if not lines and not findings.problems:
+        raise ValueError(f"{name} is empty below its header: it holds no endpoints")
 
-    names = [cell_for("name", row, columns).text for row in rows.values()]
-    for lines in table.above, replace(table.sheet, rows=remarks):
-        read_lines(lines, settings, is_in_force=True)
-    _read_other_sheets(others, names, sheet is not None, settings)
-    settings.shared += (flags or {}).items()
+    read_lines(table.above, settings, is_in_force=True)
+    read_lines(remarks, settings, is_in_force=True)
+    typed_names = [line["name"].text for line in lines]
+    _read_other_sheets(others, typed_names, sheet is not None, settings)
+    _add_flags(flags or {}, n_analyses, lines, settings)
+    lines = _with_marks(lines, header, settings)
 
-    reader = RowReader(table.sheet, columns, _marks(table, rows, columns), settings)
-    row_names = _names(reader, rows, {**table.above.rows, **remarks})
-    places = _places(reader, rows, row_names, table.header_row)
-    _share_analyses(reader, rows, n_analyses)
-    endpoints = _read_rows(reader, rows, row_names, places)
+    names = _names(lines, [*table.above.rows.values(), *remarks.rows.values()])
+    places = read_places(lines, names)
+    _tell_places(header, places.values())
+    endpoints = _read_rows(lines, names, places, settings)
     time_unit = time_unit or next(
         (e._time_unit for e in endpoints if e._time_unit), None
     )
-    if len(endpoints) == len(rows):
+    if len(endpoints) == len(lines):
         endpoints = [
-            _with_delay(
-                reader,
-                endpoint,
-                reader.entry(number, row, "assessed_at"),
-                time_unit,
-                n_analyses > 0,
-            )
-            for endpoint, (number, row) in zip(endpoints, rows.items())
+            _with_delay(endpoint, line["assessed_at"], time_unit, n_analyses > 0)
+            for endpoint, line in zip(endpoints, lines)
         ]
-    arms = [place.arm for place in places.values()]
-    secondary = [place.secondary for place in places.values()]
-    for column in columns.values():
-        entries = [
-            reader.entry(number, row, column.meaning) for number, row in rows.items()
-        ]
-        if all(entry.cell.is_blank for entry in entries):
-            continue
-        if column.meaning in SETTINGS:
-            read_setting_column(
-                column, entries, arms, secondary, reader.marks, settings
-            )
-        read_layout(column, table.sheet.place(table.header_row, column.label), settings)
-    _check_shared(reader)
-    _check_calendar(endpoints, reader)
+    for position, column in columns.items():
+        rows = [(line.at(position), places[line.number]) for line in lines]
+        if not all(entry.cell.is_blank for entry, _ in rows):
+            if column.meaning in SETTINGS:
+                read_setting_column(column, rows, settings)
+            read_layout(column, header.at(position).place, settings)
+    _check_shared(settings)
+    _check_look_times(endpoints, name, settings)
     findings.stop_if_refused()
     if table.sheet.is_transposed:
         findings.note("Took each column as an endpoint.")
-    extent = f"Read {table.sheet.extent(list(rows))} of {table.sheet.name}."
-    return Reading(
-        table.sheet.name, endpoints, settings, reader.looks, extent, time_unit
-    )
+    extent = f"Read {table.sheet.extent(list(names))} of {name}."
+    return Reading(name, endpoints, settings, settings.looks, extent, time_unit)

@@ -10,8 +10,8 @@ import re
 from typing import Any
 
 from .columns import Column
+from .entries import Entry
 from .meanings import NOT_PRIMARY, SECONDARY
-from .settings import Entry
 from .sheets.cells import Cell
 from .sheets.grid import Findings
 from .units import is_known_unit, periods_in
@@ -25,16 +25,14 @@ _UNIT_NOT_USED = "names a unit, which was not used; if the row's numbers are in 
 _PRIMARY_ONLY = "a row is sized as a primary endpoint unless a column called role says secondary; delete any that is not tested"
 
 
-def check_name(
-    name: Entry, is_secondary: bool, has_bare_shares: bool, findings: Findings
-) -> None:
+def check_name(name: Entry, is_secondary: bool, has_bare_shares: bool) -> None:
     """Warn of a name that gives its row a role, as "Sleep (secondary)" does, or a scale."""
-    text = name.cell.text.casefold()
+    text = name.text.casefold()
     asides = set(re.findall(r"(?:^|[(\[]|- )([^()\[\]]+?)(?:[)\]:]|$)", text)) - {text}
     if any(doubt_about(aside, {}, is_secondary) == _PRIMARY_ONLY for aside in asides):
-        findings.caution(name.place, f"{name.cell.text!r}: {_PRIMARY_ONLY}")
+        name.caution(f"{name.text!r}: {_PRIMARY_ONLY}")
     if has_bare_shares and re.search(r"\(%\)|(\bper|/) ?1[0, ]*00\b", text):
-        findings.caution(name.place, f"{name.cell.text!r} {_UNIT_NOT_USED}")
+        name.caution(f"{name.text!r} {_UNIT_NOT_USED}")
 
 
 def doubt_about(
@@ -65,14 +63,10 @@ _FREE_TEXT = "note|comment|remark|descr|source|justif|rationale|defin|evidence|b
 
 
 def check_remark(
-    remark: Entry,
-    column: Column,
-    values: dict[str, Any],
-    is_secondary: bool,
-    findings: Findings,
+    remark: Entry, column: Column, values: dict[str, Any], is_secondary: bool
 ) -> None:
     """Report a cell that only describes, if it does not fit its row or names a unit."""
-    text = remark.cell.text
+    text = remark.text
     # "Week 12" is a visit, and "in weeks" a unit.
     words = [
         word
@@ -84,7 +78,7 @@ def check_remark(
     )
     if doubt := doubt_about(text, values, is_secondary):
         is_a_note = re.search(_FREE_TEXT, f"{column.meaning} {column.label}".casefold())
-        report = findings.caution if is_a_note else findings.refuse
-        report(remark.place, f"{text!r}: {doubt}")
+        report = remark.caution if is_a_note else remark.refuse
+        report(f"{text!r}: {doubt}")
     elif names_a_unit and column.meaning in ("notes", "label_only"):
-        findings.caution(remark.place, f"{text!r} {_UNIT_NOT_USED}")
+        remark.caution(f"{text!r} {_UNIT_NOT_USED}")

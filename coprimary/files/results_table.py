@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .correlation_file import name_in
-from .sheets import named_sheet, only_sheet, read_sheets, sheet_of
+from .sheets import only_sheet, read_sheets, sheet_of, sheets_called
 from coprimary.files.sheets.cells import (
     Cell,
     amount_in,
@@ -50,14 +50,9 @@ def _find_table(sheets: list[Sheet], needed: list[str]) -> tuple[Sheet, int]:
         if set(needed) <= set(map(_header, row.values()))
     ]
     if not found:
-        best = max(
-            (row for sheet in sheets for row in sheet.rows.values()),
-            key=_likeness,
-            default={},
-        )
-        missing = [
-            header for header in needed if header not in map(_header, best.values())
-        ]
+        rows = [row for sheet in sheets for row in sheet.rows.values()]
+        best = max(rows, key=_likeness, default={})
+        missing = [each for each in needed if each not in map(_header, best.values())]
         raise ValueError(
             f"{sheets[0].source} has no column called {joined(missing, 'or')}. A table of results has the "
             f"columns {joined(needed)}, and may have favourable; coprimary template results.xlsx --design "
@@ -104,9 +99,7 @@ def _rows_below(
         if len(row) == 1 and not first.is_numeric:
             # Three values in a run are a result with other separators, and not a footnote.
             if re.search(
-                r"[\s;,|]\d+[\s;,|]+(\d+[\s;,|]+[<\d.]|not held)",
-                first.text,
-                re.IGNORECASE,
+                r"(?i)[\s;,|]\d+[\s;,|]+(\d+[\s;,|]+[<\d.]|not held)", first.text
             ):
                 findings.refuse(
                     sheet.place(number),
@@ -273,17 +266,13 @@ def read_results(
 ) -> Results:
     """Return the results in a table, as a list for each hypothesis."""
     if isinstance(source, pd.DataFrame):
+        is_named = any(source.index.names)
         sheets = [
-            sheet_of(
-                source.reset_index(
-                    drop=not any(source.index.names), allow_duplicates=True
-                )
-            )
+            sheet_of(source.reset_index(drop=not is_named, allow_duplicates=True))
         ]
     else:
         sheets = read_sheets(source, encoding, _likeness)
-    if sheet_title is not None:
-        sheets = [named_sheet(sheets, sheet_title)]
+    sheets = sheets_called(sheets, sheet_title)
     sheet, top = _find_table(
         sheets, ["hypothesis", "p"] if _has_one_analysis(planned) else list(HEADERS[:4])
     )
@@ -300,10 +289,5 @@ def read_results(
     ]
     says_direction = any(entry.favourable is not None for own in lists for entry in own)
     information = [[entry.information for entry in own] for own in lists]
-    return Results(
-        p,
-        flags if says_direction else None,
-        information,
-        max(map(len, lists)),
-        are_placed=True,
-    )
+    favourable = flags if says_direction else None
+    return Results(p, favourable, information, max(map(len, lists)), are_placed=True)

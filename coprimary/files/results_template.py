@@ -6,11 +6,10 @@
 __all__ = ['results_text', 'how_to_fill', 'results_workbook']
 
 # %% ../../nbs/source/files/24_results_template.ipynb #ecfc4d9b
-import csv
-import io
 from collections.abc import Sequence
 
 from .results_table import HEADERS
+from .sheets.writing import as_text, as_workbook
 from ..foundations.display import joined
 from ..hypotheses import Hypotheses
 from ..interim.history import History
@@ -28,16 +27,7 @@ def _table(histories: Sequence[History], sides: int) -> list[list[str | int | No
 
 def results_text(histories: Sequence[History], sides: int, separator: str) -> str:
     """Return the table as CSV or TSV."""
-    text = io.StringIO()
-    lines = csv.writer(text, delimiter=separator, lineterminator="\n")
-    for name, *rest in _table(histories, sides):
-        lines.writerow(
-            [
-                f"'{name}" if str(name).lstrip().startswith(tuple("=+-@")) else name,
-                *rest,
-            ]
-        )
-    return text.getvalue()
+    return as_text(_table(histories, sides), separator)
 
 
 def how_to_fill(
@@ -84,24 +74,5 @@ def results_workbook(
     histories: Sequence[History], sides: int, hypotheses: Hypotheses
 ) -> bytes:
     """Return the table as a workbook, with a sheet that says how to fill it in."""
-    from openpyxl import Workbook  # slow to import
-    from openpyxl.styles import Font
-
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    sheet, guide = book.create_sheet("Results"), book.create_sheet("Help")
-    for row in _table(histories, sides):
-        sheet.append(row)
-    for sentence in how_to_fill(histories, sides, hypotheses):
-        guide.append([sentence])
-    for cell in sheet["A"]:
-        cell.data_type = "s"
-    for cell in sheet[1]:
-        cell.font = Font(bold=True)
-        sheet.column_dimensions[cell.column_letter].width = 14
-    sheet.column_dimensions["A"].width = max(14, *(len(h.name) + 3 for h in histories))
-    guide.column_dimensions["A"].width = 110
-    sheet.freeze_panes = "A2"
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    guide = [[sentence] for sentence in how_to_fill(histories, sides, hypotheses)]
+    return as_workbook("Results", _table(histories, sides), guide)

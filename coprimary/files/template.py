@@ -6,8 +6,6 @@
 __all__ = ['HELP', 'template_text', 'template_workbook']
 
 # %% ../../nbs/source/files/22_template.ipynb #3d69e281
-import csv
-import io
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES
@@ -16,8 +14,10 @@ from coprimary.files.meanings import (
     LOOKS_BY_ROW,
     PLACES,
     all_arguments,
+    phrases,
     type_for,
 )
+from .sheets.writing import as_text, as_workbook
 
 # %% ../../nbs/source/files/22_template.ipynb #df5fd426
 _EXAMPLES: list[dict[str, Any]] = [
@@ -122,12 +122,8 @@ def _table() -> list[list[Any]]:
     """Return the header and the examples. The columns that they fill come first."""
     examples = [row for row in _EXAMPLES if type_for(row["type"])]
     columns = dict.fromkeys(["name", "type", "unit", *HELP, *all_arguments()])
-    usable = [
-        c
-        for c in columns
-        if c
-        in ("name", "type", "unit", *all_arguments(), *LOOKS, *LOOKS_BY_ROW, *PLACES)
-    ]
+    known = ["name", "type", "unit", *all_arguments(), *LOOKS, *LOOKS_BY_ROW, *PLACES]
+    usable = [column for column in columns if column in known]
     filled = [column for column in usable if any(column in row for row in examples)]
     header = [*filled, *(column for column in usable if column not in filled), "notes"]
     rows = [row | {"notes": "An invented example"} for row in examples]
@@ -136,71 +132,26 @@ def _table() -> list[list[Any]]:
 
 def template_text(separator: str) -> str:
     """Return the template as CSV or TSV."""
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(_table())
-    return text.getvalue()
+    return as_text(_table(), separator)
 
 
-_TEXT_COLUMNS = (
-    "name",
-    "unit",
-    "accrual_rates",
-    "looks",
-    "look_times",
-    "spending_times",
-    "tested_at",
-    "futility_z",
-    "futility_effect",
-    "futility_only",
-    "arm",
-    "population",
-    "within",
-    "notes",
+_TEXT_COLUMNS = phrases(
+    "name, unit, accrual_rates, looks, look_times, spending_times, tested_at, futility_z, "
+    "futility_effect, futility_only, arm, population, within, notes"
 )
 
 
 def template_workbook() -> bytes:
     """Return the template as a workbook, with a sheet that explains its columns."""
-    from openpyxl import Workbook  # slow to import, and nothing else needs all of it
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-    from openpyxl.worksheet.datavalidation import DataValidation
-
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    sheet, guide = book.create_sheet("Endpoints"), book.create_sheet("Help")
-    header, *rows = _table()
-    for row in header, *rows:
-        sheet.append(row)
-    guide.append(
-        [
-            "Column",
-            "What it holds. Leave empty, or delete, any column that does not apply.",
-        ]
-    )
-    choices = {
+    table = _table()
+    heading = "What it holds. Leave empty, or delete, any column that does not apply."
+    guide = [
+        ["Column", heading],
+        *([column, HELP.get(column, "")] for column in table[0]),
+    ]
+    menus = {
         "type": [kind._type_names[0] for kind in ENDPOINT_TYPES],
         "better": ["higher", "lower"],
         "role": ["primary", "secondary"],
     }
-    for position, column in enumerate(header, start=1):
-        letter = get_column_letter(position)
-        texts = [column, *(str(row[position - 1]) for row in rows)]
-        sheet.column_dimensions[letter].width = max(map(len, texts)) + 3
-        guide.append([column, HELP.get(column)])
-        if column in _TEXT_COLUMNS:
-            for number in range(2, 102):
-                sheet.cell(number, position).number_format = "@"
-        if column in choices:
-            menu = DataValidation(
-                "list", formula1=f'"{",".join(choices[column])}"', allow_blank=True
-            )
-            menu.add(f"{letter}2:{letter}101")
-            sheet.add_data_validation(menu)
-    for cell in [*sheet[1], *guide[1]]:
-        cell.font = Font(bold=True)
-    sheet.freeze_panes = "B2"
-    guide.column_dimensions["A"].width, guide.column_dimensions["B"].width = 22, 110
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    return as_workbook("Endpoints", table, guide, _TEXT_COLUMNS, menus)

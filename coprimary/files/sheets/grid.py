@@ -69,7 +69,7 @@ class Problems(ValueError):
     """Everything that is wrong with a file, a line for each."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Findings:
     """What a reader has to say about a file."""
 
