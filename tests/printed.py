@@ -29,7 +29,7 @@ def read_tables(page):
     """Return each table as its caption and its columns by header."""
     tables = []
     for table in re.findall("<table.*?</table>", page, re.S):
-        caption = re.search("<caption.*?>(.*?)</caption>", table, re.S)
+        caption = re.search(r"<caption><b>Table \d+\.</b> (.*?)</caption>", table, re.S)
         rows = [
             [html.unescape(cell) for cell in re.findall("<t[hd].*?>(.*?)</t[hd]>", row)]
             for row in re.findall("<tr.*?</tr>", table, re.S)

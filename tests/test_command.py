@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from fractions import Fraction
 
 import pytest
@@ -153,3 +154,19 @@ def test_a_p_value_that_is_only_bounded():
             assert p_value(text) == value
     with pytest.raises(ValueError, match="not a p-value"):
         p_value("<0")
+
+
+class OldCall(UserWarning, DeprecationWarning):
+    """Like the warning that Matplotlib 3.9 draws from pyparsing."""
+
+
+@pytest.mark.parametrize("category", [OldCall, DeprecationWarning, FutureWarning])
+def test_another_librarys_deprecation_is_no_note(command, monkeypatch, category):
+    def design(*endpoints, **options):
+        warnings.warn("'oneOf' deprecated", category, stacklevel=1)
+        warnings.warn("ours", stacklevel=1)
+        return cp.design(*endpoints, **options)
+
+    monkeypatch.setattr("coprimary.cli.design_command.design", design)
+    status, _, err = command("design", ROOT / "examples/four_endpoints.csv")
+    assert (status, err) == (0, "coprimary: note: ours\n")

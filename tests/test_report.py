@@ -58,6 +58,11 @@ DESIGNS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def one_day(monkeypatch):
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
+
+
 @pytest.mark.parametrize("case", DESIGNS)
 def test_the_page_is_whole_and_its_call_reproduces_the_design(tmp_path, case):
     trial = cp.design(DESIGNS[case][0], **DESIGNS[case][1])
@@ -191,9 +196,9 @@ def test_the_title_the_input_and_the_units(command, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["out.pdf", "out.DOCX"])
+@pytest.mark.parametrize("name", ["out.pdf", "out.DOC"])
 def test_another_format_is_refused(tmp_path, name):
-    with pytest.raises(ValueError, match="a report is HTML.*print that from a browser"):
+    with pytest.raises(ValueError, match="out.docx or .*print that from a browser"):
         cp.write_report(cp.design(TWO), tmp_path / name)
     assert not list(tmp_path.iterdir())
 

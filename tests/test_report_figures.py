@@ -215,7 +215,7 @@ def expected_tables(asked):
         "level of significance": summary_table(pair),
         "^The endpoints": endpoints_table(pair),
         "correlations assumed": correlations_table(pair),
-        "can detect": detectable_table(pair),
+        "can be detected": detectable_table(pair),
         "trial under each rule": rules_table(asked),
         "levels under each rule": rule_levels_table(asked),
         "own power.*share of": by_scale_table(pair, lambda trial: trial.powers()),

@@ -19,7 +19,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 STAGED = ROOT / "_proc"
 EXAMPLES = ROOT / "examples"
-REPORT = EXAMPLES / "sample_report.html"
+REPORTS = [EXAMPLES / f"sample_report.{form}" for form in ("html", "docx")]
 # The trial of the case study that starts from a spreadsheet.
 SAMPLE = (
     "design examples/mixed_trial.xlsx --alpha 0.05 --sides 2 --dropout 0.12 "
@@ -125,15 +125,16 @@ def finish(text: str, page: Path) -> str:
 
 
 def add_downloads() -> None:
-    """Write the sample report afresh, and copy it and the example files to the site."""
+    """Write the sample reports afresh, and copy them and the example files to the site."""
     python = shutil.which("python", path=ROOT / ".venv" / "bin") or sys.executable
     command = "import sys; from coprimary.cli import main; sys.exit(main(sys.argv[1:]))"
-    subprocess.run(
-        [python, "-c", command, *SAMPLE.split(), "--report", REPORT],
-        cwd=ROOT,
-        stdout=subprocess.DEVNULL,
-        check=True,
-    )
+    for report in REPORTS:
+        subprocess.run(
+            [python, "-c", command, *SAMPLE.split(), "--report", report],
+            cwd=ROOT,
+            stdout=subprocess.DEVNULL,
+            check=True,
+        )
     shutil.rmtree(STAGED / EXAMPLES.name, ignore_errors=True)
     shutil.copytree(EXAMPLES, STAGED / EXAMPLES.name)
 

@@ -57,6 +57,19 @@ def _as_values(words: Sequence[str]) -> list[str]:
     return [re.sub(r"^-(?=\d*,\d+%?$|[\d.]+%$|[,;])", "−", word) for word in words]
 
 
+def _as_line(note: warnings.WarningMessage) -> str:
+    """Return a warning as it is printed. Ours are plain UserWarnings; another library's is no note of ours."""
+    if note.category is UserWarning:
+        return f"coprimary: note: {note.message}\n"
+    if issubclass(
+        note.category, DeprecationWarning | PendingDeprecationWarning | FutureWarning
+    ):
+        return ""  # it is meant for programmers
+    return warnings.formatwarning(
+        note.message, note.category, note.filename, note.lineno
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     # A name may not exist in the terminal's encoding.
@@ -76,8 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 str(error).splitlines() if isinstance(error, Problems) else [str(error)]
             )
     # A note on how a file was read may explain a refusal.
-    for message in dict.fromkeys(str(note.message) for note in notes):
-        print("coprimary: note:", message, file=sys.stderr)
+    for line in dict.fromkeys(map(_as_line, notes)):
+        sys.stderr.write(line)
     for cause in causes:
         print("coprimary: error:", *cause.split(), file=sys.stderr)
     if causes:

@@ -44,7 +44,8 @@ from ..hypotheses import Hypotheses
 from ..layouts import Crossover, Parallel
 from ..procedures import PROCEDURES
 from ..protocol import protocol_paragraph
-from ..report import write_report
+from ..report import write
+from ..report.blocks import Block, paragraphs
 from ..report.sections import comparison_summary
 from ..result import Design
 from ..result.saving import as_json
@@ -234,11 +235,29 @@ def _find_file(args: argparse.Namespace) -> None:
         )
 
 
+def _other_files(args: argparse.Namespace) -> list[str]:
+    return [path for path in (args.corr, args.graph) if path and os.path.isfile(path)]
+
+
+def _without_folders(text: str, args: argparse.Namespace) -> str:
+    """Name the files that were read without the folders that they happen to be in."""
+    for path in sorted([args.file, *_other_files(args)], key=len, reverse=True):
+        text = text.replace(path, os.path.basename(path))
+    return text
+
+
 def _inputs(reading: Reading, args: argparse.Namespace) -> str:
-    """Name the files that were read, without the folders that they happen to be in."""
-    table = reading.source.replace(args.file, os.path.basename(args.file), 1)
-    others = [path for path in (args.corr, args.graph) if path and os.path.isfile(path)]
-    return joined([table, *map(os.path.basename, others)])
+    return _without_folders(joined([reading.source, *_other_files(args)]), args)
+
+
+def _account(reading: Reading, args: argparse.Namespace) -> list[Block]:
+    """Return, for the report, how the files were read and what was in doubt."""
+    findings = reading.settings.findings
+    told = _without_folders(" ".join([reading.extent, *findings.account]), args)
+    doubts = [
+        f"{_without_folders(each, args)}." for each in dict.fromkeys(findings.cautions)
+    ]
+    return [*paragraphs([told]), *paragraphs(doubts, "warning")]
 
 
 def _read(args: argparse.Namespace, other_way: bool = False) -> Reading:
@@ -282,8 +301,12 @@ def _run(args: argparse.Namespace) -> str:
         _say_other_way(args)
     text = _text(trial, reading, args)
     if args.report is not None:
-        write_report(
-            trial, args.report, title=args.title, source=_inputs(reading, args)
+        write(
+            trial,
+            args.report,
+            args.title,
+            _inputs(reading, args),
+            _account(reading, args),
         )
     if args.save is not None:
         trial.save(args.save)
@@ -511,7 +534,11 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="OUT.json",
         help="also save the design, to test or simulate it later",
     )
-    add("--report", metavar="OUT.html", help="also write a self-contained report")
+    add(
+        "--report",
+        metavar="OUT.docx",
+        help="also write a report: OUT.docx for Word, or OUT.html for a browser",
+    )
     add("--title", default="Sample size report", help="the heading of the report")
     only = parser.add_mutually_exclusive_group().add_argument
     only("--compare", action="store_true", help="also print the trial under every rule")

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['format_levels', 'stated', 'percent', 'percent_level', 'percent_down', 'error_in_words', 'joined', 'benefits_in_words',
-           'Caution', 'Summary', 'Result']
+           'columns_taken', 'Caution', 'Summary', 'Result']
 
 # %% ../../nbs/source/foundations/display.ipynb #bd18d5a1
 import html
@@ -113,7 +113,7 @@ def benefits_in_words(names: Names, corr: Floats) -> list[str]:
     return sentences
 
 # %% ../../nbs/source/foundations/display.ipynb #a60d9940
-def _width(text: str) -> int:
+def columns_taken(text: str) -> int:
     """Return the columns that text takes in a terminal, where a Chinese character takes two."""
     visible = [
         letter
@@ -155,8 +155,8 @@ class Summary:
         padded = []
         for i, (heading, cells) in enumerate(self.columns.items()):
             texts = [heading, *cells]
-            width = max(map(_width, texts))
-            gaps = [" " * (width - _width(text)) for text in texts]
+            width = max(map(columns_taken, texts))
+            gaps = [" " * (width - columns_taken(text)) for text in texts]
             padded.append(
                 [gap + text if i else text + gap for text, gap in zip(texts, gaps)]
             )

@@ -7,13 +7,15 @@ __all__ = ['answer', 'assumptions', 'protocol', 'graph', 'calendar', 'analyses',
            'sensitivity']
 
 # %% ../../nbs/source/report/sections.ipynb #fa60eff0
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ..comparison import rule_table
 from ..detectable import detectable_effects
 from ..foundations.checks import Names
-from ..foundations.display import Summary, percent, stated
+from ..foundations.display import Summary, joined, percent, stated
 from ..marginal import title_of
 from ..planning.answer import Forecast
 from coprimary.plots import (
@@ -27,7 +29,7 @@ from ..plots_of_looks import draw_bounds, plot_calendar
 from ..procedures import PROCEDURES
 from ..protocol import correlation_sentences, protocol_parts
 from ..protocol.hypotheses import allocation_sentences
-from .parts import paragraphs, picture, table
+from .blocks import Block, Picture, Table, Text, paragraphs
 from ..result import Design
 from ..result.boundaries import bounds_table, first_bounds, reachable_levels
 from ..result.cautions import cautions_on
@@ -41,6 +43,7 @@ from ..result.stopping import stopping_for_show
 from ..result.summary import overview
 from coprimary.result.wording import (
     FUTILITY_HEADING,
+    FUTILITY_MEANING,
     OWN_BOUNDS,
     bounds_columns,
     dropout_stated,
@@ -55,28 +58,24 @@ from ..rules import RULES
 from ..sensitivity import SCALES, effect_table, has_quick_outcomes
 
 # %% ../../nbs/source/report/sections.ipynb #db70bd84
-def answer(trial: Design) -> str:
-    """Return the size, the power, the levels and any warnings."""
+def answer(trial: Design) -> Iterator[Block]:
+    """Yield the size, the power, the levels and any warnings."""
     title, power, sizes, columns, remarks = overview(trial)
-    parts = [
-        '<div class="answer">',
-        paragraphs(sizes[::-1], "size"),
-        paragraphs([power, title]),
-        "</div>",
-    ]
-    noun = trial.question.roles.noun
-    caption = f"Each {noun}'s {sidedness(trial)} level of significance, and its power."
+    yield from paragraphs(sizes[::-1], "size")
+    yield from paragraphs([power, title], "answer")
+    noun, note = trial.question.roles.noun, ""
     if trial.question.procedure.shares_alpha and len(trial.names) > 1:
-        caption += f" The first step is its test at that level, before any other {noun} has passed alpha on."
+        note = f"The first step is the test at that level, before any other {noun} has passed alpha on."
     if "whole procedure" in columns:
-        caption += " The whole procedure counts the alpha that is passed on."
-    parts.append(table(caption, columns))
-    warnings = [caution.filed for caution in cautions_on(trial)]
-    return "".join([*parts, paragraphs(remarks), paragraphs(warnings, "warning")])
+        note += " The whole procedure also counts the alpha that is passed on."
+    caption = f"Each {noun}'s {sidedness(trial)} level of significance, and its power."
+    yield Table(caption, columns, note.strip())
+    yield from paragraphs(remarks)
+    yield from paragraphs([caution.filed for caution in cautions_on(trial)], "warning")
 
 
-def _matrix(caption: str, names: Names, cells: list[list[str]]) -> str:
-    """Return a symmetric matrix, in as many tables as it needs to fit a page."""
+def _matrix(caption: str, names: Names, cells: list[list[str]]) -> Iterator[Block]:
+    """Yield a symmetric matrix, in as many tables as it needs to fit a page."""
     k = len(names)
     is_roomy = k <= 5 and max(map(len, names)) <= 20
     tops = list(names) if is_roomy else [str(i + 1) for i in range(k)]
@@ -85,33 +84,23 @@ def _matrix(caption: str, names: Names, cells: list[list[str]]) -> str:
         if is_roomy
         else [f"{top}. {name}" for top, name in zip(tops, names)]
     )
-    parts = []
     for start in range(0, k, 10):
         columns = {tops[j]: cells[j] for j in range(start, min(start + 10, k))}
-        parts.append(
-            table(
-                f"{caption}, continued." if start else f"{caption}.",
-                {"": sides, **columns},
-            )
+        yield Table(
+            f"{caption}, continued." if start else f"{caption}.", {"": sides, **columns}
         )
-    return "".join(parts)
 
 
-def _correlation_matrices(trial: Design) -> str:
+def _correlation_matrices(trial: Design) -> Iterator[Block]:
     question, corr = trial.question, trial.corr
-    names, parts = question.hypotheses.endpoint_names, []
+    names = question.hypotheses.endpoint_names
     if (
         corr is not None
         and len(names) > 1
         and (len(names) <= 8 or len(np.unique(corr)) > 2)
     ):
-        parts.append(
-            _matrix(
-                "The correlations assumed",
-                names,
-                [list(map(stated, row)) for row in corr],
-            )
-        )
+        cells = [list(map(stated, row)) for row in corr]
+        yield from _matrix("The correlations assumed", names, cells)
     is_derived = question.has_outcomes and not question.hypotheses.use_the_same_patients
     if (
         is_derived
@@ -119,16 +108,12 @@ def _correlation_matrices(trial: Design) -> str:
         and (derived := trial.statistic_corr) is not None
     ):
         caption = "The correlations of the test statistics, as derived from the design"
-        parts.append(
-            _matrix(
-                caption, trial.names, [[f"{rho:.3f}" for rho in row] for row in derived]
-            )
-        )
-    return "".join(parts)
+        cells = [[f"{rho:.3f}" for rho in row] for row in derived]
+        yield from _matrix(caption, trial.names, cells)
 
 
-def assumptions(trial: Design) -> str:
-    """Return each endpoint's test and assumptions, and the correlations."""
+def assumptions(trial: Design) -> Iterator[Block]:
+    """Yield each endpoint's test and assumptions, and the correlations."""
     columns = {
         trial.question.roles.noun: list(trial.names),
         "test": [f"{e._test_name()}, for {e._hypothesis()}" for e in trial.endpoints],
@@ -151,29 +136,28 @@ def assumptions(trial: Design) -> str:
     sentences += correlation_sentences(trial, beside_matrix=True)
     if trial.corr is not None and not trial.question.needs_corr and len(trial.corr) > 1:
         sentences.append("The size does not depend on the correlation.")
-    return (
-        table(caption, columns, "prose")
-        + paragraphs([" ".join(sentences)])
-        + _correlation_matrices(trial)
-    )
+    yield Table(caption, columns, holds_words=True)
+    yield from paragraphs([" ".join(sentences)])
+    yield from _correlation_matrices(trial)
 
 
-def protocol(trial: Design) -> str:
-    """Return the text for the protocol."""
+def protocol(trial: Design) -> Iterator[Block]:
+    """Yield the text for the protocol."""
     return paragraphs(protocol_parts(trial))
 
 
-def graph(trial: Design) -> str:
-    """Return the picture of the graph, or why there is none."""
+def graph(trial: Design) -> Iterator[Block]:
+    """Yield the picture of the graph, or why there is none."""
     procedure = trial.question.procedure
     if len(trial.names) == 1 or not procedure.shares_alpha:
-        return ""
+        return
     drawn = procedure.drawn(trial.graph)
     k = len(drawn)
     if k > 30:
-        return paragraphs(
-            ["The graph is too large to draw; the text for the protocol describes it."]
+        yield Text(
+            "The graph is too large to draw; the text for the protocol describes it."
         )
+        return
 
     roles = trial.question.roles
     amount = "share of alpha" if procedure.uses_corr else "level"
@@ -184,17 +168,18 @@ def graph(trial: Design) -> str:
     if k < len(trial.names):
         caption += " Hypotheses joined by + are one node: they have one level, and win only together."
 
-    return picture(
+    yield Picture(
+        caption,
+        f"A diagram with a node for each of {joined(drawn.names)}, joined by arrows. The text for the protocol says the same in words.",
         lambda figure: drawn.plot(figure.subplots(), alpha=trial.alpha),
         drawn._figure_size(),
-        caption,
     )
 
 # %% ../../nbs/source/report/sections.ipynb #bdea60c6
-def calendar(trial: Design) -> str:
-    """Return the dates of the analyses, and the information at each."""
+def calendar(trial: Design) -> Iterator[Block]:
+    """Yield the dates of the analyses, and the information at each."""
     if trial.calendar is None:
-        return ""
+        return
     unit, expected = time_unit(trial), analyses_table(trial).to_numpy()[:, 2:]
     caption = "What sets off each analysis, and when it is expected" + (
         f", in {unit} from the start of recruitment." if unit else "."
@@ -209,49 +194,39 @@ def calendar(trial: Design) -> str:
             for at, row in enumerate(expected, 1)
         },
     }
-    drawn = picture(
+    yield Text(recruitment_in_words(trial))
+    yield Table(caption, calendar_columns(trial), holds_words=True)
+    yield Table(
+        "The information expected at each analysis, whether or not it is tested then.",
+        information,
+    )
+    yield Picture(
+        "The patients enrolled, and the events or patients that count for each test, as expected over time. A dot is a look.",
+        f"Rising curves of the patients enrolled and of the information for {joined(trial.names)}, with the analyses marked. The tables above give the figures.",
         lambda figure: plot_calendar(trial, figure.subplots()),
         (6.4, 3.9),
-        "The patients enrolled, and the events or patients that count for each test, as expected over time. A dot is a look.",
-    )
-    return "".join(
-        [
-            paragraphs([recruitment_in_words(trial)]),
-            table(caption, calendar_columns(trial), "prose"),
-            table(
-                "The information expected at each analysis, whether or not it is tested then.",
-                information,
-            ),
-            drawn,
-        ]
     )
 
 
-def _stops(trial: Design) -> str:
-    """Return the futility bounds, and the chances of stopping."""
-    parts = []
+def _stops(trial: Design) -> Iterator[Block]:
+    """Yield the futility bounds, and the chances of stopping."""
     if trial.question.schedule.has_futility:
-        parts.append(
-            table(
-                FUTILITY_HEADING,
-                futility_columns(first_bounds(trial), trial.question.roles.noun),
-            )
-        )
+        columns = futility_columns(first_bounds(trial), trial.question.roles.noun)
+        yield Table(FUTILITY_HEADING, columns, FUTILITY_MEANING)
     if stopping := stopping_for_show(trial):
         summary = stopping._summary()
         caption = "The chance of stopping at each interim analysis, with the assumed effects and with none."
-        parts.append(table(" ".join([caption, *summary.notes]), summary.columns))
-        parts += [
-            table("What to expect on average, allowing for those stops.", each.columns)
-            for each in summary.further
-        ]
-    return "".join(parts)
+        yield Table(caption, summary.columns, " ".join(summary.notes))
+        for each in summary.further:
+            yield Table(
+                "What to expect on average, allowing for those stops.", each.columns
+            )
 
 
-def analyses(trial: Design) -> str:
-    """Return the tables and the picture of the bounds."""
+def analyses(trial: Design) -> Iterator[Block]:
+    """Yield the tables and the picture of the bounds."""
     if not trial.question.schedule.has_interims:
-        return ""
+        return
     roles = trial.question.roles
     meaning = (
         f"{roles.a_noun.capitalize()} crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
@@ -272,24 +247,19 @@ def analyses(trial: Design) -> str:
         caption = f"The bounds at the {lowest} and the highest level that {roles.a_noun} can reach; the others are too many to list."
     if roles.secondaries:
         meaning += " The power is that of a hypothesis with that level from the start, so it leaves out the chance that the level is reached."
-    bounds = bounds_table(trial, levels)
-    drawn = picture(
+    columns = bounds_columns(bounds_table(trial, levels), roles.noun, with_levels=True)
+    yield Table(caption, columns, f"{meaning} {recomputed(trial)}")
+    yield Picture(
+        "The bounds at the first levels, and the chance of having crossed one by each analysis.",
+        "Two charts: the bounds on the z statistic at each analysis, and the power by then. The table of bounds gives the figures.",
         lambda figure: draw_bounds(figure, trial),
         (7.2, 2.9),
-        "The bounds at the first levels, and the chance of having crossed one by each analysis.",
     )
-    return (
-        table(
-            f"{caption} {meaning} {recomputed(trial)}",
-            bounds_columns(bounds, roles.noun, with_levels=True),
-        )
-        + drawn
-        + _stops(trial)
-    )
+    yield from _stops(trial)
 
 # %% ../../nbs/source/report/sections.ipynb #c3796ad9
-def power(trial: Design) -> str:
-    """Return power against size, and the effects that can be detected."""
+def power(trial: Design) -> Iterator[Block]:
+    """Yield power against size, and the effects that can be detected."""
     caption = "Power against the number of evaluable patients, with the levels as designed. The dot is this design."
     if trial.calendar:
         caption += " The recruitment and the analyses are laid out afresh for each size"
@@ -314,14 +284,22 @@ def power(trial: Design) -> str:
     }
 
     meaning = (
-        f"The true effect nearest to the null hypothesis that each {roles.primary_noun}, taken alone at its first level, can detect "
-        "with the power shown; and the observed effect that would just be significant at its final analysis."
+        f"The detectable effect is the least favourable true effect for which {roles.a_noun}, tested alone at its first level, has the power shown. "
+        "The last column is the observed effect that would just be significant at its final analysis."
     )
     if "-" in columns["detectable"] + columns["just significant"]:
         meaning += " A dash means that no effect would do."
-    return picture(
-        lambda figure: plot_power(trial, figure.subplots()), (6.4, 3.6), caption
-    ) + table(meaning, columns)
+    yield Picture(
+        caption,
+        f"Curves of power against the number of patients, with a dot at this design's {trial.n_total}.",
+        lambda figure: plot_power(trial, figure.subplots()),
+        (6.4, 3.6),
+    )
+    yield Table(
+        f"The effect that can be detected for each {roles.primary_noun}.",
+        columns,
+        meaning,
+    )
 
 
 def comparison_summary(trial: Design) -> Summary:
@@ -369,14 +347,12 @@ def comparison_summary(trial: Design) -> Summary:
     return Summary([], columns, notes, [Summary([], each_level)])
 
 
-def comparison(trial: Design) -> str:
-    """Return the trial under every rule."""
+def comparison(trial: Design) -> Iterator[Block]:
+    """Yield the trial under every rule."""
     if len(trial.question.roles.primaries) == 1:
-        return ""
+        return
     summary = comparison_summary(trial)
-    sizes = table(
-        f"The same trial under each rule. {summary.notes[0]}", summary.columns
-    )
+    yield Table("The same trial under each rule.", summary.columns, summary.notes[0])
     by_rule = dict(summary.further[0].columns)
     names = by_rule.pop("level of")
     levels = {trial.question.roles.noun: names, **by_rule}
@@ -384,14 +360,11 @@ def comparison(trial: Design) -> str:
         levels = {"rule": list(by_rule)} | {
             f"level of {name}": own for name, *own in zip(names, *by_rule.values())
         }
-    return (
-        sizes
-        + table(f"The first {sidedness(trial)} levels under each rule.", levels)
-        + paragraphs(summary.notes[1:])
-    )
+    yield Table(f"The first {sidedness(trial)} levels under each rule.", levels)
+    yield from paragraphs(summary.notes[1:])
 
 
-def _by_scale(effects: pd.DataFrame, column: str, what: str, noun: str) -> str:
+def _by_scale(effects: pd.DataFrame, column: str, what: str, noun: str) -> Table:
     rows = [
         dict(zip(part["scale"], part[column]))
         for _, part in effects.groupby("endpoint", sort=False)
@@ -401,7 +374,7 @@ def _by_scale(effects: pd.DataFrame, column: str, what: str, noun: str) -> str:
         columns[percent(scale)] = [
             f"{row[scale]:.3f}" if scale in row else "-" for row in rows
         ]
-    return table(
+    return Table(
         f"{what}, when one {noun}'s true effect is this share of that assumed.",
         columns,
     )
@@ -420,45 +393,27 @@ def _whole_power(forecast: Forecast, i: int) -> dict[str, float]:
     return {"whole": forecast.outcomes(FOR_SHOW).marginal[i]}
 
 
-def sensitivity(trial: Design) -> str:
-    """Return power when an effect or the correlation is not as assumed."""
+def sensitivity(trial: Design) -> Iterator[Block]:
+    """Yield power when an effect or the correlation is not as assumed."""
     question, k = trial.question, len(trial.names)
     effects, correlations = sensitivity_tables(trial)
     roles, scales = question.roles, SCALES if k <= 6 else (0.8, 1.2)
-    parts = [
-        _by_scale(
-            effects,
-            "first_step",
-            f"Each {roles.primary_noun}'s own power at its first level",
-            roles.noun,
-        )
-    ]
+    what = f"Each {roles.primary_noun}'s own power at its first level"
+    yield _by_scale(effects, "first_step", what, roles.noun)
     if (
         question.needs_corr
         and len(roles.primaries) > 1
         and (not trial.recycle or has_quick_outcomes(trial))
     ):
         what = f"The power {question.rule.promise(' through the whole procedure' if trial.recycle else '', roles)}"
-        parts.append(
-            _by_scale(
-                effect_table(trial, _power_meant, defaults=scales),
-                "meant",
-                what,
-                roles.noun,
-            )
-        )
+        meant = effect_table(trial, _power_meant, defaults=scales)
+        yield _by_scale(meant, "meant", what, roles.noun)
     if roles.secondaries and has_quick_outcomes(trial):
         secondary = effect_table(
             trial, _whole_power, defaults=scales, of=roles.secondaries
         )
-        parts.append(
-            _by_scale(
-                secondary,
-                "whole",
-                f"Each secondary {roles.noun}'s power through the whole procedure",
-                roles.noun,
-            )
-        )
+        what = f"Each secondary {roles.noun}'s power through the whole procedure"
+        yield _by_scale(secondary, "whole", what, roles.noun)
     notes = [OWN_BOUNDS] if others_can_stop(question) else []
     if trial.calendar:
         notes.append(
@@ -473,11 +428,12 @@ def sensitivity(trial: Design) -> str:
         for column, label in chance_labels(trial).items():
             columns[label] = [f"{power:.3f}" for power in correlations[column]]
         caption = "Power through the whole procedure, when all pairs of endpoints have one correlation."
+        note = ""
         if (question.benefit_signs < 0).any():
-            caption += " Here a positive correlation means that doing well on one endpoint goes with doing well on another, whichever way each is measured."
+            note = "Here a positive correlation means that doing well on one endpoint goes with doing well on another, whichever way each is measured."
         if roles.secondaries:
-            caption += f" All three columns are about the {roles.primary_nouns}."
-        parts.append(table(caption, columns))
+            note += f" All three columns are about the {roles.primary_nouns}."
+        yield Table(caption, columns, note.strip())
     elif len(question.hypotheses.endpoints) > 1:
         why = f"it cannot be computed for so many {roles.nouns}"
         if pair := question.hypotheses.unknown_overlap():
@@ -488,15 +444,10 @@ def sensitivity(trial: Design) -> str:
         if correlations is None
         else "Power against each true effect, and against the correlation."
     )
-    drawn = picture(
+    yield from paragraphs([*notes, *(question.procedure.caveats if k > 1 else ())])
+    yield Picture(
+        caption,
+        "Curves of power as the assumptions change. The tables in this section give the figures.",
         lambda figure: draw_sensitivity(figure, trial, effects, correlations),
         (7.2, 3.1),
-        caption,
-    )
-    return "".join(
-        [
-            *parts,
-            paragraphs([*notes, *(question.procedure.caveats if k > 1 else ())]),
-            drawn,
-        ]
     )

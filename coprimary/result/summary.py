@@ -33,6 +33,7 @@ from .dates import calendar_columns, recruitment_in_words, time_in_words
 from .stopping import stopping_for_show
 from coprimary.result.wording import (
     FUTILITY_HEADING,
+    FUTILITY_MEANING,
     at_most,
     benefits,
     bounds_columns,
@@ -319,7 +320,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     if trial.question.schedule.has_futility:
         further.append(
             Summary(
-                [FUTILITY_HEADING],
+                [f"{FUTILITY_HEADING} {FUTILITY_MEANING}"],
                 futility_columns(first_bounds(trial), trial.question.roles.noun),
             )
         )
