@@ -48,17 +48,19 @@ SENTENCES = [
     "Dropout 10% per year",
     "Loss 5 patients",
     "Secondary endpoints",
+    "Author,unknown",
+    "Power,TBD",
+    "Confidential",
+    "Date,2026-03-04",
+    "Randomisation,permuted blocks of 4",
 ]
-# Directly below a table these would be unfinished endpoints.
+# Directly below a table, one with a number may be an unfinished endpoint.
 RECORDS = [
     "Events,380",
     "Interim analyses,1",
     "ICC,0.05",
     "Margin,0.5",
     "Beta,0.2",
-    "Author,unknown",
-    "Power,TBD",
-    "Confidential",
 ]
 NAMES = [
     "Polyps (removed)",
@@ -109,6 +111,7 @@ SHEETS = {
     "History": "Version,Change\n1,Sized for 80% power",
     "Design": "Randomised 2:1 in phase 2\nAge,18,75",
     "Notes": "Power,0.8",
+    "Table 1": "Variable,Control,Treatment\nAge,54,55\nFemale,48%,51%",
 }
 
 
@@ -216,6 +219,14 @@ TWO_SIDED = "Two-sided alpha,0.05"
             {"layout": cp.Parallel(2)},
             "Took allocation",
         ),
+        (
+            "Allocation,2:1 in favour of active",
+            "",
+            {"layout": cp.Parallel(2)},
+            "Took allocation",
+        ),
+        ("Power (%),0.8", "", {"power": 0.8}, "Took power"),
+        ("Dropout (%),0.15", "", {"dropout": 0.0015}, "but 0.15 may be meant"),
         ("Allocation,2:1 (placebo:active)", "", {}, "was not used"),
         ("Power (overall),80%", "", {}, "was not used"),
         ("#alpha,0.05", "", {}, "was not used"),
@@ -304,6 +315,16 @@ DOUBTS = {
         rates(0.4, 0.3, follow_up=12),
         "'12 months' may be meant",
     ),
+    "rate_control,rate_treatment,unit,Timepoint\na,0.4,0.3,per month,M12": (
+        rates(0.4, 0.3),
+        rates(0.4, 0.3, follow_up=12),
+        "'M12' may be meant",
+    ),
+    "Priority,delta,sd\na,Primary,1,2\nb,Supportive,1,8": (
+        sleep(),
+        sleep(secondary=True),
+        "'Supportive' was sized as a primary",
+    ),
     "Role,delta,sd\na,Primary,1,2\nb,Supportive,1,8": (
         sleep(),
         sleep(secondary=True),
@@ -359,3 +380,99 @@ def test_an_empty_weight_is_reported_with_its_place(command, tmp_path):
         "design", tmp_path / "t.csv", "--graph", tmp_path / "g.csv"
     )
     assert status == 2 and "row 3, column 'weight': the weight is empty" in err
+
+
+def test_a_pilot_never_stands_in_for_a_sheet_with_an_unknown_column(read):
+    real = "Endpoint,Expected benefit,SD\nPain,-0.8,2.8"
+    with pytest.raises(ValueError, match="'Expected benefit': unknown column"):
+        read(real, Pilot="name,delta,sd\nPain,-1.5,2.5")
+    assert (
+        "'Pain' may be an endpoint"
+        in read(real, Sheet2="name,delta,sd\nPain,-1.5,2.5")[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"{PAIN}\n\nAge range,18,75", "'Age range' was taken as an endpoint"),
+        (
+            "Outcome,Cohen's d\nStrength,0.4\nPower,0.5",
+            "'Power' was taken as a setting",
+        ),
+        (f"{PAIN}\nPower,80%,Alpha,0.01", "pass alpha=0.01 to design"),
+        (
+            "name,type,Control,Treatment,Accrual,Follow-up\na,survival,70,78,3,3",
+            "70 was read as a median",
+        ),
+        ("name,rate_control,rate_treatment\nAttacks per month,0.4,0.3", "names a unit"),
+        (
+            "name,rate_control,rate_treatment,notes\na,0.4,0.3,monthly rate",
+            "names a unit",
+        ),
+    ],
+)
+def test_what_could_be_something_else_is_reported(read, text, words):
+    assert words in read(text)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"{PAIN}\nEvents,380", "only a note, leave an empty row"),
+        (
+            "name,type,Control,Treatment,Unit,Accrual,Follow-up\na,survival,70,78,%,3,3",
+            "in per cent, so they are not medians",
+        ),
+        ("name,GMR,SD\na,1.2,0.4", "give a cv, or head this column 'SD .ln.'"),
+        (
+            "name,Control survival at 3 years,HR,Accrual,Follow-up\na,70,0.7,3,3",
+            "such as 70%; got '70'",
+        ),
+    ],
+)
+def test_a_refusal_has_one_cause_and_says_what_to_do(read, text, words):
+    with pytest.raises(ValueError, match=words) as refusal:
+        read(text)
+    assert len(str(refusal.value).splitlines()) == 1
+
+
+THREE_YEARS = cp.TimeToEvent(
+    "a",
+    hazard_ratio=0.7,
+    median_control=3 * math.log(2) / -math.log(0.7),
+    accrual=2,
+    follow_up=3,
+)
+FORMS = {
+    "GMR,SD (log base 10)\na,1.2,0.4": ratio(cv_of(0.4 * math.log(10))),
+    "GMR,SD (log₁₀)\na,1.2,0.4": ratio(cv_of(0.4 * math.log(10))),
+    "GMR,SD (log),Unit\na,1.2,0.4,log10": ratio(cv_of(0.4 * math.log(10))),
+    "GMR,sdlog\na,1.2,0.4": ratio(cv_of(0.4)),
+    "GMR,SD of logs\na,1.2,0.4": ratio(cv_of(0.4)),
+    "Mean difference (SD)\na,-0.8 (2.8)": [TRIALS[PAIN]],
+    "type,delta,sd\na,#N/A,-0.8,2.8": [TRIALS[PAIN]],
+    "type,Control survival at 28 days,Treatment survival at 28 days\na,binary,70%,80%": [
+        cp.Binary("a", p_control=0.7, p_treatment=0.8)
+    ],
+    "HR,Control 3-year RFS rate,Accrual (years),Follow-up (years)\na,0.7,70%,2,3": [
+        THREE_YEARS
+    ],
+    "HR,Control survival,Landmark (years),Accrual (years),Follow-up (years)\na,0.7,70%,3,2,3": [
+        THREE_YEARS
+    ],
+}
+
+
+@pytest.mark.parametrize("text", FORMS)
+def test_ordinary_forms(read, text):
+    assert assumptions(read(f"name,{text}")[0]) == [
+        pytest.approx(each) for each in assumptions(FORMS[text])
+    ]
+
+
+def test_a_population_called_primary_is_no_role(read):
+    endpoints, said = read(
+        "name,Population,Share,delta,sd\na,all,,1,3\na,primary,60%,1.2,3"
+    )
+    assert endpoints[1].population == cp.Subgroup("primary", 0.6) and not said

@@ -334,7 +334,7 @@ def test_a_row_that_could_mean_two_things(saved, text):
 
 BAD_TABLES = {
     "name,delta,SE,p_control,p_treatment\na,1,2,,\nb,,,0.3,": "(?s)SE.*p_treatment.*missing",
-    CLEAN + "Fatigue\n": "row 4, column 'delta'.*missing",
+    CLEAN + "Fatigue,,\n": "row 4, column 'delta'.*missing",
     CLEAN + "\nSecondary endpoints\nFatigue,2,12\n": "row 5.*primary",
     CLEAN + "\n" + CLEAN: "row 1 and row 5",
     "dropout,0,15\n" + CLEAN: "row 1.*more than one value",

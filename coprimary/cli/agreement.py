@@ -113,7 +113,7 @@ def _check_sides(
         alpha = options.setdefault("alpha", 2 * _ALPHA)
         findings.caution(
             sides.place,
-            f"the file says two-sided and gives no alpha, so a two-sided {alpha:g} was used; for another, give --alpha and --sides",
+            f"the file says two-sided, so a two-sided {alpha:g} was used; for another, give both --alpha and --sides",
         )
 
 

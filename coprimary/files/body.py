@@ -14,7 +14,7 @@ from .columns import SHOW_IT, Column
 from .entries import Line
 from .finding import Table
 from .meanings import NOT_PRIMARY, is_among, type_for, word_for
-from .settings import statements
+from .settings import is_all_settings, statements
 from .sheets.cells import FOOTNOTE_MARKS, RAISED_DIGITS
 from .sheets.grid import Findings, Sheet
 from .units import is_known_unit
@@ -52,6 +52,8 @@ def _numbers(line: Line) -> dict[int, str]:
 def _has_data(line: Line, is_apart: bool) -> bool:
     numbers, first = _numbers(line), line.first.text
     kind = line["type"].cell
+    if is_all_settings(line.cells):
+        return False
     if type_for(kind.text) or (len(numbers) > 1 and not kind.is_numeric):
         return True
     if not numbers or len(line.cells) == 1 or statements(line.cells):
@@ -94,6 +96,9 @@ def _is_remark(line: Line, is_below: bool, is_apart: bool) -> bool:
     if only_describes or _FOOTNOTE.match(text) or re.fullmatch(_HEADING, text):
         return True
     is_a_sentence = len(text.split()) > 3
+    # "Sleep,," has the table's shape, and "Confidential" has not.
+    if is_below and line.sheet.widths.get(line.number, 0) < max(columns):
+        return True
     if len(line.cells) == 1:  # one plain word may be the name of an unfinished endpoint
         return is_a_sentence or (is_below and (is_apart or not text.isalpha()))
     return is_below and (is_apart or is_a_sentence or bool(statements(line.cells)))
@@ -129,12 +134,20 @@ def sort_rows(
     }
     endpoints, remarks = [], _remarks(body)
     last = max(body.keys() - remarks, default=0)
+    after_gaps = [n for n in body if n <= last and n - 1 not in table.sheet.rows]
     for number, line in body.items():
         row, name = line.first, line["name"].text
         with row.blamed():
             if number < last:
                 _check_heading(line)
             if number in remarks:
+                fits = line["standardised_effect"].cell.is_numeric and is_all_settings(
+                    line.cells
+                )
+                if fits and number == last + 1:
+                    row.caution(
+                        f"{name!r} was taken as a setting; if it is an endpoint, rename it"
+                    )
                 continue
             if reason := _why_left_out(line):
                 row.caution(f"{name!r} {reason}, so it was left out")
@@ -143,7 +156,13 @@ def sort_rows(
             else:
                 endpoints.append(line)
                 may_be_note = _FOOTNOTE.match(name) and len(_numbers(line)) == 1
-                if may_be_note or re.match("# (?!of )", name):
+                # One row by itself, past a gap, may be a note that happens to fit.
+                is_astray = number == last and after_gaps == [last] != list(body)[:1]
+                if (
+                    may_be_note
+                    or (is_astray and line["type"].cell.is_blank)
+                    or re.match("# (?!of )", name)
+                ):
                     row.caution(
                         f"{name!r} was taken as an endpoint; if it is a comment, delete it"
                     )

@@ -163,8 +163,11 @@ def _holds_roles(column: Column, cells: list[Cell]) -> bool:
             re.fullmatch(f"{PRIMARY}|{NOT_PRIMARY}", word) for word in words
         )
     if column.meaning == "label_only":
-        return any(re.match("(key )?secondary", word) for word in words)
-    return is_plain and not column.meaning
+        is_plain = any(re.match("(key )?secondary", word) for word in words)
+    # A population, too, may be called primary.
+    is_a_place = is_among(column.label, ", ".join(PLACES.values()))
+    has_primary = not is_a_place and any(re.fullmatch(PRIMARY, word) for word in words)
+    return column.meaning in ("", "label_only") and (is_plain or has_primary)
 
 
 def _with_places(
@@ -183,9 +186,16 @@ def _with_places(
             and _can_give(place, column, cells[i])
         ]
         if place == "role":
-            found = [
+            roles = [
                 i for i in [*found, *columns] if _holds_roles(columns[i], cells[i])
-            ] or found
+            ]
+            # A column that names a secondary comes before one that names only primaries.
+            roles.sort(
+                key=lambda i: (
+                    not any("secondary" in c.text.casefold() for c in cells[i])
+                )
+            )
+            found = roles or found
         if place == "arm":  # a drug's name may stand beside its doses
             found.sort(key=lambda i: -len({cell.text for cell in cells[i]}))
             columns |= {i: columns[i]._replace(meaning="label_only") for i in found}

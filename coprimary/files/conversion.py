@@ -63,15 +63,6 @@ class _Quantity:
     dimension: str
     entry: Entry
 
-    def may_be_converted(self, unit: str, out_of: float) -> bool:
-        """Warn of a small number whose unit is not beside it, and say whether to take it as typed."""
-        if re.search("[%‰a-z]", self.entry.text) or self.entry.cell.unit:
-            return False
-        return self.entry.doubt(
-            f"the unit is {unit}, so {self.entry.text} was read as {self.value / out_of:g}, but {self.value:g} may be meant. "
-            f"For the first, write '{self.value:g}{'%' if unit == '%' else ' ' + unit}' in the cell; for the second, take the unit away"
-        )
-
 
 def _quantity(entry: Entry, dimension: str) -> _Quantity:
     value, unit = entry.amount()
@@ -146,7 +137,9 @@ def _convert_shares(shares: list[_Quantity], unit: Entry) -> None:
         with share.entry.blamed():
             out_of = _out_of(share, signed, unit)
             is_doubtful = out_of != 1 and 0 < abs(share.value) < 1
-            if is_doubtful and share.may_be_converted(share.unit or unit.text, out_of):
+            if is_doubtful and share.entry.is_meant_as_typed(
+                share.unit or unit.text, out_of
+            ):
                 continue
             if out_of != 1:
                 share.value = tidy(share.value / out_of)
@@ -155,7 +148,7 @@ def _convert_shares(shares: list[_Quantity], unit: Entry) -> None:
 def _convert_ratios(ratios: list[_Quantity], unit: Entry) -> None:
     for ratio in ratios:
         if whole_of(ratio.unit) == 100:
-            if not (ratio.value <= 2 and ratio.may_be_converted("%", 100)):
+            if not (ratio.value <= 2 and ratio.entry.is_meant_as_typed("%", 100)):
                 ratio.value = tidy(ratio.value / 100)
         elif ratio.unit:
             _refuse_unit(ratio)
@@ -290,7 +283,9 @@ def _convert_rates(
     for rate, own in zip(rates, units):
         stretch = period.days / own.period.days if period and own.period else 1
         is_doubtful = own.patients != 1 and rate.value < (1 if rate.unit else 5)
-        if is_doubtful and rate.may_be_converted(rate.unit or unit.text, own.patients):
+        if is_doubtful and rate.entry.is_meant_as_typed(
+            rate.unit or unit.text, own.patients
+        ):
             continue
         if own.patients != 1 or stretch != 1:
             rate.value = tidy(rate.value * stretch / own.patients)

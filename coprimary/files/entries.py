@@ -6,6 +6,7 @@
 __all__ = ['Entry', 'Line']
 
 # %% ../../nbs/source/files/11_entries.ipynb #dc71af37
+import re
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -48,6 +49,16 @@ class Entry(NamedTuple):
 
     def doubt(self, doubt: str) -> bool:
         return self.findings.doubt(self.place, doubt)
+
+    def is_meant_as_typed(self, unit: str, out_of: float) -> bool:
+        """Warn of a small number whose unit is not beside it, and say whether to leave it unconverted."""
+        if re.search("[%‰a-z]", self.text) or self.cell.unit:
+            return False
+        value = self.amount().value
+        return self.doubt(
+            f"the unit is {unit}, so {self.text} was read as {value / out_of:g}, but {value:g} may be meant. "
+            f"For the first, write '{value:g}{'%' if unit == '%' else ' ' + unit}' in the cell; for the second, take the unit away"
+        )
 
     def blamed(self) -> AbstractContextManager[None]:
         """Record a ValueError as a problem with this cell, and carry on."""

@@ -201,7 +201,7 @@ def _likeliest(sheets: list[Sheet]) -> Table:
 
 
 def _is_named_as_background(table: Table) -> bool:
-    words = "pilot|previous|historical|literature|reference|published|evidence"
+    words = "pilot|previous|historical|literature|reference|published|evidence|baseline|demogr"
     return bool(re.search(words, (table.sheet.title or "").casefold()))
 
 
@@ -212,11 +212,21 @@ def _is_a_pilot(table: Table) -> bool:
 
 def _is_half_read(sheet: Sheet) -> bool:
     headers = map(_meanings, sheet.rows.values())
-    return not tables_on(sheet) and any({"name"} < each for each in headers)
+    return not tables_on(sheet) and any(
+        "name" in each and each & set(assumptions()) for each in headers
+    )
 
 
 def _count_headers(table: Table, words: str) -> int:
     return sum(is_among(cell.text, words) for cell in table.header.values())
+
+
+def _names_endpoints(table: Table) -> bool:
+    """Say whether a table's rows are plainly endpoints, and not, say, baseline variables."""
+    names = [
+        c.text for c in table.header.values() if header_of(c.text).meaning == "name"
+    ]
+    return any(not is_among(name, "variable") for name in names)
 
 
 def _lists_descriptions(table: Table) -> bool:
@@ -233,7 +243,7 @@ def _without_background(found: list[list[Table]]) -> list[list[Table]]:
         lambda table: len(table.body) > 2 * MOST_ENDPOINTS,
         _is_a_pilot,
         lambda table: _meanings(table.header) <= {"name", "type", "unit"},
-        lambda table: has_ours and "name" not in _meanings(table.header),
+        lambda table: has_ours and not _names_endpoints(table),
         _lists_descriptions,
         _is_named_as_background,
         lambda table: _count_headers(table, "study, trial, year, author, paper") > 0,
@@ -250,7 +260,8 @@ def find_table(sheets: list[Sheet], title: str | None) -> Table:
     if not found:
         return _likeliest(sheets)
     # A pilot does not stand in for a table whose header we cannot read in full.
-    if _is_a_pilot(found[0][0]) and (unread := list(filter(_is_half_read, sheets))):
+    unread = list(filter(_is_half_read, sheets))
+    if unread and _is_named_as_background(found[0][0]):
         return _likeliest(unread)
     sheet = only_sheet([tables[0].sheet for tables in found], "--sheet")
     if len(found[0]) > 1:

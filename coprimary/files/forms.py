@@ -12,7 +12,7 @@ import re
 from .conversion import as_time
 from .entries import Entry, Line
 from .headers import LOG_SCALE
-from .meanings import ARMS, is_among
+from .meanings import ARMS, arguments_of, is_among, type_for
 from .sheets.cells import Cell, amount_in, as_cell
 from .sheets.grid import Findings
 from ..foundations.checks import positive
@@ -37,21 +37,25 @@ def _limits(entry: Entry) -> _Entries:
     }
 
 
-def _mean_and_sd(arm: str, entry: Entry) -> _Entries:
+def _mean_and_sd(names: list[str], entry: Entry) -> _Entries:
     parts = _TWO_NUMBERS.fullmatch(entry.text)
     if parts is None:
         raise ValueError(f"{entry.text!r} is not a mean and an SD, such as 8.2 (4.1)")
     bare = entry._replace(unit="")
-    mean, sd = bare.part(parts[1]), bare.part(parts[2] or parts[3])
-    return {f"mean_{arm}": mean, f"sd_{arm}": sd}
+    return dict(zip(names, [bare.part(parts[1]), bare.part(parts[2] or parts[3])]))
 
 
-def _cv(entry: Entry) -> _Entries:
+def _cv(entry: Entry, row_unit: str) -> _Entries:
+    scale = f"{entry.unit} {row_unit}".casefold().replace("₁₀", "10")
+    if not LOG_SCALE.search(scale):
+        raise ValueError(
+            "beside a ratio of geometric means, give a cv, or head this column 'SD (ln)' or 'SD (log10)'"
+        )
     sd = positive("sd", entry.share())
-    base = re.search(r"log ?(10|2)", entry.unit.casefold())
+    base = re.search(r"log ?(?:base ?)?(10|2)", scale)
     if base:
         sd *= math.log(int(base[1]))
-    elif not re.search("ln|natural|log ?e", entry.unit.casefold()) and entry.doubt(
+    elif not re.search(r"\bln|natural|log ?(base ?)?e", scale) and entry.doubt(
         f"{entry.text} was taken as an SD of natural logarithms, but base 10 may be meant; write ln or log10 in the header"
     ):
         sd *= math.log(10)
@@ -89,21 +93,29 @@ def _median(arm: str, entry: Entry, time: Cell) -> _Entries:
     return {f"median_{arm}": entry._replace(cell=as_cell(median), unit=unit)}
 
 
-def _parts(column: str, line: Line) -> _Entries:
+def _parts(column: str, others: set[str], line: Line) -> _Entries:
     """Return the entries that one cell stands for."""
     entry, arm = line[column], column.rpartition("_")[2]
     if column == "equivalence_limits":
         return _limits(entry)
     if column.startswith("survival_"):
-        when = (
-            f"{line.label(column)}; {line['timepoint'].text} {line['timepoint'].unit}"
+        kind = type_for(line["type"].text)
+        if kind and "p_control" in arguments_of(kind):
+            return {f"p_{arm}": entry}
+        unit = (line.label("timepoint") or "").rpartition("(")[2]
+        return _median(
+            arm,
+            entry,
+            as_time(f"{line.label(column)}; {line['timepoint'].text} {unit}"),
         )
-        return _median(arm, entry, as_time(when))
-    if column == "sd" and line.filled(["mean_ratio"]) and LOG_SCALE.search(entry.unit):
-        return _cv(entry)
+    if column == "sd" and "mean_ratio" in others and not {"delta", "cv"} & others:
+        return _cv(entry, line["unit"].text)
+    has_sd = is_among(re.sub(r"(?i)mean\W*", "", entry.unit), "sd, standard deviation")
+    if column == "delta" and has_sd and _TWO_NUMBERS.fullmatch(entry.text):
+        return _mean_and_sd(["delta", "sd"], entry)
     if column.removeprefix("mean_") in ARMS:
-        if is_among(re.sub(r"(?i)mean\W*", "", entry.unit), "sd, standard deviation"):
-            return _mean_and_sd(arm, entry)
+        if has_sd:
+            return _mean_and_sd([f"mean_{arm}", f"sd_{arm}"], entry)
         if _TWO_NUMBERS.fullmatch(entry.text):
             raise ValueError(
                 f"if {entry.text!r} is a mean and an SD, and not a standard error, head its column as in 'Control mean (SD)'"
@@ -117,7 +129,7 @@ def in_plain_cells(entries: _Entries, line: Line) -> _Entries:
     for column, entry in entries.items():
         parts = {column: entry}
         with entry.blamed():
-            parts = _parts(column, line)
+            parts = _parts(column, set(entries), line)
             if column not in parts:
                 entry.cell.check()
             if repeated := set(parts) & (set(plain) | set(entries) - {column}):

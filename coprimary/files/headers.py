@@ -102,7 +102,9 @@ _QUALIFIERS = {
 LANDMARK = re.compile(
     rf"(?i)(?:\b(?:at|by) )?\b(?:(\d+(?:\.\d+)?)[ -]?({ANY_PERIOD})|({ANY_PERIOD}) (\d+))\b"
 )
-LOG_SCALE = re.compile(r"(?i)(?<![a-z])(?:natural log|ln|log ?(?:10|2|e)?)(?![a-z\d])")
+LOG_SCALE = re.compile(
+    r"(?i)(?<![a-z])(?:natural log|ln|log(?:s| ?(?:base )?(?:10|₁₀|2|e))?)(?![a-z\d])"
+)
 
 
 class Header(NamedTuple):
@@ -142,7 +144,11 @@ def adds_nothing(aside: str, meaning: str) -> bool:
     """Say whether words in brackets leave a header, or a setting's value, meaning what it did."""
     kinds = tuple(ENDPOINT_TYPES)
     words = [word for word in _words(aside) if word not in ("vs", "minus", "over")]
-    is_our_direction = words == ["treatment", "control"]
+    is_our_direction = " ".join(words) in (
+        "treatment control",
+        "favour treatment",
+        "favor treatment",
+    )
     is_pointer = bool({"see", "note", "source"} & set(words[:1]))
     is_repeated = is_pointer or _meaning(aside, kinds) == meaning
     is_filler = not words and "%" not in aside and "‰" not in aside
@@ -183,6 +189,7 @@ def _header(text: str, kinds: _Kinds) -> Header:
         if meaning in DESCRIPTIONS or adds_nothing(aside, meaning):
             return Header(meaning)
         return Header(meaning, aside.removeprefix("in "))
+    text = re.sub("(?i)^sd(?=log)", "sd ", text)  # R's sdlog
     log, words = LOG_SCALE.search(text), " ".join(_words(text))
     is_an_sd = re.search(r"\b(sd|standard deviation)\b", words)
     if log and is_an_sd and not re.search("control|treatment", words):

@@ -27,7 +27,7 @@ _OF_EACH_ARM = {
     "response probability, event probability, pi, π",
     "rate": "rate, event rate, incidence, incidence rate, exacerbation rate, relapse rate",
     "median": "median, median survival, median time, median survival time, median os, median pfs",
-    "survival": "survival, survival rate, survival probability, event free, event free survival, event free rate, os, pfs, dfs, efs",
+    "survival": "survival, survival rate, survival probability, event free, event free survival, event free rate, os, pfs, dfs, efs, rfs, os rate, pfs rate, dfs rate, efs rate, rfs rate",
     "mean": "mean, average, mean change, mu, μ",
     "sd": _SD,
 }
@@ -175,7 +175,7 @@ DOUBTFUL = {
     "ci, confidence interval, iqr, range": "work out the SD between patients, and give it as sd",
     EFFECT_SIZE: "it may be raw or standardised; call it delta, standardised_effect, or the ratio that it is",
     NUMBERED_ARMS: "say which arm is the control, as in p_control and p_treatment",
-    "mean, median, rate, event rate, proportion, p, response rate": "say which arm it is, as in median_control",
+    "mean, median, rate, event rate, proportion, p, response rate": "say which arm it is, as in 'Control mean' or 'Treatment median'",
     "ratio": "say which ratio it is, such as hazard_ratio, odds_ratio or allocation",
     "k, theta, size, shape": "programs differ on this; give dispersion, where the variance is mu + dispersion * mu^2",
     "duration, study duration, total duration": "give accrual, and follow_up from the end of accrual",

@@ -280,9 +280,11 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
     if arms or subgroups:
         _check_spelling(names, columns["name"])
     is_clear = len(findings.problems) == before
-    secondaries = _secondaries(
-        columns["role"], columns["secondary"], has_repeats or bool(subgroups)
+    is_strict = (
+        bool(has_repeats or subgroups)
+        and "role" in (lines[0].label("role") or "").casefold()
     )
+    secondaries = _secondaries(columns["role"], columns["secondary"], is_strict)
     places = {
         n: Place(arms.get(n) or None, subgroups.get(n), n in secondaries) for n in names
     }

@@ -130,14 +130,16 @@ _SETTINGS_SHEET = re.compile(
 
 
 def _check_for_endpoints(sheet: Sheet, names: list[str], findings: Findings) -> None:
-    is_under_header = has_arms = False
+    is_under_header = has_assumptions = False
     for number, row in sheet.rows.items():
         first, *rest = row.values()
         n_numbers = sum(cell.is_numeric for cell in rest)
-        is_new = not first.is_numeric and (has_arms or first.text not in names)
+        is_new = not first.is_numeric and (has_assumptions or first.text not in names)
         if not n_numbers and header_of(first.text).meaning == "name":
             is_under_header = True
-            has_arms = any(header_of(cell.text).meaning in ARMS for cell in rest)
+            # Two arms, or an SD beside a header that we do not know, may hold an effect.
+            headers = {header_of(cell.text).meaning for cell in rest}
+            has_assumptions = {"sd", None} <= headers or not headers.isdisjoint(ARMS)
         elif is_under_header and n_numbers > 1 and is_new and not statements(row):
             findings.caution(
                 sheet.place(number),

@@ -31,7 +31,9 @@ def check_name(name: Entry, is_secondary: bool, has_bare_shares: bool) -> None:
     asides = set(re.findall(r"(?:^|[(\[]|- )([^()\[\]]+?)(?:[)\]:]|$)", text)) - {text}
     if any(doubt_about(aside, {}, is_secondary) == _PRIMARY_ONLY for aside in asides):
         name.caution(f"{name.text!r}: {_PRIMARY_ONLY}")
-    if has_bare_shares and re.search(r"\(%\)|(\bper|/) ?1[0, ]*00\b", text):
+    if has_bare_shares and re.search(
+        r"\(%\)|(\bper|/) ?(1[0, ]*00|day|week|month)\b", text
+    ):
         name.caution(f"{name.text!r} {_UNIT_NOT_USED}")
 
 
@@ -71,7 +73,10 @@ def check_remark(
     words = [
         word
         for word in re.findall(r"[^\W\d_]+", text)
-        if word.endswith("s") or not periods_in(word)
+        if word.endswith("s")
+        or "rate_control" in values
+        and word.endswith(("ly", "ed"))
+        or not periods_in(word)
     ]
     names_a_unit = re.search(r"(?i)%|‰|\bper\b|/ ?1[0, ]*00", text) or any(
         map(is_known_unit, words)

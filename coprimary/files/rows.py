@@ -10,7 +10,7 @@ import re
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
-from .conversion import as_time, converted
+from .conversion import converted
 from .effects import reading_of, with_effect
 from .entries import Entry, Line
 from .forms import in_plain_cells
@@ -131,8 +131,14 @@ def _assumptions(line: Line) -> _Entries:
 def _type(line: Line, entries: _Entries) -> type[Endpoint]:
     stated = line["type"].cell
     stated.check()
-    if not stated.is_blank and not is_among(stated.text, "primary, co-primary"):
-        return stated_type(stated.text)
+    if not stated.is_blank and not is_among(stated.text, "primary, co-primary, #N/A"):
+        kind, arms = stated_type(stated.text), line.filled(ARMS).values()
+        written = " ".join(f"{arm.text} {arm.unit} {line['unit'].text}" for arm in arms)
+        if "%" in written and "median_control" in arguments_of(kind):
+            raise ValueError(
+                f"the arms of this time to event are in per cent, so they are not medians. {_SAY_WHICH_SURVIVAL}"
+            )
+        return kind
     kind = inferred_type(entries, line)
     if kind is not ENDPOINT_TYPES[0]:
         row = line.sheet.extent([line.number])
@@ -276,7 +282,9 @@ def _check_remarks(
 def _counts_to(timepoint: Entry, unit: str | None) -> bool:
     """Check the time point of a count with no follow-up, and say whether to count its events until then."""
     text = timepoint.text
-    if re.search(r"(?i)\b(52 weeks|week 52|12 months|month 12|1 year|year 1)\b", text):
+    if re.search(
+        r"(?i)\b(52 weeks|week 52|12 months|month 12|m12|1 year|year 1)\b", text
+    ):
         return unit not in (None, "years") and timepoint.doubt(
             f"events were counted over one {unit.removesuffix('s')}, but {text!r} may be meant; say which in a column called follow_up"
         )
@@ -291,7 +299,8 @@ def _check_medians(line: Line, values: dict[str, Any]) -> None:
     """Warn of medians that may be survival, under headers that name only the arms."""
     given = [values.get(f"median_{arm}") for arm in sorted(line.filled(ARMS))]
     medians = [median for median in given if isinstance(median, float)]
-    if medians and max(medians) < 1:
+    length = values.get("accrual", 0) + values.get("follow_up", 0)
+    if medians and (max(medians) < 1 or 0 < length < min(medians) < 100):
         line.first.caution(
             f"{medians[0]:g} was read as a median time, but it may be the share who are free of the event. "
             f"{_SAY_WHICH_SURVIVAL}; for a median, as in 'Control median'"
@@ -304,9 +313,9 @@ def read_row(
     """Return a row's endpoint, or record its problems and return None."""
     problems, before = line.findings.problems, len(line.findings.problems)
     _check_strays(line)
+    entries, kind = _assumptions(line) if len(problems) == before else {}, None
     if len(problems) > before:
-        return None  # its cells may all be in the wrong columns
-    entries, kind = _assumptions(line), None
+        return None  # whatever else we said of its cells might be false
     with line["type"].blamed():
         kind = _type(
             line, {c: e for c, e in entries.items() if c != "treatment_duration"}
@@ -315,11 +324,15 @@ def read_row(
         return None
     entries = _for_type(kind, entries, line)
     missing = missing_from(kind, set(entries))
+    hint = (
+        ". If this line is only a note, leave an empty row between it and the table"
+        * (len(line.cells) < 3 and line["type"].cell.is_blank)
+    )
     for argument in missing:
         # A column that was refused may be the one that is missing.
         if line.label(argument) or line.label("refused") is None:
             line[argument].refuse(
-                f"a value is missing; a {kind._type_names[0]} endpoint needs one"
+                f"a value is missing; a {kind._type_names[0]} endpoint needs one{hint}"
             )
     entries |= line.filled(["look_times"])
     unit, timepoint = line["unit"], line["timepoint"]
@@ -332,7 +345,7 @@ def read_row(
     _check_remarks(line, entries, values, place.secondary, unit)
     lacks_a_time = "rate_control" in values and "follow_up" not in values
     if lacks_a_time and _counts_to(timepoint, unit_name):
-        entries["follow_up"] = timepoint._replace(cell=as_time(timepoint.text), unit="")
+        entries["follow_up"] = timepoint._replace(cell=Cell("1 year"), unit="")
         values["follow_up"] = _values(kind, entries, unit, settings)[0]["follow_up"]
     _check_medians(line, values)
     for entry in line["type"], line["test"]:

@@ -65,7 +65,8 @@ def _widths(table: Table, points: int) -> Floats:
         options = words, [*words, *cells], [*words, *cells, heading]
         letters.append([max(map(columns_taken, texts), default=0) for texts in options])
     # A letter or digit is about half as wide as the type is high, and a cell has margins.
-    return np.array(letters, dtype=float).T * Pt(0.52 * points) + float(Pt(9))
+    widths: Floats = np.array(letters).T * Pt(0.52 * points) + Pt(9)
+    return widths
 
 
 def _fitted(table: Table) -> tuple[int, list[Length]]:

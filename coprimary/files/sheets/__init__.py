@@ -95,7 +95,7 @@ def sheet_of(frame: pd.DataFrame) -> Sheet:
         cells = enumerate(map(as_cell, values), start=1)
         row = {position: cell for position, cell in cells if cell.text}
         if row:
-            sheet.rows[number] = row
+            sheet.rows[number], sheet.widths[number] = row, len(values)
     return sheet
 
 

@@ -31,6 +31,8 @@ class Sheet:
     separator: str = ""
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
+    # The cells that each row has, even if they are empty. A workbook does not say.
+    widths: dict[int, int] = field(default_factory=dict)
     is_cut_short: bool = False
     is_transposed: bool = False
 

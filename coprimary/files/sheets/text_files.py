@@ -33,7 +33,7 @@ def _split(source: str, text: str, separator: str) -> Sheet:
             cells = {i: as_cell(text) for i, text in enumerate(texts, start=1) if text}
             row = {column: cell for column, cell in cells.items() if cell.text}
             if row:
-                sheet.rows[number] = row
+                sheet.rows[number], sheet.widths[number] = row, len(texts)
             n_cells += len(row)
             if n_cells > MOST_CELLS:
                 sheet.is_cut_short = True
