@@ -4,11 +4,12 @@ import math
 import re
 import warnings
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import reference, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 import coprimary as cp
 
@@ -166,7 +167,7 @@ def test_spending_by_the_lesser_of_planned_and_actual_information():
         [first_bound(0.5, 0.0125), first_bound(230 / 400, 0.0125)],
     )
     z, rho = result.bounds["z"][:2].to_numpy(), math.sqrt(230 / 410)
-    spent = 1 - multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(z)
+    spent = 1 - by_hand.below(z, [[1, rho], [rho, 1]])
     assert spent == pytest.approx(first_bound(0.75, 0.0125), abs=1e-7)
     assert "taken as given: 0.5 and 0.75" in words(result)
 

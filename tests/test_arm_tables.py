@@ -374,7 +374,7 @@ def dunnett(p, rho, sides=1):
     """Return the chance that either of two p-values is below p."""
     z = norm.isf(p / sides)
     lower = [-z, -z] if sides == 2 else [-40, -40]
-    return 1 - multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(
+    return 1 - multivariate_normal(cov=[[1, rho], [rho, 1]], seed=0, abseps=1e-9).cdf(
         [z, z], lower_limit=lower
     )
 

@@ -4,12 +4,13 @@ import json
 import math
 import pickle
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import reference
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq, minimize_scalar
-from scipy.stats import multivariate_normal, nct, norm, t
+from scipy.stats import nct, norm, t
 
 import coprimary as cp
 
@@ -220,7 +221,7 @@ def test_a_secondary_has_its_whole_power_or_none():
     entries = [z("A", 0.35), z("B", 0.25, secondary=True)]
     trial = cp.design(entries, corr=0.4)
     probits = np.array([0.35, 0.25]) * math.sqrt(trial.n_control / 2) + norm.ppf(0.025)
-    both = multivariate_normal(cov=[[1, 0.4], [0.4, 1]]).cdf(probits)
+    both = by_hand.below(probits, [[1, 0.4], [0.4, 1]])
     assert (
         f"passed on, is {math.floor(1000 * both) / 10}% for B"
         in cp.protocol_paragraph(trial)
@@ -339,9 +340,7 @@ def test_the_parametric_test_takes_the_observed_share():
 
     def error(level, share):
         rho = math.sqrt(share)
-        return 1 - multivariate_normal(cov=[[1, rho], [rho, 1]], abseps=1e-8).cdf(
-            [norm.isf(level)] * 2
-        )
+        return 1 - by_hand.below([norm.isf(level)] * 2, [[1, rho], [rho, 1]])
 
     assert error(trial.alphas[0], 0.7) == pytest.approx(0.025, abs=1e-6)
     assert error(trial.alphas[0], 0.5) == pytest.approx(0.0275, abs=5e-5)

@@ -1,11 +1,12 @@
 import json
 import math
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import EXAMPLE, endpoints_from, mixed_endpoints, reference, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, nct, norm, t
+from scipy.stats import nct, norm, t
 
 import coprimary as cp
 
@@ -212,7 +213,7 @@ def test_opposite_directions_flip_the_correlation():
     )
     limit = 0.3 * math.sqrt(trial.n_control / 2) + norm.ppf(0.025)
     assert trial.outcomes().all == pytest.approx(
-        multivariate_normal(cov=[[1, 0.6], [0.6, 1]]).cdf([limit] * 2), abs=1e-5
+        by_hand.below([limit] * 2, [[1, 0.6], [0.6, 1]]), abs=1e-5
     )
     assert "lower" in repr(trial) and any("as measured" in note for note in trial.notes)
 

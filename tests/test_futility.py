@@ -3,11 +3,12 @@
 import json
 import math
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import expected_headline, headline, reference, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 import coprimary as cp
 
@@ -68,9 +69,7 @@ def test_a_look_for_futility_alone_spends_nothing():
     trial = cp.design(SCORE, looks=looks, n_enrolled=400)
     assert_allclose(trial.boundaries()["p"], [0, 0.025])
     rho = math.sqrt(0.5)
-    power = multivariate_normal(cov=[[1, rho], [rho, 1]], abseps=1e-8).cdf(
-        [3 * rho - 0.5, 3 - norm.isf(0.025)]
-    )
+    power = by_hand.below([3 * rho - 0.5, 3 - norm.isf(0.025)], [[1, rho], [rho, 1]])
     assert trial.achieved_power == pytest.approx(power, abs=1e-6)
     assert not trial.test([[1e-12]], analysis=1).rejected[0]
     assert trial.test([[0.9, 0.025]], analysis=2).rejected[0]

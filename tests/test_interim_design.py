@@ -4,11 +4,12 @@ import json
 import math
 import re
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import EXAMPLE, mixed_endpoints, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import chi2_contingency, multivariate_normal, norm, t
+from scipy.stats import chi2_contingency, norm, t
 
 import coprimary as cp
 from coprimary.report.call import reproducing_call
@@ -74,7 +75,7 @@ def cumulative_power(effect, n_control, level):
     limits = bounds - effect * np.sqrt(np.array([0.6, 1]) * n_control / 2)
     return norm.sf(bounds), [
         norm.sf(limits[0]),
-        1 - multivariate_normal(cov=[[1, 0.6**0.5], [0.6**0.5, 1]]).cdf(limits),
+        1 - by_hand.below(limits, [[1, 0.6**0.5], [0.6**0.5, 1]]),
     ]
 
 

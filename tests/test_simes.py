@@ -1,5 +1,6 @@
 """The closed weighted Simes test."""
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import (
@@ -12,7 +13,7 @@ from helpers import (
     z_endpoints,
 )
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 import coprimary as cp
 from coprimary.graph import weight_table
@@ -54,9 +55,7 @@ def test_two_equal_weights_are_hochbergs_test(command):
             "simes",
         )[1]
     )
-    both = multivariate_normal(cov=[[1, 0.4], [0.4, 1]]).cdf(
-        np.array([2.5, 3]) + norm.ppf(0.025)
-    )
+    both = by_hand.below(np.array([2.5, 3]) + norm.ppf(0.025), [[1, 0.4], [0.4, 1]])
     assert cp.outcomes(
         PAIR, [2.5, 3], corr=0.4, procedure="simes"
     ).all == pytest.approx(both, abs=1e-9)

@@ -2,12 +2,13 @@
 
 import math
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import random_graph
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 import coprimary as cp
 from coprimary.simulation.referee import Referee
@@ -60,7 +61,7 @@ def assert_share(simulated, expected, trials):
 
 
 def both_below(a, b, rho):
-    return multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([a, b])
+    return by_hand.below([a, b], [[1, rho], [rho, 1]])
 
 
 def printed(result):

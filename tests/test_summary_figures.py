@@ -3,13 +3,14 @@
 import math
 import re
 
+import by_hand
 import numpy as np
 import pytest
 from pair_by_hand import PAIRS, solved
 from printed import chances, printed_table, read_tables
 from pytest import approx
 from scipy.optimize import brentq
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 import coprimary as cp
 
@@ -27,7 +28,7 @@ def number_after(words, result):
 
 
 def both_below(limits, rho):
-    return multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(limits)
+    return by_hand.below(limits, [[1, rho], [rho, 1]])
 
 
 def equal_power_split(effects, alpha, power):

@@ -4,11 +4,12 @@ import json
 import math
 from dataclasses import dataclass
 
+import by_hand
 import numpy as np
 import pytest
 from helpers import ROOT, mixed_endpoints, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, nct, norm, t
+from scipy.stats import nct, norm, t
 
 import coprimary as cp
 from coprimary.layouts import LAYOUTS, Layout, round_up
@@ -113,7 +114,7 @@ def test_a_new_procedure_gives_the_chances_and_the_simulation(tmp_path):
     trial = cp.design(TWO, procedure="single_step", corr=0.5, n_enrolled=300)
     mean = 0.3 * math.sqrt(150 / 2)
     probit = mean + norm.ppf(0.0125)
-    both = multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf([probit, probit])
+    both = by_hand.below([probit, probit], [[1, 0.5], [0.5, 1]])
     for result in (
         trial.outcomes(),
         cp.outcomes(trial.graph, [mean, mean], corr=0.5, procedure="single_step"),
