@@ -12,7 +12,7 @@ from coprimary.cli import main
 
 RELEASES = {
     version: reference(f"release_{version.replace('.', '_')}")
-    for version in ("0.1.0", "0.2.0", "0.3.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 }
 # A graph from a design or a split now knows its own alpha. A recorded table for each of
 # these shows that any other graph still gets 0.025.
@@ -133,6 +133,13 @@ def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
     assert f"coprimary {stored['software']['coprimary']}" in cp.protocol_paragraph(
         loaded
     )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", RELEASES["0.4.0"]["designs"])
+def test_a_design_saved_in_format_3_opens_whole(case):
+    now = json.loads(json.dumps(cp.load_design(case["json"]).to_dict()))
+    assert_holds(now, case["json"] | {"notes": now["notes"]})
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
