@@ -126,7 +126,9 @@ def rule_table(
             rows[other.rule.name] = _row(
                 answer, answer.question if has_outcomes else None, tolerance
             )
-            notes += other.procedure.caveats if has_outcomes else ()
+            # A caveat is true only of its own rule's row.
+            caveats = other.procedure.caveats if has_outcomes else ()
+            notes += [f"{other.rule.title}: {caveat}" for caveat in caveats]
             advance(1)
     if others_can_stop(question):
         notes.append(OWN_BOUNDS)
@@ -151,10 +153,12 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
         A row per rule, after a row "as_designed" if `trial` recycles or was given any level or graph. The
         columns are the sizes, `lowest_power` at the first step, the chances that `all` and `any`
         win through the whole procedure, and each hypothesis's level. With a calendar there is also
-        the `duration`. The powers and chances are those of the primary hypotheses. Without a correlation the
-        joint rules, `all` and `any` are left out, and `attrs["note"]` says so. The joint rules
-        are also left out if the power targets differ, and `all` and `any` beyond 12 hypotheses. For "all_must_win", only `all` is the
-        chance of a claim.
+        the `duration`. The powers and chances are those of the primary hypotheses. "conjunctive",
+        "disjunctive" and "all_must_win" are left out if there is no correlation, or if the power
+        targets differ. `all` and `any` are left out if there is no correlation, or more than 12
+        hypotheses. `attrs["note"]` says what was left out. An
+        "all_must_win" trial succeeds only if all win, so its other chances are for information
+        only.
 
     Examples
     --------

@@ -38,14 +38,14 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row per primary hypothesis, with its `scale` (a difference or a ratio, treatment to control), the
-        `assumed` effect, its first `level` and the target `power`. `detectable` is the true
-        effect nearest to the null that has that power at the first step, for the endpoint alone.
-        It is `multiple` times as far from the null as that assumed, on the log scale for a ratio;
-        a hazard ratio that varies is scaled so at every time.
-        `significant` is the observed effect that would just be significant, at the last look if
-        there are several. Both take the control arm as assumed and, for equivalence, are on the
-        side of the nearer limit. Where no effect would do, as for an endpoint with no alpha, the
-        value is infinite or, for a ratio that should fall, 0.
+        `assumed` effect, its first `level` and the target `power`. `detectable` is the least
+        favourable true effect for which the endpoint, tested alone at its first level, has that
+        power. `multiple` is that effect's distance from the null hypothesis, divided by the assumed
+        effect's, on the log scale for a ratio. A hazard ratio that varies is scaled by the same
+        multiple at every time. `significant` is the observed effect that would just be significant,
+        at the last look if there are several. Both take the control arm as assumed and, for
+        equivalence, are on the side of the nearer limit. Where no effect would do, as for an
+        endpoint with no alpha, the value is infinite or, for a ratio that should fall, 0.
 
     Examples
     --------

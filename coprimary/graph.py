@@ -269,8 +269,9 @@ class Graph(Result):
         Each hypothesis's share of alpha at the start. They add up to at most 1.
     transitions : matrix
         Row i gives the shares of hypothesis i's weight that pass to the others when it is
-        rejected. Each row adds up to at most 1, and the diagonal is 0. An arrow of 1e-100 is an
-        exact gate, printed as ε: it carries nothing until the row's other arrows lead nowhere new.
+        rejected. Each row adds up to at most 1, and the diagonal is 0. An arrow of 1e-100 is a
+        gate, printed as ε. It carries no alpha until all the hypotheses that the row's other arrows
+        lead to have been rejected.
     names : sequence of str, optional
         The names of the hypotheses. The default is H1, H2 and so on.
 
@@ -415,7 +416,8 @@ class Graph(Result):
             "parametric" is the closed weighted Dunnett test, for up to 12 hypotheses.
         corr : float or matrix, optional
             For "parametric", the correlation of the test statistics under the null hypotheses,
-            with None or NaN where it is not known. The known ones must form separate groups.
+            with None or NaN where it is not known. The hypotheses must fall into groups, with every
+            correlation known within a group and none between groups.
 
         Returns
         -------

@@ -46,12 +46,14 @@ class InterimTest(Result):
     rejected : ndarray of bool
         Whether each hypothesis has been rejected.
     rejected_at : ndarray of int
-        The analysis at which it was, from 1; or 0.
+        The number of the analysis at which it was rejected, or 0 if it has not been.
     futility_at : ndarray of int
-        The latest analysis at which it had not won and was below its futility bound, from 1; or 0.
-        That is advice to stop, and changes no test.
+        The number of the latest analysis at which it had not won and was below its futility bound,
+        or 0 if there is none. That is advice to stop, and changes no test.
     sequential_p : ndarray
-        The smallest level at which each, tested alone, would have crossed a bound at some look.
+        Each hypothesis's sequential p-value: the smallest level at which it would have crossed a
+        bound at one of its looks so far. It allows for the repeated looks, but not for the other
+        hypotheses.
     adjusted_p : ndarray
         The smallest alpha at which each would have been rejected by now.
     conditional_power : ndarray or None
@@ -62,8 +64,9 @@ class InterimTest(Result):
         `interim_test`, which knows no effects.
     bounds : pandas.DataFrame
         A row per look held: its `endpoint`, `analysis`, `fraction` of information and `p`; the
-        `level` in force, with its bound as `z` and `nominal_p`; and its `repeated_p`. The level
-        in force is the one at which the endpoint was rejected, or else its latest.
+        `level` in force, with its bound as `z` and `nominal_p`; and its `repeated_p`, the smallest
+        level at which that one look would have crossed. The level in force is the one at which the
+        endpoint was rejected, or else its latest.
     steps, notes : tuple of str
         A sentence for each step, and what was assumed.
     """

@@ -76,15 +76,18 @@ class Looks:
     ----------
     fractions : sequence of float or None
         The share of the endpoint's final information (events, or else patients) at each of the
-        trial's analyses, rising to 1. None sits an analysis out, and a shorter list finishes
-        early. There may be up to 10.
+        trial's analyses, rising to 1. None means that the endpoint is not tested at that analysis.
+        If the list is shorter than another endpoint's, this endpoint has its last look sooner.
+        There may be up to 10.
     spending : str
-        "obrien_fleming" or "pocock" (the Lan-DeMets functions), "hwang_shih_decani" or
+        The alpha spending function: "obrien_fleming" or "pocock" (the Lan-DeMets functions),
+        "hwang_shih_decani" or
         "kim_demets".
     parameter : float, optional
         Gamma for "hwang_shih_decani", or the power for "kim_demets". Needed for those two.
     spending_times : sequence of float, optional
-        One per look, rising to 1, to spend by in place of the information.
+        A value for each look, rising to 1, to put into the spending function in place of that
+        look's share of the information.
     times : sequence of float, optional
         Calendar times from the start of recruitment, in place of `fractions`, for a
         time-to-event endpoint with a timeline. The last is the end of its follow-up.

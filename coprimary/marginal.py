@@ -333,7 +333,7 @@ def equal_power(
     Parameters
     ----------
     effects : sequence of float, or mapping from names
-        Standardised effects, in any order and of any number. Only their size counts.
+        Standardised effects, in any order and of any number. Their signs are ignored.
     alpha : float
         The one-sided family-wise level.
     power : float, or one per endpoint
@@ -384,7 +384,7 @@ def equal_alpha(
     Parameters
     ----------
     effects : sequence of float, or mapping from names
-        Standardised effects, in any order and of any number. Only their size counts.
+        Standardised effects, in any order and of any number. Their signs are ignored.
     alpha : float
         The one-sided family-wise level.
     power : float, or one per endpoint

@@ -193,7 +193,7 @@ class Outcomes(Result):
     method : {"orthants", "one-factor", "recursion", "sobol"}
         How the probabilities were computed.
     notes : tuple of str
-        What the correlation means, and what the chances do not.
+        What the correlation means, and how to read the chances.
     """
 
     names: Names
@@ -377,7 +377,7 @@ def outcomes_with_looks(
         )
     if at_once and k > 1:
         notes += (
-            "The chance of all needs them to cross at one analysis. Every other chance counts a crossing at any.",
+            "The chance of all is the chance that they cross their bounds at the same analysis. Every other chance counts a crossing at any analysis.",
         )
     every = float(rows[-1, k])
     return replace(

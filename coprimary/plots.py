@@ -33,7 +33,7 @@ FOR_SHOW = (
     1e-3  # the error allowed in a power that is drawn, or printed to three places
 )
 CHANCE_LABELS = {"all": "all", "any": "at least one"}
-_ONLY_ALL = 'All must win: only "all" is the chance of a claim'
+_ONLY_ALL = "No claim can be made unless all endpoints win"
 
 
 _MOST_IN_LEGEND = 8
@@ -70,8 +70,9 @@ def draw_each(
 def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     """Draw power against the number of evaluable patients, at the design's levels.
 
-    Any events are taken to grow in step with the patients. But a calendar is laid out afresh for
-    each size, with a last date that was solved for kept as it is.
+    The events are taken to grow in proportion to the patients. With a calendar, the recruitment and
+    the dates are instead worked out again for each size. A last analysis of `At.target_power()`
+    keeps the date that the design gave it.
 
     Parameters
     ----------

@@ -120,8 +120,9 @@ def effect_sensitivity(
         A row per `endpoint` and `scale`, with that endpoint's `first_step` power. If the design
         has a correlation, also its `marginal` power through the whole procedure, and the
         chances that `all` and `any` of the primaries win; these are left out beyond 12 hypotheses,
-        unless all must win. Secondary hypotheses have rows only with them. Under "all_must_win"
-        only `all` is the chance of a claim, as `attrs["note"]` says.
+        unless all must win. Secondary hypotheses have rows only if those columns are there. An
+        "all_must_win" trial succeeds only if all win, so its other chances are for information
+        only.
 
     Examples
     --------
@@ -187,7 +188,8 @@ def correlation_sensitivity(
     -------
     pandas.DataFrame
         A row per `corr`, with the `lowest_marginal` power of any primary hypothesis and the chances that
-        `all` and `any` of them win. Under "all_must_win" only `all` is the chance of a claim.
+        `all` and `any` of them win. An "all_must_win" trial succeeds only if all win, so its other
+        chances are for information only.
 
     Examples
     --------

@@ -47,26 +47,30 @@ def design(
     Parameters
     ----------
     endpoints : sequence of Continuous, LogNormal, Binary, TimeToEvent or Count
-        An entry for each hypothesis, mixed freely. Entries with one name are one endpoint, in
-        different arms or populations. A joint rule takes at most 12 primary hypotheses, but
-        "all_must_win" up to 100 with no looks.
+        An entry for each hypothesis, of any types. Entries with the same name are one endpoint,
+        tested in different arms or populations. "conjunctive" and "disjunctive" allow up to 12
+        primary hypotheses, and "all_must_win" up to 100 if there are no looks.
     rule : str
-        "equal_power", "equal_alpha", "conjunctive", "disjunctive" or "all_must_win". It says
-        which power is meant, and how alpha is split. Every rule is about the primary hypotheses.
+        Which power is meant, and how alpha is split among the primary hypotheses. "equal_power"
+        gives each the target power with the fewest patients, and "equal_alpha" does so with an
+        equal split. "conjunctive" sizes for the chance that all win, and "disjunctive" for the
+        chance that at least one does. "all_must_win" tests each at the full alpha, in a trial that
+        succeeds only if all are significant.
     alpha : float
-        The family-wise level.
-    sides : {1, 2}
-        Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
+        The family-wise error rate: the chance of any false claim.
+    sides : {1, 2} Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
     power : float, or one per primary hypothesis
-        The target. Only "equal_power" and "equal_alpha" take more than one. In a mapping, here
-        and in `looks`, a key is a hypothesis's label. An endpoint's name that is not
-        itself a label stands for all its hypotheses.
+        The target power. Only "equal_power" and "equal_alpha" allow each hypothesis a target of its
+        own. Give those as a list, or as a mapping from labels such as "HbA1c (low)". Here and in
+        `looks`, the bare name "HbA1c" stands for all of that endpoint's hypotheses, unless it is
+        itself the label of one.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
         of a patient's outcomes as measured, so it is negative if less pain goes with more
         function. But for a pair with a time-to-event endpoint it is that of the test
         statistics, and positive if the benefits go together, as longer survival does with
-        response. The result says in words which it took. "conjunctive", "disjunctive",
+        response. The result says in words what the sign was taken to mean. "conjunctive",
+        "disjunctive",
         "all_must_win" and `recycle` need it, as does the power of a secondary hypothesis. What the
         shared control arm and the subgroups add is derived, so one endpoint needs none.
     layout : Parallel or Crossover
@@ -74,36 +78,39 @@ def design(
     dropout : float
         The share of enrolled patients who give no data.
     min_alpha : float
-        A floor on every level that the rule chooses.
+        The smallest level that the rule may give to a hypothesis.
     recycle : bool
-        Keep the split, and lower n until the power through the whole procedure, counting the
-        alpha that is passed on, just meets its target. With futility bounds it also counts every
-        stop, which can raise n instead. Not for "all_must_win", nor for
-        "disjunctive" unless the procedure is "simes" or "hochberg". With several arms,
-        "all_must_win" takes it too.
+        Whether the size counts the alpha that a winner passes on. The split stays the same, and the
+        size is lowered until the power through the whole procedure just meets its target. With
+        futility bounds that power also allows for every stop, so the size can rise instead. It is
+        refused where it would change nothing: under "all_must_win" with one treatment arm, and
+        under "disjunctive" unless the procedure is "simes" or "hochberg".
     n_enrolled : int, optional
-        The most patients that can be recruited, in all. The design then reports the power that
-        they give, and `power` only ranks the endpoints if it differs between them.
+        The most patients that can be recruited, in all. The design then reports the power that they
+        give. A single `power` no longer affects the split. If the hypotheses have different
+        targets, the split favours those with the higher ones, and all the targets are raised or
+        lowered together until they can be met.
     alphas : sequence of float, or mapping from names, optional
         Your own levels for the primary hypotheses, to use with the default graph. A mapping may name
-        only some, and the rule then shares the rest of alpha among the others. Under "parametric"
-        they are shares of alpha, which the test raises.
+        only some, and the rule then shares the rest of alpha among the others. Under "parametric",
+        give levels that add up to alpha, and the test will raise them.
     graph : Graph, optional
         Your own procedure. Its nodes are matched by name, or by position if they have none.
     looks : Looks, or a sequence or mapping of them, optional
         Interim analyses: one `Looks` for all, one per endpoint, or a mapping from names. An
-        endpoint left out of a mapping is tested once, at the last analysis. Fractions line up
-        with the trial's analyses by position, and times by time. The size is then the maximum,
-        and power counts a crossing at any look.
+        endpoint left out of a mapping is tested once, at the last analysis. Each endpoint's first
+        fraction belongs to the trial's first analysis, its second to the second, and so on. If
+        looks are given as times, the trial has an analysis at each time that any endpoint names.
+        The size is then the maximum, and power counts a crossing at any look.
     look_back : bool
-        Whether an endpoint's earlier looks count once alpha has been passed to it. By default
-        only its latest does. Under "all_must_win", whether the endpoints may cross at
-        different analyses.
+        When alpha is passed to an endpoint, its bounds become easier to cross. By default only its
+        latest p-value is compared with its new bound. If True, its earlier p-values are too. Under
+        "all_must_win", True lets the endpoints cross their bounds at different analyses.
     procedure : {"bonferroni", "simes", "hochberg", "parametric"}
-        The test that is run on the graph, as for `Graph.test`. Only "bonferroni" takes looks.
-        "simes" and "hochberg" have the same first step as it has, so they lower the size only with
-        `recycle`, and "hochberg" needs `rule="equal_alpha"`. "parametric" raises the levels, by
-        using the correlation that the design gives the hypotheses of each endpoint.
+        The test that is run on the graph, as for `Graph.test`. Only "bonferroni" can be used with
+        looks. "simes" and "hochberg" have the same first step as "bonferroni", so they lower the
+        size only with `recycle`, and "hochberg" needs `rule="equal_alpha"`. "parametric" raises the
+        levels, by using the correlation that the design gives the hypotheses of each endpoint.
     calendar : Calendar, optional
         One recruitment and one list of analyses for all the hypotheses. `looks` then names each
         one's analyses, by `Looks(at=...)`. With no `looks`, a hypothesis is tested at every analysis

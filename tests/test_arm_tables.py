@@ -457,4 +457,4 @@ def test_null_takes_labels(command, stored, typed, labels):
     out = command(
         "simulate", stored(doses()), "--null", typed, "--trials", 50, "--corr", 0
     )[1]
-    assert f"no effect on {' and '.join(labels)};" in " ".join(out.split())
+    assert f"no effect on {' and '.join(labels)}." in " ".join(out.split())

@@ -551,5 +551,7 @@ def test_cautions_go_by_the_distance_from_the_null_and_the_events_quoted():
 def test_an_endpoint_that_no_alpha_reaches_is_not_promised_any():
     graph = cp.Graph([1, 0], [[0, 0], [0, 0]])
     trial = cp.design(z_endpoints([0.3, 0.3]), graph=graph, n_enrolled=300)
-    assert trial.notes == ("Note: E1 can never win, because no alpha can reach there.",)
+    assert trial.notes == (
+        "Note: E1 can never win, because the graph never passes any alpha there.",
+    )
     assert "is not passed on" in cp.protocol_paragraph(trial)

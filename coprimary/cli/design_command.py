@@ -159,7 +159,7 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
         > 1
     ):
         raise ValueError(
-            "--futility-effect is one scale for rows of different types; give each its own in a column called futility_effect"
+            "--futility-effect cannot serve rows of different types, whose effects are on different scales; give each row its own in a column called futility_effect"
         )
     findings.warn()
     allocation = options.pop("allocation", 1)
@@ -357,18 +357,18 @@ def _add_interim_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--spending-parameter",
         metavar="X",
-        help="gamma, or the power, for the last two",
+        help="gamma for hwang_shih_decani, or the exponent for kim_demets",
     )
     add(
         "--spending-times",
         nargs="+",
         metavar="F",
-        help="spend by these, in place of the information",
+        help="values from 0 to 1 to put into the spending function, in place of the information fractions",
     )
     add(
         "--look-back",
         action="store_true",
-        help="let an endpoint's earlier looks count once alpha is passed to it",
+        help="when alpha is passed to an endpoint, test its earlier p-values again too, and not only its latest",
     )
 
 
@@ -421,7 +421,7 @@ def _add_futility_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--beta-spending",
         metavar="NAME",
-        help="a function to spend beta by, named as for --spending",
+        help="a function, named as for --spending, that sets the bounds by sharing the type II error among the looks",
     )
     add("--beta-spending-parameter", metavar="X", help="that function's parameter")
     add(
@@ -485,12 +485,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "--min-alpha",
         type=share,
         metavar="LEVEL",
-        help="a floor on every level",
+        help="the smallest level that the rule may give to a hypothesis",
     )
     add(
         "--recycle",
         action="store_true",
-        help="count alpha that is passed on; needs --corr",
+        help="let the size count the alpha that a winner passes on; needs --corr",
     )
     add(
         "--procedure",

@@ -91,8 +91,8 @@ def _given_levels(args: argparse.Namespace) -> tuple[Names, list[float]]:
 def _check_parametric(alpha: float, sides: int | None) -> None:
     if not any(math.isclose(alpha, usual, rel_tol=2e-3) for usual in (0.025, 0.05)):
         warnings.warn(
-            f"these levels were taken as shares of alpha = {alpha:g}, which the parametric test raises. If a "
-            "parametric design printed them, they are raised already and this result is wrong. Use coprimary test --design",
+            f"these levels were taken as shares of alpha = {alpha:g}, which the parametric test raises. If you "
+            "copied them from a parametric design, they have been raised already and this result is wrong. Use coprimary test --design",
             stacklevel=1,
         )
     if sides is None and alpha > 0.03:
@@ -264,7 +264,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         nargs="+",
         metavar="F",
-        help="with looks, the times to spend alpha by, if the protocol has its own rule",
+        help="with looks, the values from 0 to 1 to put into the spending function, if the protocol has its own rule",
     )
     add(
         "--procedure",

@@ -90,7 +90,8 @@ class Binary(MayHaveLimits):
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
     assessed_at : float, optional
-        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
+        With a `Calendar`, how long after entry a patient's outcome is known. By default it is known
+        at once.
 
     Examples
     --------

@@ -175,7 +175,8 @@ class Continuous(Means):
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
     assessed_at : float, optional
-        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
+        With a `Calendar`, how long after entry a patient's outcome is known. By default it is known
+        at once.
 
     Examples
     --------

@@ -142,7 +142,9 @@ class Count(Endpoint):
     rate_control, rate_treatment : float
         The true number of events per patient and unit of time.
     dispersion : float
-        A count with mean mu has variance mu + dispersion * mu^2. The default is Poisson.
+        How much patients differ in their rates of events, as in a negative binomial model: a count
+        with the mean mu has the variance mu + dispersion * mu^2. The default of 0 gives the Poisson
+        model, in which all patients have the same rate.
     follow_up : float
         How long each patient is followed.
     margin : float, optional
@@ -160,7 +162,8 @@ class Count(Endpoint):
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
     assessed_at : float, optional
-        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
+        With a `Calendar`, how long after entry a patient's outcome is known. By default it is known
+        at once.
 
     Examples
     --------

@@ -28,7 +28,7 @@ class LogNormal(Means):
         The true ratio of geometric means, treatment to control.
     cv : float
         The coefficient of variation, such as 0.25. In a `Crossover` it is the within-patient
-        one. For logs with the natural-log SD s, it is the root of exp(s^2) - 1.
+        one. If the natural logarithms have the SD s, it is the square root of exp(s^2) - 1.
     margin : float, optional
         For non-inferiority, the worst acceptable ratio, such as 0.5.
     superiority_margin : float, optional
@@ -48,7 +48,8 @@ class LogNormal(Means):
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
     assessed_at : float, optional
-        With a `Calendar`, how long after entry a patient's outcome is known. The default is at once.
+        With a `Calendar`, how long after entry a patient's outcome is known. By default it is known
+        at once.
 
     Examples
     --------

@@ -63,14 +63,15 @@ class TimeToEvent(Endpoint):
         The share of the patients who have an event by the last analysis. It counts the control
         arm and this entry's arm together, in this entry's population, and so does `events`.
     median_control : float, or mapping from times since entry, optional
-        The median time to the event on control. In a mapping, each is the median that the
-        hazard from that time on would give.
+        The median time to the event on control. A mapping gives a hazard that changes in steps.
+        Each step is described by the median that its hazard would give if it held for ever.
     accrual, follow_up : float, optional
         The length of recruitment, and the time from its end to the last analysis.
     accrual_rates : mapping from calendar times, optional
         Relative rates of recruitment, each from its start time. The default is an even rate.
     loss, loss_time : float, optional
-        Patients are censored at the constant hazard that loses the share `loss` by `loss_time`.
+        Loss to follow-up: `loss=0.05, loss_time=12` means that 5% of patients would be lost by time
+        12. They are lost at a constant rate, and censored when they leave.
     events : int, optional
         The events at the last analysis.
     formula : {"schoenfeld", "direct"}, optional

@@ -71,8 +71,8 @@ def read_endpoints(
     path_or_dataframe : path or pandas.DataFrame
         A CSV, TSV or xlsx file, or a DataFrame, with at most 100 endpoints. Its columns are
         `name`, an optional `type` and the endpoints' arguments, or the usual words for them.
-        `arm` counts if a name is repeated, `population` if it has a `share`, and `role` may say
-        secondary.
+        For several doses, repeat the name in a row for each `arm`. For a subgroup, give its
+        `population` and `share`. A column called `role` marks the secondary hypotheses.
     sheet : str, optional
         Which sheet of a workbook to read, if several hold such a table.
     encoding : str, optional

@@ -287,7 +287,7 @@ def _check_strength(rho: float, where: str = "") -> None:
         raise ValueError(
             f"corr can be at most {STRONGEST_CORRELATION} in size; got {rho:g}{where}. "
             "Perfectly correlated endpoints are one measurement. If they are the two sides of an "
-            "equivalence test, give one endpoint a lower_limit and an upper_limit; otherwise come just short"
+            "equivalence test, give one endpoint a lower_limit and an upper_limit; otherwise give a slightly weaker correlation"
         )
 
 

@@ -19,7 +19,7 @@ from .schedule import LookPlan, Schedule, checked_spending
 # %% ../../nbs/source/interim/12_futility.ipynb #3fb3991d
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Futility:
-    """Non-binding bounds below which a hypothesis advises stopping, to give to `Looks`.
+    """Non-binding bounds for stopping early if the results are poor, to give to `Looks`.
 
     Give one of `z`, `effect` and `spending`. The efficacy bounds and the family-wise error ignore
     futility, and the power counts it. A hypothesis that has not won, and is below its bound, stops
@@ -33,8 +33,9 @@ class Futility:
         The same as observed effects, on the endpoint's own scale: a difference, or a ratio such as a
         hazard ratio. Only `design` takes this.
     spending : str, optional
-        A function to spend beta by, named as for `Looks`. The bounds are those of the hypothesis's
-        own design, at its first level and its target power.
+        Beta spending: a function, named as for `Looks`, that shares the type II error among the
+        looks. The bounds are those that the hypothesis would have in a trial of its own, at its
+        first level and its target power.
     parameter : float, optional
         That function's parameter, as for `Looks`.
 

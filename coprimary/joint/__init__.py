@@ -294,12 +294,12 @@ def conjunctive(
     power: float = 0.9,
     looks: LooksGiven | None = None,
 ) -> Split:
-    """Find the split that needs the fewest patients for all endpoints to win at step one.
+    """Find the split that needs the fewest patients for all endpoints to win at the first step.
 
     Parameters
     ----------
     effects : sequence of float, or mapping from names
-        Standardised effects of up to 12 endpoints. Only their size counts.
+        Standardised effects of up to 12 endpoints. Their signs are ignored.
     corr : float or matrix
         The correlation of the test statistics, each signed so that benefit is positive.
         Needed for two or more endpoints. A labelled DataFrame is matched by name.

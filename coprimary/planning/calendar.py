@@ -27,7 +27,7 @@ from ..looks import MOST_ANALYSES
 # %% ../../nbs/source/planning/calendar.ipynb #e0a98e2f
 @dataclass(frozen=True, repr=False)
 class At:
-    """What sets off an analysis of a `Calendar`. Make one with a method below.
+    """When an analysis of a `Calendar` is held, such as `At.events("OS", 400)`.
 
     Examples
     --------
@@ -75,7 +75,7 @@ class At:
 
     @classmethod
     def follow_up(cls, t: float) -> "At":
-        """Hold the analysis the time `t` after the last patient enters.
+        """Hold the analysis when the last patient to enter has been followed for the time `t`.
 
         Examples
         --------
@@ -131,9 +131,10 @@ class Calendar:
     """One recruitment, and one list of analyses, for all of a trial's hypotheses.
 
     Each analysis is placed where it is expected under the design's effects, and every hypothesis
-    has the information of that date. What is solved for depends on the last analysis. With no
-    `n_enrolled` it must be `At.time` or `At.follow_up`, and the patients are solved for. With
-    `n_enrolled`, `At.target_power()` solves for its date, and any other for the power.
+    has the information of that date. If you give `design` no `n_enrolled`, it finds the patients
+    needed, and the last analysis must be an `At.time` or an `At.follow_up`. If you give
+    `n_enrolled`, it finds the power; or, if the last analysis is `At.target_power()`, the date of
+    that analysis.
 
     Parameters
     ----------

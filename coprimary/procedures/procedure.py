@@ -231,7 +231,7 @@ class Procedure:
         if graph._roles.secondaries:
             every, some = result._of_primaries
             note = (
-                f"All, and at least one, count the secondary {graph._roles.nouns} too. Of the primary ones alone, "
+                f"The chances of all, and of at least one, count the secondary {graph._roles.nouns} too. Of the primary ones alone, "
                 f"the chance of all is {every:.5f} and that of at least one is {some:.5f}."
             )
             result = replace(result, notes=(*result.notes, note))

@@ -87,7 +87,7 @@ def _futility_sentences(trial: Design) -> list[str]:
             else "the trial"
         )
         sentences.append(
-            f"At an analysis, rejections come first; then {roles.a_noun} that has not been rejected, and is worse than its futility bound, stops {what}."
+            f"At each analysis the tests for efficacy come first; then {roles.a_noun} that has not been rejected, and is worse than its futility bound, stops {what}."
         )
     return sentences
 
@@ -151,7 +151,7 @@ def calendar_sentences(trial: Design) -> list[str]:
         )
     return [
         *sentences,
-        "Only what sets off an analysis is fixed. Every other date and count is what is expected under the assumptions.",
+        "Only the condition for holding each analysis is fixed. Every other date and count is what is expected under the assumptions.",
     ]
 
 

@@ -262,7 +262,7 @@ def power(trial: Design) -> Iterator[Block]:
     """Yield power against size, and the effects that can be detected."""
     caption = "Power against the number of evaluable patients, with the levels as designed. The dot is this design."
     if trial.calendar:
-        caption += " The recruitment and the analyses are laid out afresh for each size"
+        caption += " The recruitment and the dates are worked out again for each size"
         caption += (
             ", with the last date as designed." if trial.calendar._solves_date else "."
         )
@@ -421,7 +421,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
         )
     if any(e._null or e._on_log_scale for e in trial.endpoints):
         notes.append(
-            "An effect is measured from its null hypothesis, which may be a margin or the nearer limit, and on the log scale if it is a ratio."
+            "It is the distance between an effect and its null hypothesis that is scaled, so any margin or limit stays where it is. A ratio is scaled on the log scale."
         )
     if correlations is not None and len(correlations):
         columns = {"correlation": [f"{rho:g}" for rho in correlations["corr"]]}

@@ -37,8 +37,9 @@ class Design(Answer, Result):
     Attributes
     ----------
     n_control, n_treatment, n_total : int
-        Evaluable patients, at most if there are looks. In a crossover the first two count the two sequences.
-        With several arms, `n_treatment` counts all who are not on control.
+        The evaluable patients, who are those that give data. With looks these are the maximum
+        sizes. In a crossover, `n_control` and `n_treatment` count the two sequences. With several
+        arms, `n_treatment` counts all who are not on control.
     n_by_arm : mapping
         The same for each arm by name, starting with "control".
     n_enrolled : int
@@ -49,7 +50,8 @@ class Design(Answer, Result):
         The `n_total` that an equal split would need to give every primary hypothesis the target power
         at the first step, whatever the rule.
     alphas : ndarray
-        The first levels, two-sided if `sides` is 2. They belong to the unrounded size.
+        The level at which each hypothesis is first tested, two-sided if `sides` is 2. The levels
+        are found before the size is rounded up to whole patients, and are not changed afterwards.
     powers : ndarray
         Each hypothesis's power at the first step, at the rounded size. A secondary hypothesis is not
         tested at that step, so its entry is 0; its power is in `outcomes().marginal`.
@@ -57,15 +59,16 @@ class Design(Answer, Result):
         The correlation of the hypotheses' test statistics, derived from `corr`, the shared control
         arm and the subgroups. It is None if several endpoints were given no `corr`.
     achieved_power : float
-        The power that the rule means, at the rounded size: the lowest of the primaries' own,
-        or the chance that all win, or that any does.
+        The power of the design, with whole patients. Depending on the rule, it is the lowest power
+        of any primary hypothesis, the chance that all win, or the chance that any does.
     error : float
         A bound on the numerical error of `achieved_power`.
     events : mapping
-        The events needed by each time-to-event endpoint: those that give it its own target
-        power or, under a joint rule, recycling, a given size or a varying hazard ratio, those
-        expected. An endpoint with power to spare will have more. The summary, the paragraph,
-        `boundaries` and `test` all go by the events that it will have.
+        The events that each time-to-event endpoint needs for its own target power. One with power
+        to spare will have more events than this, and it is that larger number which the summary,
+        the paragraph, `boundaries` and `test` use. Where an endpoint has no such need of its own,
+        this is the number expected. That is so if the size was given, with `recycle`, with a hazard
+        ratio that varies, and under the rules for the chance that all or any win.
     graph : Graph
         The testing graph, which uses the design's one-sided alpha unless it is given another.
         To test the trial, use `Design.test`.
@@ -119,17 +122,18 @@ class Design(Answer, Result):
             says that all were assumed to be.
         information : sequence of lists, or mapping from names, optional
             With looks, and shaped like `p`: the events of a time-to-event endpoint, or the
-            evaluable patients of any other, in the hypothesis's own two arms and population. The default is those planned. A look that
-            reaches the planned maximum is the endpoint's last, unless its spending times are fixed.
+            evaluable patients of any other, counting only the control arm and the hypothesis's own
+            arm, in its own population. The default is the numbers planned. A look that reaches the
+            planned maximum is the endpoint's last, unless its spending times are fixed.
         analysis : int, optional
             Which analysis this is, from 1. Every look that is due by then must have an entry.
             Without it, the entries are taken as each endpoint's first looks, and the result says
             if their information suggests a later analysis.
         spending_times : sequence of lists, or mapping from names, optional
-            With looks, and shaped like `p`: the times, from 0 to 1, to spend alpha by. They are for
-            a protocol that spends by the lesser of the planned and the actual information, or by
-            another endpoint's. An endpoint with an empty list, or left out of a mapping, spends as
-            designed.
+            With looks, and shaped like `p`: the values, from 0 to 1, to put into the alpha spending
+            function in place of each look's share of the information. Some protocols use the
+            smaller of the planned and the actual share, or the share of another endpoint. An
+            endpoint with an empty list, or left out of a mapping, spends as designed.
         corr : float or matrix, optional
             For the parametric test, the observed correlation of the hypotheses' statistics. Only
             the entries between hypotheses of one endpoint are used. It is needed if an endpoint
@@ -161,9 +165,12 @@ class Design(Answer, Result):
     ) -> Outcomes:
         """Compute the probability of every outcome of the whole procedure, at the rounded size.
 
-        Under "all_must_win" an endpoint counts as rejected if it is significant at the full
-        alpha, but only `all` is the chance of a claim. With several arms or secondary hypotheses,
-        it counts claims: an arm's primaries win together. `all` and `any` count the secondaries too.
+        An "all_must_win" trial succeeds only if every endpoint is significant, so read its chance
+        of success from `all`. The chances for single endpoints are for information only. If such a
+        trial has several arms or secondary hypotheses, an arm's primary hypotheses count as
+        rejected only when all of them are.
+
+        `all` and `any` count the secondary hypotheses too.
 
         Parameters
         ----------
@@ -199,23 +206,24 @@ class Design(Answer, Result):
         ----------
         information : sequence of lists, or mapping from names, optional
             The events or patients at each look so far, as for `test`. This gives the bounds that
-            `test` will use, before any p-value is known. Later looks are as planned, and are left
-            out if the information planned for the next has been passed already. None is a look that
-            was not held, unless it ends the list.
+            `test` will use, before any p-value is known. Later looks are shown as planned. They are
+            left out if the hypothesis already has more information than was planned for its next
+            look. None stands for a look that was not held; at the end of a list it is ignored.
 
         Returns
         -------
         pandas.DataFrame
-            With the columns `endpoint`, `level`, `analysis` (from 1) and `fraction`; the
-            `information` and its `unit`, events or patients; the expected `time`, for endpoints
-            with a timeline and no observed information; the bound `z`, its nominal `p`, and the alpha `spent` by then; the
-            observed `effect` that would just cross; and the `power` by then at that level.
-            With futility bounds there are also `futility_z`, which is minus infinity where there is
-            none, the observed `futility_effect` at it, and the chance of `futility` by then.
-            Levels and p-values have the design's sides. The effect is a difference or a ratio,
-            with the control arm as assumed. If no result could cross, it is infinite or, for a
-            ratio that should fall, 0. If a graph of more than 12 hypotheses can reach too many
-            levels to list, the table has the first and the highest, and `attrs["note"]` says so.
+            A row for each `endpoint`, `level` and `analysis`. `information` is the number of events
+            or patients, as `unit` says, and `fraction` is its share of the final number. `time` is
+            the expected date, if it is known. The bound is given as `z`, as the nominal p-value
+            `p`, and as the observed `effect` that would just cross it. `spent` is the alpha spent
+            by then, and `power` the chance of having crossed by then. With futility, `futility_z`
+            and `futility_effect` are that bound, and `futility` is the chance of having fallen
+            below it by then; where there is no bound, `futility_z` is minus infinity. Levels and
+            p-values have the design's sides. An effect is a difference or a ratio, with the control
+            arm as assumed. If no result could cross, it is infinite or, for a ratio that should
+            fall, 0. A graph of more than 12 hypotheses may reach too many levels to list. The table
+            then has each one's first and highest, and `attrs["note"]` says so.
 
         Examples
         --------
@@ -230,7 +238,7 @@ class Design(Answer, Result):
         return all_bounds(self, information)
 
     def analyses(self) -> pd.DataFrame:
-        """Tabulate the analyses of a design with a calendar, as they are expected with its whole patients.
+        """Tabulate the analyses of a design with a calendar, with the dates and counts that are expected.
 
         Returns
         -------

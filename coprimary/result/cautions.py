@@ -56,7 +56,7 @@ def _on_levels(trial: Answer) -> list[Caution]:
     if stranded:
         cautions.append(
             Caution.of(
-                f"{joined(stranded)} can never win, because no alpha can reach there."
+                f"{joined(stranded)} can never win, because the graph never passes any alpha there."
             )
         )
     elif waiting and question.can_recycle and not question.recycle:
@@ -358,7 +358,7 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
         return []
     facts = implausible_correlations(trial.endpoints, corr)
     if len(facts) > 6:
-        facts = [f"{facts[0]} The like holds for {len(facts) - 1} more pairs."]
+        facts = [f"{facts[0]} The same is true of {len(facts) - 1} more pairs."]
     if trial.n_total < 30 and any(endpoint._has_t_test for endpoint in trial.endpoints):
         facts.append(
             "the joint power of t tests is approximate with under 30 patients."

@@ -27,8 +27,8 @@ from .dates import course
 class Stopping(Result):
     """When a trial with interim looks stops, as returned by `Design.stopping`.
 
-    Everything is given twice: with the effects "assumed", and with "none", which puts every
-    hypothesis on its null.
+    Everything is given twice: with the effects "assumed", and with "none", under which every null
+    hypothesis is true.
 
     Attributes
     ----------

@@ -304,8 +304,10 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         )
     further = [Summary([], calendar_columns(trial))] if trial.question.calendar else []
     if trial.question.schedule.has_interims:
+        can_rise = len(trial.names) > 1 and trial.question.procedure.shares_alpha
+        when = ", before any alpha is passed on" if can_rise else ""
         heading = (
-            f"Analyses, at the first levels. The effect is {effect_scales(trial)}."
+            f"The bounds at each analysis{when}. The effect is {effect_scales(trial)}."
         )
         bounds, roles, below = (
             opening_bounds(trial),

@@ -83,7 +83,7 @@ def has_first_step(trial: Answer) -> bool:
     return bool(question.procedure.shares_alpha and len(trial.names) > 1 and may_gain)
 
 
-OWN_BOUNDS = "A power at the first step counts only that hypothesis's own futility bounds, though another's can stop it too."
+OWN_BOUNDS = "A power at the first step allows for that hypothesis's own futility bounds, but not for the chance that another hypothesis stops it."
 
 
 def others_can_stop(question: Question) -> bool:
@@ -260,7 +260,7 @@ def recomputed(trial: Answer) -> str:
     """Say that the planned bounds are not those that will be used."""
     used = "efficacy bounds" if trial.question.schedule.has_futility else "bounds"
     return (
-        f"These bounds are for planning, and belong to unrounded fractions of the information. The {used} used are "
+        f"These bounds are for planning: they use the planned shares of the information, before any rounding to whole counts. The {used} used are "
         "recomputed from the counts observed at each look, so they may differ from these."
     )
 

@@ -53,12 +53,14 @@ class Simulation(Result):
     first_step_se, marginal_se, all_se, any_se, fwer_se
         Their standard errors.
     names, null, trials, seed
-        The hypotheses, those made true for the error, the trials in each of the two runs, and the seed.
+        The hypotheses; those that were given no effect when the error was measured; the number of
+        trials for power, which is also the number for the error; and the seed.
     dates : pandas.DataFrame
         With a calendar, a row per analysis: its `expected` date, and the `5%`, `median` and `95%`
-        points of its date in the trials for power, were none to stop early. A count that is never reached has an infinite date.
+        points of its date in the simulated trials, if none of them stopped early. A count that is
+        never reached has an infinite date.
     notes : tuple of str
-        How the patients were drawn, what the correlation means, and what the shares do not.
+        How the patients were drawn, what the correlation means, and how to read the results.
     """
 
     names: Names
@@ -133,7 +135,7 @@ class Simulation(Result):
             }
             further.append(
                 Summary(
-                    ["The date of each analysis, were no trial to stop early:"], dates
+                    ["The date of each analysis, if no trial stopped early:"], dates
                 )
             )
         return Summary(
@@ -182,8 +184,8 @@ def simulate(
         With up to a million patients, and as many hypotheses as `Design.outcomes` takes, or more
         if all must win. Its evaluable patients are simulated. Any subgroups must be nested.
         With looks or `events`, a time-to-event hypothesis is analysed on its given dates, or else
-        when it has its planned events. Any other hypothesis's look takes its first patients. With a
-        calendar, each trial sets off its analyses by its own events.
+        when it has its planned events. For any other hypothesis, an interim look uses the first
+        patients to enter. With a calendar, each trial sets off its analyses by its own events.
     trials : int
         How many trials to run for power, and as many again for the error.
     seed : int
@@ -192,9 +194,10 @@ def simulate(
     corr : float or matrix, optional
         As for `design`. The default is the design's own; several endpoints need one of the two.
     null : sequence of str, optional
-        The labels of the hypotheses that are true when the error is measured. The default is all
-        of them. An endpoint's name stands for all its hypotheses, unless it is itself the label
-        of one. The others keep their assumed effects, even a subgroup of one that is named.
+        The labels of the hypotheses that are given no effect when the error is measured. The
+        default is all of them. An endpoint's name stands for all its hypotheses, unless it is
+        itself the label of one. The others keep their assumed effects, even a subgroup of one that
+        is named.
     progress : bool, optional
         Whether to show progress on standard error. By default it appears after two seconds,
         in a terminal or a notebook.

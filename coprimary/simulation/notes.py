@@ -26,7 +26,7 @@ def error_note(question: Question, null: Names) -> str:
         parts.append(
             f"the effect on {joined(at_margin)} at the edge of its null hypothesis"
         )
-    return f"The error is simulated with {', and with '.join(parts)}; beside it is its limit, alpha."
+    return f"The error is simulated with {', and with '.join(parts)}. The figure beside it is alpha, which it should not exceed."
 
 
 def _split_nulls(question: Question, null: Names) -> list[str]:
@@ -56,7 +56,9 @@ def simulation_notes(
             "The trials for power obey the futility bounds. Those for the error ignore them, since they are not binding."
         )
     if question.roles.secondaries:
-        notes.append(f"All, and any, count the secondary {question.roles.nouns} too.")
+        notes.append(
+            f"The chances of all, and of any, count the secondary {question.roles.nouns} too."
+        )
     if question.hypotheses.subgroups:
         notes.append(
             "A subgroup has its planned share of each arm in every trial, as if randomisation were stratified. "
