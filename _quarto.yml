@@ -42,6 +42,8 @@ website:
         contents: cases/*.ipynb
       - section: Reference
         contents: reference/*.ipynb
+      - section: Functions and classes
+        contents: reference/names/*.ipynb
       # scripts.html collapses the last section.
       - section: For maintainers
         contents:

@@ -219,7 +219,7 @@ def arm_rows(versions: set[str]) -> list[Row]:
 
 def growth_rows() -> list[Row]:
     rows = []
-    for k in 2, 3, 4, 6, 8, 10, 12:
+    for k in 3, 6, 10, 12:  # the comparison with R has 2, 4 and 8
         effects, graph, means = trial_with(k)
         calls = {"equal power": partial(cp.equal_power, effects)}
         for label, corr in ("common", 0.3), ("general", general_matrix(k)):
@@ -282,7 +282,6 @@ def main() -> None:
             "comparison": comparison,
             "arms": arms,
             "interim": interim,
-            "release": release,
             "growth": growth,
         }
         (HERE / "results.json").write_text(json.dumps(results, indent=1) + "\n")

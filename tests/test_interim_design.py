@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from helpers import EXAMPLE, mixed_endpoints, z_endpoints
 from numpy.testing import assert_allclose
-from scipy.stats import chi2_contingency, norm, t
+from scipy.signal import convolve
+from scipy.stats import binom, chi2_contingency, norm, t
 
 import coprimary as cp
 from coprimary.report.call import reproducing_call
@@ -213,3 +214,32 @@ def test_a_design_with_no_joint_power_still_loads():
         looks=TWO,
     )
     assert cp.load_design(trial.to_dict()).achieved_power == pytest.approx(0, abs=1e-8)
+
+
+def test_simulated_proportions_with_looks_against_every_outcome():
+    """The accuracy page compares two formulas with this simulation. The bounds are rpact's."""
+    chances, before, power = np.ones((1, 1)), 0, 0
+    for n, bound in [(38, 2.962588), (57, 2.359018), (76, 2.014084)]:
+        new = n - before
+        step = np.outer(
+            binom.pmf(range(new + 1), new, 0.05),
+            binom.pmf(range(2 * new + 1), 2 * new, 0.2),
+        )
+        chances, before = convolve(chances, step), n
+        control, treated = np.ogrid[: n + 1, : 2 * n + 1]
+        pooled = (control + treated) / (3 * n)
+        se = np.sqrt(pooled * (1 - pooled) * 1.5 / n)
+        wins = treated / (2 * n) - control / n > bound * se
+        power += chances[wins].sum()
+        chances[wins] = 0
+    trial = cp.design(
+        cp.Binary("x", p_control=0.05, p_treatment=0.2),
+        layout=cp.Parallel(2),
+        looks=cp.Looks([0.5, 0.75, 1]),
+        n_enrolled=228,
+    )
+    simulated = cp.simulate(trial, trials=40_000)
+    assert (
+        abs(simulated.all - power) < 3 * simulated.all_se
+        and power > 0.9 > trial.achieved_power
+    )

@@ -3,6 +3,7 @@
 The site is built first, unless BUILT_SITE names a folder that already holds it.
 """
 
+import json
 import os
 import re
 import shutil
@@ -180,6 +181,44 @@ def test_the_maintainers_section_is_closed_until_it_is_wanted(page, address):
     foundations.wait_for(state="visible")
     page.goto(address + next(name for name in PAGES if name.startswith("source/")))
     assert sidebar.locator("a.active").is_visible()
+
+
+@pytest.mark.parametrize(
+    ("words", "pages"),
+    [
+        ("group sequential", ["guide/interim_analyses", "method/interim"]),
+        ("alpha spending", ["guide/interim_analyses", "method/interim"]),
+        ("multiplicity", ["index", "guide/choosing", "method/graph"]),
+        ("gatekeeping", ["guide/secondary_endpoints"]),
+        ("hierarchical", ["guide/secondary_endpoints"]),
+        ("dual primary", ["guide/choosing"]),
+        ("unequal allocation", ["guide/doses_and_subgroups", "guide/size"]),
+        ("cluster", ["reference/limits"]),
+        ("dropout", ["guide/size"]),
+    ],
+)
+def test_the_search_knows_the_fields_words_and_no_maintainers_page(
+    address, words, pages
+):
+    entries = json.loads((SITE / "search.json").read_text("utf-8"))
+    found = {
+        entry["href"].split(".html")[0]
+        for entry in entries
+        if words in f"{entry['section']} {entry['text']}".casefold()
+    }
+    assert set(pages) <= found and not any(name.startswith("source/") for name in found)
+
+
+def test_a_printed_table_scrolls_on_a_phone(page, address):
+    page.goto(address + "guide/use_command.html")
+    output = page.locator(".cell-output-stdout pre").first
+    page.set_viewport_size(PHONE)
+    widths = output.evaluate("pre => [pre.clientWidth, pre.scrollWidth]")
+    lines = output.locator("code").evaluate(
+        "e => e.offsetHeight / parseFloat(getComputedStyle(e).lineHeight) - e.innerText.trim().split('\\n').length"
+    )
+    page.set_viewport_size(LAPTOP)
+    assert widths[1] > widths[0] and round(lines) == 0
 
 
 def test_a_solution_opens_from_the_keyboard(page, address):

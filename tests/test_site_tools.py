@@ -82,7 +82,7 @@ def test_notebooks_show_no_progress_bars(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     top = tmp_path_factory.mktemp("project")
-    ignore = shutil.ignore_patterns("*.ipynb", "sample_report.html", "__pycache__")
+    ignore = shutil.ignore_patterns("*.ipynb", "sample_report.*", "__pycache__")
     for folder in "coprimary", "examples", "nbs", "tools":
         shutil.copytree(ROOT / folder, top / folder, ignore=ignore)
     for name in "_quarto.yml", "pyproject.toml", "README.md":

@@ -111,6 +111,12 @@ def fold_solutions(cells: list[Cell]) -> list[Cell]:
         folded += run
     return folded
 
+def leave_out_of_search(front_matter: Cell) -> None:
+    """Keep a maintainers' page from crowding out the pages that a user is looking for."""
+    text = "".join(front_matter["source"])
+    if text.startswith("---\n") and "\nsearch: false\n" not in text:
+        front_matter["source"] = text.replace("---\n", "---\nsearch: false\n", 1).splitlines(keepends=True)
+
 
 def finish(text: str, page: Path) -> str:
     """Return the notebook `text` ready to render; `page` is its path within nbs/."""
@@ -121,6 +127,8 @@ def finish(text: str, page: Path) -> str:
         if cell["cell_type"] == "code":
             set_options(cell, for_maintainers=page.parts[0] == "source")
     notebook["cells"] = fold_solutions(notebook["cells"])
+    if page.parts[0] == "source":
+        leave_out_of_search(notebook["cells"][0])
     return json.dumps(notebook)
 
 
