@@ -99,6 +99,8 @@ UNITS = [
     "log10",
     "n/a",
     "SD units",
+    "x10^9/L",
+    "0-100",
     "yes/no",
 ]
 SHEETS = {
@@ -111,6 +113,7 @@ SHEETS = {
     "History": "Version,Change\n1,Sized for 80% power",
     "Design": "Randomised 2:1 in phase 2\nAge,18,75",
     "Notes": "Power,0.8",
+    "Results": "Endpoint,Difference,SD\nPain,-1.5,2.5",
     "Table 1": "Variable,Control,Treatment\nAge,54,55\nFemale,48%,51%",
 }
 

@@ -257,9 +257,12 @@ def _row_rate(unit: Entry) -> Rate:
     try:
         return rate_of(unit.text)
     except ValueError as error:
-        if re.search(r"00|10\D|%|‰|\d[ek]|hundred|thousand|million", unit.text):
+        has_scale = re.search(r"00|10\D|%|‰|\d[ek]|hundred|thousand|million", unit.text)
+        if has_scale and re.search(
+            r"(?i)\bper|/ ?\d|patient|person|\bp-?y|/ ?y", unit.text
+        ):
             unit.refuse(str(error))
-        elif re.search(r"\d", unit.text):
+        elif has_scale or re.search(r"\d", unit.text):
             unit.caution(f"{error}, so it was not used")
             return Rate()
         return Rate(1, _row_period(unit))

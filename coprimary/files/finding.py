@@ -201,7 +201,7 @@ def _likeliest(sheets: list[Sheet]) -> Table:
 
 
 def _is_named_as_background(table: Table) -> bool:
-    words = "pilot|previous|historical|literature|reference|published|evidence|baseline|demogr"
+    words = "pilot|previous|historical|literature|reference|published|evidence|baseline|demogr|results"
     return bool(re.search(words, (table.sheet.title or "").casefold()))
 
 

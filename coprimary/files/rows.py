@@ -324,15 +324,13 @@ def read_row(
         return None
     entries = _for_type(kind, entries, line)
     missing = missing_from(kind, set(entries))
-    hint = (
-        ". If this line is only a note, leave an empty row between it and the table"
-        * (len(line.cells) < 3 and line["type"].cell.is_blank)
-    )
+    is_short = max(line.cells) - min(line.cells) < 2 and line["type"].cell.is_blank
+    hint = ". If this line is only a note, leave an empty row between it and the table"
     for argument in missing:
         # A column that was refused may be the one that is missing.
         if line.label(argument) or line.label("refused") is None:
             line[argument].refuse(
-                f"a value is missing; a {kind._type_names[0]} endpoint needs one{hint}"
+                f"a value is missing; a {kind._type_names[0]} endpoint needs one{hint * is_short}"
             )
     entries |= line.filled(["look_times"])
     unit, timepoint = line["unit"], line["timepoint"]

@@ -100,7 +100,7 @@ HELP = {
     "looks": "Information fractions at the analyses, with - where this row is not tested: 0.5; 0.75; 1",
     "look_times": "Calendar times of the analyses, in place of looks: 20; 30; 36",
     "spending": "obrien_fleming (the default), pocock, hwang_shih_decani or kim_demets.",
-    "spending_parameter": "Gamma for hwang_shih_decani, or the power for kim_demets.",
+    "spending_parameter": "Gamma for hwang_shih_decani, or the exponent for kim_demets.",
     "spending_times": "A value from 0 to 1 for each look, to put into the spending function in place of its information fraction.",
     "tested_at": "With a calendar, the numbers of the analyses at which this row is tested: 1; 2",
     "assessed_at": "With a calendar, how long after entry the outcome is known, such as 12 weeks. Not for a time to event.",
