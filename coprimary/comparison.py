@@ -156,9 +156,8 @@ def compare_rules(trial: Design, *, corr: Correlation | None = None) -> pd.DataF
         the `duration`. The powers and chances are those of the primary hypotheses. "conjunctive",
         "disjunctive" and "all_must_win" are left out if there is no correlation, or if the power
         targets differ. `all` and `any` are left out if there is no correlation, or more than 12
-        hypotheses. `attrs["note"]` says what was left out. An
-        "all_must_win" trial succeeds only if all win, so its other chances are for information
-        only.
+        hypotheses. `attrs["note"]` says what was left out. An "all_must_win" trial succeeds only if
+        all win, so its other chances are for information only.
 
     Examples
     --------

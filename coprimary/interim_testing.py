@@ -147,7 +147,7 @@ class InterimTest(Result):
             "A sequential p-value is the smallest level at which a hypothesis, tested alone, would have crossed a bound "
             "by now. An adjusted p-value is the smallest alpha at which this procedure would have rejected it by now."
         )
-        in_force = "The looks so far, with their bounds at the level at which each hypothesis was rejected, or else at today's:"
+        in_force = "The looks so far. The bounds of a rejected hypothesis are those of the level at which it won, and any others are those of its current level:"
         notes = [note for note in self.notes if note not in self._opening]
         further = [
             Summary([terms], {}),

@@ -81,10 +81,9 @@ class Looks:
         There may be up to 10.
     spending : str
         The alpha spending function: "obrien_fleming" or "pocock" (the Lan-DeMets functions),
-        "hwang_shih_decani" or
-        "kim_demets".
+        "hwang_shih_decani" or "kim_demets".
     parameter : float, optional
-        Gamma for "hwang_shih_decani", or the power for "kim_demets". Needed for those two.
+        Gamma for "hwang_shih_decani", or the exponent for "kim_demets". Needed for those two.
     spending_times : sequence of float, optional
         A value for each look, rising to 1, to put into the spending function in place of that
         look's share of the information.

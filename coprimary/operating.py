@@ -268,7 +268,7 @@ class Outcomes(Result):
     def _summary(self) -> Summary:
         labels = [*self.names, "all", "at least one", "any with no effect (FWER)"]
         chances = [f"{p:.5f}" for p in [*self.marginal, self.all, self.any, self.fwer]]
-        note = f"Expected rejections: {self.expected:.4f}. Error below {self.error:.2g} ({self.method})."
+        note = f"Expected rejections: {self.expected:.4f}. Numerical error below {self.error:.2g} ({self.method})."
         columns = {"rejected": labels}
         for analysis, row in enumerate(
             [] if self._earlier is None else self._earlier, 1

@@ -58,7 +58,8 @@ def design(
         succeeds only if all are significant.
     alpha : float
         The family-wise error rate: the chance of any false claim.
-    sides : {1, 2} Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
+    sides : {1, 2}
+        Whether `alpha`, `min_alpha` and all levels are one-sided or two-sided.
     power : float, or one per primary hypothesis
         The target power. Only "equal_power" and "equal_alpha" allow each hypothesis a target of its
         own. Give those as a list, or as a mapping from labels such as "HbA1c (low)". Here and in
@@ -70,9 +71,9 @@ def design(
         function. But for a pair with a time-to-event endpoint it is that of the test
         statistics, and positive if the benefits go together, as longer survival does with
         response. The result says in words what the sign was taken to mean. "conjunctive",
-        "disjunctive",
-        "all_must_win" and `recycle` need it, as does the power of a secondary hypothesis. What the
-        shared control arm and the subgroups add is derived, so one endpoint needs none.
+        "disjunctive", "all_must_win" and `recycle` need it, as does the power of a secondary
+        hypothesis. What a shared control arm or a subgroup adds is derived from the design, so a
+        trial with one endpoint needs none.
     layout : Parallel or Crossover
         The default is equal parallel arms.
     dropout : float
@@ -87,9 +88,9 @@ def design(
         under "disjunctive" unless the procedure is "simes" or "hochberg".
     n_enrolled : int, optional
         The most patients that can be recruited, in all. The design then reports the power that they
-        give. A single `power` no longer affects the split. If the hypotheses have different
-        targets, the split favours those with the higher ones, and all the targets are raised or
-        lowered together until they can be met.
+        give. The value of `power` is then used only for beta spending, unless the hypotheses have
+        different targets. In that case the split favours those with the higher ones, and all the
+        targets are raised or lowered together until the patients just meet them.
     alphas : sequence of float, or mapping from names, optional
         Your own levels for the primary hypotheses, to use with the default graph. A mapping may name
         only some, and the rule then shares the rest of alpha among the others. Under "parametric",
@@ -158,7 +159,7 @@ def load_design(path_or_dict: FilePath | Mapping[str, Any]) -> Design:
     ----------
     path_or_dict : path or dict
         What `Design.save`, `Design.to_dict` or `coprimary design --json` gave, in this release
-        or an earlier one. Release 0.1.0 did not record what was asked, so its size and split
+        or an earlier one. A file in format 1 does not record what was asked, so its size and split
         are taken as given, and the design states the power that they achieve.
 
     Returns

@@ -297,14 +297,16 @@ def test_null_takes_labels_and_names():
     nested = sized([score(population=POSITIVE), score()])
     result = cp.simulate(nested, trials=5, null=["x"])
     assert result.null == ("x",)
-    assert "only one of x (positive) and x is null" in printed(result)
+    assert "only one of x (positive) and x has its null hypothesis true" in printed(
+        result
+    )
     assert "only one" not in printed(cp.simulate(nested, trials=5))
 
 
 def test_a_margin_is_not_called_no_effect():
     result = cp.simulate(sized([score(superiority_margin=0.1)]), trials=5)
     assert "no effect" not in printed(result)
-    assert "x at the edge of its null hypothesis" in printed(result)
+    assert "x just on its margin or limit" in printed(result)
 
 
 def response(p_treatment, **place):

@@ -54,7 +54,9 @@ def test_outcomes(means):
         "probability": chances([*each, every, each.sum() - every, false], 5),
     }
     assert [number_after("Expected rejections", result)] == chances([each.sum()], 4)
-    assert number_after("Error below", result) == approx(result.error, rel=0.05)
+    assert number_after("Numerical error below", result) == approx(
+        result.error, rel=0.05
+    )
 
 
 def test_outcomes_by_analysis():

@@ -89,7 +89,7 @@ def section_text(title, body):
         items.append("- " + ": ".join(filter(None, [label, " ".join(details.split())])))
     # Quoted values go in code, where the renderer will not curl their quotes.
     return f"**{title}**\n\n" + re.sub(
-        r'"[\w-]+"(?![\]`])', r"`\g<0>`", "\n".join(items)
+        r'"[\w-]+"(?![\]`:])', r"`\g<0>`", "\n".join(items)
     )
 
 

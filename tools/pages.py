@@ -19,7 +19,7 @@ from coprimary.cli import main
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 # Given with each cell, so that a grid looks the same in JupyterLab.
-_CELL = "border:1px solid #ccc;text-align:left;white-space:nowrap"
+_CELL = "border:1px solid #ccc;text-align:left;font-size:0.85em;padding:0.2em 0.4em"
 _MARGIN = f"{_CELL};background:#eee;color:#555;font-weight:normal;text-align:center"
 
 

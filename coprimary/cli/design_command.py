@@ -490,7 +490,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--recycle",
         action="store_true",
-        help="let the size count the alpha that a winner passes on; needs --corr",
+        help="let the size count the alpha that a winner passes on; with several endpoints it needs --corr",
     )
     add(
         "--procedure",

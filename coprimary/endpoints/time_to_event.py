@@ -92,6 +92,8 @@ class TimeToEvent(Endpoint):
         The patients in whom it is tested, if not all of them.
     secondary : bool
         Whether it is tested only after its arm's primary hypotheses have won.
+    assessed_at : None
+        Not for a time to event, whose events count as they happen.
 
     Examples
     --------

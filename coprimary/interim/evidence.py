@@ -143,4 +143,4 @@ class Evidence:
         made_at = history.so_far.analyses[look]
         source = "" if made_at == analysis else f" from analysis {made_at + 1}"
         nominal = self.bounds(history.so_far, level)[1][look]
-        return f"Its p-value{source}, {history.held[look].p:.6g}, is within the bound {nominal:.6g} of its level, {level:.6g}."
+        return f"Its p-value{source}, {history.held[look].p:.6g}, is within the bound {nominal:.6g}, which comes from its level of {level:.6g} for all its looks."

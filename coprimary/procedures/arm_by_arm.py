@@ -78,7 +78,7 @@ class ArmByArm(Bonferroni):
         if len(roles.primaries) > len(roles.arm_names):
             self.caveats = (
                 "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
-                "information only. Through the whole procedure, each is given the chance that they all win.",
+                "information only. The power shown for each through the whole procedure is the chance that they all win, so it can be lower.",
             )
 
     def for_roles(self, roles: Roles) -> "ArmByArm":

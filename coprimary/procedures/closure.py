@@ -36,7 +36,7 @@ def closed_steps(
 ) -> tuple[str, ...]:
     """Return a sentence for each rejection, and one for the rest."""
     won = [
-        f"Reject {names[j]}: every set that holds it has a {kind} p-value of at most {adjusted[j]:.6g}."
+        f"Reject {names[j]}: every set of hypotheses that contains it has a {kind} p-value of at most {adjusted[j]:.6g}."
         for j in np.argsort(adjusted, kind="stable")
         if adjusted[j] <= alpha
     ]

@@ -66,9 +66,9 @@ class Design(Answer, Result):
     events : mapping
         The events that each time-to-event endpoint needs for its own target power. One with power
         to spare will have more events than this, and it is that larger number which the summary,
-        the paragraph, `boundaries` and `test` use. Where an endpoint has no such need of its own,
-        this is the number expected. That is so if the size was given, with `recycle`, with a hazard
-        ratio that varies, and under the rules for the chance that all or any win.
+        the paragraph, `boundaries` and `test` use. This is instead the number expected if you gave
+        `n_enrolled` or `recycle`, if the hazard ratio varies, or under "conjunctive", "disjunctive"
+        or "all_must_win".
     graph : Graph
         The testing graph, which uses the design's one-sided alpha unless it is given another.
         To test the trial, use `Design.test`.

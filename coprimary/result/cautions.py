@@ -242,7 +242,7 @@ def _on_futility(trial: Answer) -> list[Caution]:
     ]
     return [
         Caution.of(
-            f"{fact} With the assumed effects, the chance of a stop is at most {joined(chances)}, and the others can lose that much power.",
+            f"{fact} With the assumed effects, the chance of a stop is at most {joined(chances)}, so the power of the others may be that much lower than is shown.",
             ""
             if question.knows_corr
             else "Give corr for the power that counts every stop, and for the chance of stopping at each analysis.",

@@ -145,7 +145,7 @@ def _notes(trial: Answer) -> tuple[str, ...]:
         )
     if course(trial, 1)[0] is None and course(trial, 1)[1] is not None:
         notes.append(
-            "The expected patients leave out any who are enrolled while an analysis waits for its data."
+            "The expected patients count only those who are analysed. A real trial enrols more while it waits for their data."
         )
     if (placement := trial.question.placement) and not np.diff(
         placement.dates_under(0)

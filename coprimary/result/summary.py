@@ -213,7 +213,7 @@ def _on_raised_levels(trial: Answer) -> list[str]:
         return []
     if trial.alphas.sum() > trial.alpha * (1 + 1e-9):
         return [
-            f"The levels add up to more than alpha, because {procedure.title} allows for the correlation that the design gives each endpoint's hypotheses."
+            f"The levels add up to more than alpha, because {procedure.title} allows for the correlation that comes from a shared control arm or shared patients."
         ]
     if np.allclose(trial.alphas, trial.alpha * trial.graph.weights, rtol=1e-9, atol=0):
         return [
@@ -295,12 +295,12 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         and trial.question.procedure.caveats
     ):
         why = (
-            "An arm's primaries have one level"
+            "An arm's primaries have one level, which is valid only because they must all win"
             if len(trial.question.roles.arm_names) > 1
-            else "These levels are not a split"
+            else "These levels are not a split of alpha, and are valid only because all must win"
         )
         remarks.append(
-            f"{why}: test the trial by this design's own rule (Design.test, or coprimary test --design)."
+            f"{why}. So test the results with Design.test, or with coprimary test --design."
         )
     further = [Summary([], calendar_columns(trial))] if trial.question.calendar else []
     if trial.question.schedule.has_interims:

@@ -325,7 +325,7 @@ def futility_columns(table: pd.DataFrame, noun: str) -> dict[str, list[str]]:
 FUTILITY_HEADING = "Futility bounds, which are not binding."
 FUTILITY_MEANING = (
     "A positive z favours treatment. The last column is the chance of having fallen below a bound by that analysis, if the "
-    "effect is as assumed and the level stays as it is at first."
+    "effect is as assumed and no alpha is passed on."
 )
 
 

@@ -23,9 +23,7 @@ def error_note(question: Question, null: Names) -> str:
     at_margin = [label for label in null if label not in at_zero]
     parts = [f"no effect on {joined(at_zero)}"] if at_zero else []
     if at_margin:
-        parts.append(
-            f"the effect on {joined(at_margin)} at the edge of its null hypothesis"
-        )
+        parts.append(f"the effect on {joined(at_margin)} just on its margin or limit")
     return f"The error is simulated with {', and with '.join(parts)}. The figure beside it is alpha, which it should not exceed."
 
 
@@ -41,8 +39,8 @@ def _split_nulls(question: Question, null: Names) -> list[str]:
     if not pairs:
         return []
     return [
-        f"For the error, only one of {', and of '.join(pairs)} is null. The other keeps its assumed effect, "
-        "and the patients outside the subgroup make up the difference."
+        f"When the error is measured, only one of {', and of '.join(pairs)} has its null hypothesis true. The other keeps its assumed effect, "
+        "and the patients outside the subgroup are given whatever effect that requires."
     ]
 
 
