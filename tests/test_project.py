@@ -19,6 +19,7 @@ import yaml
 from helpers import ROOT
 
 import coprimary as cp
+from tools.names import RESULTS
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 MODULES = {
@@ -45,17 +46,6 @@ def test_the_readmes_commands(command, tmp_path, monkeypatch):
     for arguments, expected in examples:
         status, out, _ = command(*shlex.split(arguments))
         assert status == 0 and expected.strip() in out
-
-
-RESULTS = (
-    "Design",
-    "Split",
-    "GraphTest",
-    "InterimTest",
-    "Outcomes",
-    "Simulation",
-    "Stopping",
-)
 
 
 @pytest.mark.parametrize("name", cp.__all__)

@@ -451,6 +451,7 @@ FORMS = {
     "GMR,SD (log base 10)\na,1.2,0.4": ratio(cv_of(0.4 * math.log(10))),
     "GMR,SD (log₁₀)\na,1.2,0.4": ratio(cv_of(0.4 * math.log(10))),
     "GMR,SD (log),Unit\na,1.2,0.4,log10": ratio(cv_of(0.4 * math.log(10))),
+    "GMR,SD (ln),Unit\na,1.2,0.4,log10": ratio(cv_of(0.4)),
     "GMR,sdlog\na,1.2,0.4": ratio(cv_of(0.4)),
     "GMR,SD of logs\na,1.2,0.4": ratio(cv_of(0.4)),
     "Mean difference (SD)\na,-0.8 (2.8)": [TRIALS[PAIN]],
@@ -479,3 +480,7 @@ def test_a_population_called_primary_is_no_role(read):
         "name,Population,Share,delta,sd\na,all,,1,3\na,primary,60%,1.2,3"
     )
     assert endpoints[1].population == cp.Subgroup("primary", 0.6) and not said
+
+
+def test_a_double_spaced_table_has_no_stray_row(read):
+    assert read("name,delta,sd\n\na,1,3\n\nb,1,2")[1] == ""

@@ -10,14 +10,46 @@ import coprimary as cp
 
 # Each page of nbs/reference/names: its title, its names, and the page that shows them in use.
 PAGES = {
-    '01_designing': ('Designing a trial', 'design load_design Parallel Crossover', '[Size a trial](../../guide/03_size.ipynb)'),
-    '02_the_design': ('The design and its methods', 'Design', '[Size a trial](../../guide/03_size.ipynb)'),
-    '03_endpoint_types': ('Endpoints and subgroups', 'Continuous LogNormal Binary TimeToEvent Count Subgroup', '[Describe the endpoints](../../guide/02_describe.ipynb)'),
-    '04_looks_and_calendars': ('Looks, calendars and futility', 'Looks Calendar At Futility Stopping plot_bounds plot_calendar interim_test InterimTest', '[Plan interim analyses](../../guide/07_interim_analyses.ipynb)'),
-    '05_reading_and_reporting': ('Reading and reporting', 'read_endpoints read_correlation protocol_paragraph write_report', '[Start from a spreadsheet](../../guide/08_spreadsheet.ipynb)'),
-    '06_checking': ('Checking a design', 'compare_rules detectable_effects effect_sensitivity correlation_sensitivity simulate Simulation plot_power plot_sensitivity', '[Check a design](../../guide/09_check.ipynb)'),
-    '07_graphs': ('Graphs and their outcomes', 'Graph GraphTest outcomes Outcomes', '[The graph procedure](../../method/01_graph.ipynb)'),
-    '08_the_paper': ("The paper's functions", 'equal_power equal_alpha conjunctive disjunctive all_must_win Split lookup_table sample_size_curves plot_sample_size_curves outcome_curves plot_outcome_curves', '[Equal power](../../method/02_marginal.ipynb)'),
+    "01_designing": (
+        "Designing a trial",
+        "design load_design Parallel Crossover",
+        "[Size a trial](../../guide/03_size.ipynb)",
+    ),
+    "02_the_design": (
+        "The design and its methods",
+        "Design",
+        "[Size a trial](../../guide/03_size.ipynb)",
+    ),
+    "03_endpoint_types": (
+        "Endpoints and subgroups",
+        "Continuous LogNormal Binary TimeToEvent Count Subgroup",
+        "[Describe the endpoints](../../guide/02_describe.ipynb)",
+    ),
+    "04_looks_and_calendars": (
+        "Looks, calendars and futility",
+        "Looks Calendar At Futility Stopping plot_bounds plot_calendar interim_test InterimTest",
+        "[Plan interim analyses](../../guide/07_interim_analyses.ipynb)",
+    ),
+    "05_reading_and_reporting": (
+        "Reading and reporting",
+        "read_endpoints read_correlation protocol_paragraph write_report",
+        "[Start from a spreadsheet](../../guide/08_spreadsheet.ipynb)",
+    ),
+    "06_checking": (
+        "Checking a design",
+        "compare_rules detectable_effects effect_sensitivity correlation_sensitivity simulate Simulation plot_power plot_sensitivity",
+        "[Check a design](../../guide/09_check.ipynb)",
+    ),
+    "07_graphs": (
+        "Graphs and their outcomes",
+        "Graph GraphTest outcomes Outcomes",
+        "[The graph procedure](../../method/01_graph.ipynb)",
+    ),
+    "08_the_paper": (
+        "The paper's functions",
+        "equal_power equal_alpha conjunctive disjunctive all_must_win Split lookup_table sample_size_curves plot_sample_size_curves outcome_curves plot_outcome_curves",
+        "[Equal power](../../method/02_marginal.ipynb)",
+    ),
 }
 ELSEWHERE = {
     "Subgroup": "[Several doses, and subgroups](../../guide/05_doses_and_subgroups.ipynb)",
@@ -42,7 +74,9 @@ RESULTS = [
     "Simulation",
     "Stopping",
 ]
-PAGE_OF = {name: page for page, (_, names, _) in PAGES.items() for name in names.split()}
+PAGE_OF = {
+    name: page for page, (_, names, _) in PAGES.items() for name in names.split()
+}
 assert sorted(PAGE_OF) == sorted(cp.__all__)
 
 
@@ -126,7 +160,9 @@ def entry(name, thing, page, level=2):
 def page(file):
     """Return the entries of one page."""
     _, names, in_use = PAGES[file]
-    return Markdown("\n\n".join(entry(name, getattr(cp, name), in_use) for name in names.split()))
+    return Markdown(
+        "\n\n".join(entry(name, getattr(cp, name), in_use) for name in names.split())
+    )
 
 
 def index():
@@ -136,9 +172,13 @@ def index():
         lines += ["", f"## {title}", "", "| Name | What it is for |", "|---|------|"]
         listed = {name: getattr(cp, name) for name in names.split()}
         if "Design" in listed:
-            listed |= {f"Design.{name}": method for name, method in methods(cp.Design).items()}
+            listed |= {
+                f"Design.{name}": method for name, method in methods(cp.Design).items()
+            }
         for name, thing in listed.items():
             summary = " ".join(inspect.getdoc(thing).split("\n\n")[0].split())
             # The anchor lets a link to any name lead here, whichever page holds it.
-            lines.append(f'| <span id="ref-{name}"></span>{link(name, "names/")} | {summary} |')
+            lines.append(
+                f'| <span id="ref-{name}"></span>{link(name, "names/")} | {summary} |'
+            )
     return Markdown("\n".join(lines))

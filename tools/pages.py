@@ -32,7 +32,9 @@ def _table(header: str, rows: Iterable[str]) -> str:
 
 
 def _cells(tag: str, style: str, texts: Iterable[object]) -> str:
-    return "".join(f'<{tag} style="{style}">{escape(str(text))}</{tag}>' for text in texts)
+    return "".join(
+        f'<{tag} style="{style}">{escape(str(text))}</{tag}>' for text in texts
+    )
 
 
 def _as_shown(cell) -> str:
@@ -44,13 +46,17 @@ def _as_shown(cell) -> str:
 def grid(source: str) -> HTML:
     """Show a file, or some lines of CSV, as a spreadsheet program would."""
     if source.endswith(".xlsx"):
-        rows = [list(map(_as_shown, row)) for row in load_workbook(source).worksheets[0].rows]
+        rows = [
+            list(map(_as_shown, row))
+            for row in load_workbook(source).worksheets[0].rows
+        ]
     else:
         text = Path(source).read_text("utf-8") if source.endswith(".csv") else source
         rows = list(csv.reader(text.strip("\n").splitlines()))
     width = max(map(len, rows))
     lines = [
-        _cells("td", _MARGIN, [number]) + _cells("td", _CELL, row + [""] * (width - len(row)))
+        _cells("td", _MARGIN, [number])
+        + _cells("td", _CELL, row + [""] * (width - len(row)))
         for number, row in enumerate(rows, start=1)
     ]
     return HTML(_table(_cells("th", _MARGIN, [" ", *ascii_uppercase[:width]]), lines))

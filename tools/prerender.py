@@ -111,11 +111,14 @@ def fold_solutions(cells: list[Cell]) -> list[Cell]:
         folded += run
     return folded
 
+
 def leave_out_of_search(front_matter: Cell) -> None:
     """Keep a maintainers' page from crowding out the pages that a user is looking for."""
     text = "".join(front_matter["source"])
     if text.startswith("---\n") and "\nsearch: false\n" not in text:
-        front_matter["source"] = text.replace("---\n", "---\nsearch: false\n", 1).splitlines(keepends=True)
+        front_matter["source"] = text.replace(
+            "---\n", "---\nsearch: false\n", 1
+        ).splitlines(keepends=True)
 
 
 def finish(text: str, page: Path) -> str:

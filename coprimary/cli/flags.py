@@ -160,6 +160,7 @@ def correlation(
     own.warn()
     if findings is not None:
         findings.account += own.account
+        findings.cautions += own.cautions
     return matrix
 
 

@@ -157,12 +157,9 @@ def sort_rows(
                 endpoints.append(line)
                 may_be_note = _FOOTNOTE.match(name) and len(_numbers(line)) == 1
                 # One row by itself, past a gap, may be a note that happens to fit.
-                is_astray = number == last and after_gaps == [last] != list(body)[:1]
-                if (
-                    may_be_note
-                    or (is_astray and line["type"].cell.is_blank)
-                    or re.match("# (?!of )", name)
-                ):
+                is_astray = after_gaps == [number] and number == last > min(body)
+                is_astray = is_astray and line["type"].cell.is_blank
+                if may_be_note or is_astray or re.match("# (?!of )", name):
                     row.caution(
                         f"{name!r} was taken as an endpoint; if it is a comment, delete it"
                     )

@@ -178,6 +178,7 @@ def _tables_across(sheet: Sheet) -> list[Table]:
         rows=dict(sorted(turned.items())),
         hidden_rows=sheet.hidden_columns,
         hidden_columns=sheet.hidden_rows,
+        widths=dict.fromkeys(turned, bottom),
         is_transposed=True,
     )
     return [Table(on_its_side, header, left, left, replace(sheet, rows=outside))]

@@ -46,7 +46,10 @@ def _mean_and_sd(names: list[str], entry: Entry) -> _Entries:
 
 
 def _cv(entry: Entry, row_unit: str) -> _Entries:
-    scale = f"{entry.unit} {row_unit}".casefold().replace("₁₀", "10")
+    # The row's unit counts only if the header names no base.
+    names_a_base = re.search(r"(?i)\d|₁₀|\bln|natural|log ?(base ?)?e", entry.unit)
+    scale = entry.unit if names_a_base else f"{entry.unit} {row_unit}"
+    scale = scale.casefold().replace("₁₀", "10")
     if not LOG_SCALE.search(scale):
         raise ValueError(
             "beside a ratio of geometric means, give a cv, or head this column 'SD (ln)' or 'SD (log10)'"

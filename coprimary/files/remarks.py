@@ -69,15 +69,10 @@ def check_remark(
 ) -> None:
     """Report a cell that only describes, if it does not fit its row or names a unit."""
     text = remark.text
-    # "Week 12" is a visit, and "in weeks" a unit.
-    words = [
-        word
-        for word in re.findall(r"[^\W\d_]+", text)
-        if word.endswith("s")
-        or "rate_control" in values
-        and word.endswith(("ly", "ed"))
-        or not periods_in(word)
-    ]
+    # "Week 12" is a visit, but "in weeks" is a unit, and so is "monthly" beside a rate.
+    endings = ("s", "ly", "ed") if "rate_control" in values else ("s",)
+    words = re.findall(r"[^\W\d_]+", text)
+    words = [word for word in words if word.endswith(endings) or not periods_in(word)]
     names_a_unit = re.search(r"(?i)%|‰|\bper\b|/ ?1[0, ]*00", text) or any(
         map(is_known_unit, words)
     )

@@ -93,9 +93,9 @@ def _add_table(document: Document, table: Table) -> None:
         column.width = width
     # Rows that stay on the page of the next: all of a short table, and the two ends of a long one.
     last = len(rows) - 1
-    kept = set(range(last) if table.is_short else [0, 1, last - 1]) | (
-        {last} if table.note else set()
-    )
+    kept = set(range(last) if table.is_short else [0, 1, last - 1])
+    if table.note:
+        kept.add(last)
     text_style = document.styles["Table Text"].style_id
     for i, (row, texts) in enumerate(zip(grid.rows, rows)):
         options = row._tr.get_or_add_trPr()
