@@ -61,10 +61,6 @@ def _as_line(note: warnings.WarningMessage) -> str:
     """Return a warning as it is printed. Ours are plain UserWarnings; another library's is no note of ours."""
     if note.category is UserWarning:
         return f"coprimary: note: {note.message}\n"
-    if issubclass(
-        note.category, DeprecationWarning | PendingDeprecationWarning | FutureWarning
-    ):
-        return ""  # it is meant for programmers
     return warnings.formatwarning(
         note.message, note.category, note.filename, note.lineno
     )
@@ -79,6 +75,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(record=True) as notes:
         # They are the command's notes, which no filter of Python's may hide.
         warnings.simplefilter("always", UserWarning)
+        # These are for programmers, and some libraries make them UserWarnings too.
+        for category in DeprecationWarning, PendingDeprecationWarning, FutureWarning:
+            warnings.simplefilter("ignore", category)
         try:
             args = _parser().parse_args(
                 _as_values(sys.argv[1:] if argv is None else argv)
