@@ -484,3 +484,10 @@ def test_a_population_called_primary_is_no_role(read):
 
 def test_a_double_spaced_table_has_no_stray_row(read):
     assert read("name,delta,sd\n\na,1,3\n\nb,1,2")[1] == ""
+
+
+@pytest.mark.parametrize("flag", ["--accrual", "--follow-up"])
+def test_a_mistyped_flag_over_a_rows_own_time_is_refused(command, tmp_path, flag):
+    (tmp_path / "t.csv").write_text(list(TRIALS)[-1])
+    status, _, err = command("design", tmp_path / "t.csv", flag, "abc")
+    assert status == 2 and f"{flag}: 'abc' is not a finite number" in err

@@ -299,7 +299,8 @@ def _check_medians(line: Line, values: dict[str, Any]) -> None:
     """Warn of medians that may be survival, under headers that name only the arms."""
     given = [values.get(f"median_{arm}") for arm in sorted(line.filled(ARMS))]
     medians = [median for median in given if isinstance(median, float)]
-    length = values.get("accrual", 0) + values.get("follow_up", 0)
+    # A time that could not be read is None, and has been refused already.
+    length = sum(values.get(time) or 0 for time in ("accrual", "follow_up"))
     if medians and (max(medians) < 1 or 0 < length < min(medians) < 100):
         line.first.caution(
             f"{medians[0]:g} was read as a median time, but it may be the share who are free of the event. "
