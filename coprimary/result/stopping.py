@@ -145,7 +145,7 @@ def _notes(trial: Answer) -> tuple[str, ...]:
         )
     if course(trial, 1)[0] is None and course(trial, 1)[1] is not None:
         notes.append(
-            "The expected patients count only those who are analysed. A real trial enrols more while it waits for their data."
+            "The expected patients leave out any who enter the trial while an interim analysis is waiting for its data."
         )
     if (placement := trial.question.placement) and not np.diff(
         placement.dates_under(0)
