@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 
+import pandas as pd
 import pytest
 from helpers import reference, z_endpoints
 
@@ -12,7 +13,7 @@ from coprimary.cli import main
 
 RELEASES = {
     version: reference(f"release_{version.replace('.', '_')}")
-    for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0")
 }
 # A graph from a design or a split now knows its own alpha. A recorded table for each of
 # these shows that any other graph still gets 0.025.
@@ -78,6 +79,11 @@ def instances():
         cp.LogNormal("x", mean_ratio=1.2, cv=0.3),
         cp.Looks([0.5, 1]),
         cp.interim_test(cp.Graph.holm([1]), [[0.2]], looks=cp.Looks([0.5, 1])),
+        cp.At.time(1),
+        cp.Calendar(1, [cp.At.time(1)]),
+        cp.Futility(z=[0]),
+        cp.Subgroup("x", 0.5),
+        cp.design(z_endpoints([1]), looks=cp.Looks([0.5, 1])).stopping(),
     ]
     return {type(instance).__name__: instance for instance in made}
 
@@ -93,7 +99,7 @@ def test_a_public_name_keeps_its_module_arguments_and_members(case, instances):
     for method, arguments in released.get("methods", {}).items():
         assert_accepts(f"{name}.{method}", getattr(thing, method), arguments)
     for attribute in released.get("attributes", []):
-        assert hasattr(instances[name], attribute)
+        assert attribute in dir(instances[name])
 
 
 @every("flags")
@@ -136,7 +142,9 @@ def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", RELEASES["0.4.0"]["designs"])
+@pytest.mark.parametrize(
+    "case", RELEASES["0.4.0"]["designs"] + RELEASES["0.5.0"]["designs"]
+)
 def test_a_design_saved_in_format_3_opens_whole(case):
     now = json.loads(json.dumps(cp.load_design(case["json"]).to_dict()))
     assert_holds(now, case["json"] | {"notes": now["notes"]})
@@ -145,7 +153,7 @@ def test_a_design_saved_in_format_3_opens_whole(case):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @every("tables")
 def test_a_table_keeps_its_columns_and_values(case):
-    table = eval(case["call"])[case["table"]["columns"]]
+    table = eval(case["call"], {"cp": cp, "pd": pd})[case["table"]["columns"]]
     if "corr" in table:  # the release took the strongest correlations to be impossible
         table = table.head(len(case["table"]["index"]))
     now = json.loads(table.to_json(orient="split", double_precision=12))
