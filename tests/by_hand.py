@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, ndtri
-from scipy.stats import chi, nct, t
+from scipy.stats import binom, chi, nct, t
 
 import coprimary as cp
 
@@ -210,3 +210,34 @@ def chances(endpoints, levels, corr, n_c, n_t, crossover=False, simes=False):
         "all, recycled": [together + sum(helped) + gain],
         "any, recycled": [sum(alone) - together + gain],
     }
+
+
+def real_level(e, level, n_c, n_t):
+    """Return how often the Farrington-Manning test rejects on its margin, over every result."""
+    gap, x_c, x_t = null_difference(e), np.arange(n_c + 1)[:, None], np.arange(n_t + 1)
+    p_c, p_t, r = x_c / n_c, x_t / n_t, n_c / n_t
+    # Their cubic for the treated proportion under the null.
+    a, b = 1 + r, -(1 + r + p_t + r * p_c + gap * (r + 2))
+    c, d = gap**2 + gap * (2 * p_t + r + 1) + p_t + r * p_c, -p_t * gap * (1 + gap)
+    v = b**3 / (3 * a) ** 3 - b * c / (6 * a**2) + d / (2 * a)
+    u = np.copysign(np.sqrt(b**2 / (3 * a) ** 2 - c / (3 * a)), v)
+    w = (np.pi + np.arccos(np.clip(v / u**3, -1, 1))) / 3
+    q = 2 * u * np.cos(w) - b / (3 * a)
+    error = np.sqrt(q * (1 - q) / n_t + (q - gap) * (1 - q + gap) / n_c)
+    wins = (p_t - p_c - gap) / error > -ndtri(level)
+    chances = binom.pmf(x_c, n_c, e.p_control) * binom.pmf(x_t, n_t, e.p_control + gap)
+    return chances[wins].sum()
+
+
+def slopes_of_test(e, n_c, n_t):
+    """Return the slopes of a z statistic in the two arms' means, over those of its estimate."""
+    if isinstance(e, cp.Binary):
+        pooled = (n_c * e.p_control + n_t * e.p_treatment) / (n_c + n_t)
+        bend = (e.p_treatment - e.p_control) * (0.5 - pooled) / (pooled * (1 - pooled))
+        return 1 + bend * np.array([n_c, -n_t]) / (n_c + n_t)
+    if isinstance(e, cp.Count):
+        totals = e.follow_up * np.array([n_c * e.rate_control, n_t * e.rate_treatment])
+        variance = (1 / totals + e.dispersion / np.array([n_c, n_t])).sum()
+        bend = math.log(e.rate_treatment / e.rate_control) / (2 * variance)
+        return 1 + bend / totals * [-1, 1]
+    return np.ones(2)

@@ -209,6 +209,11 @@ class Truth:
         return {a: up(size / (1 - self.dropout)) for a, size in self.whole(n).items()}
 
     def correlations(self, sizes):
+        """Return those of the tests between arms, and those of the estimates within one."""
+        same_arm = [[e.arm == f.arm for e in self.entries] for f in self.entries]
+        return np.where(same_arm, *(self.derived(sizes, x) for x in (False, True)))
+
+    def derived(self, sizes, of_tests):
         """Write each statistic as a sum over the strata of each arm, which are independent."""
         edges = sorted({0, 1, *(subgroup.share for subgroup in self.subgroups)})
         weights = np.array(
@@ -216,6 +221,10 @@ class Truth:
                 [
                     (arm in ("control", e.arm) and top <= share_of(e))
                     * sds_of(e)[int(arm != "control")]
+                    * by_hand.slopes_of_test(e, sizes["control"], sizes[e.arm])[
+                        int(arm != "control")
+                    ]
+                    ** of_tests
                     * math.sqrt((top - bottom) / size)
                     for arm, size in sizes.items()
                     for bottom, top in pairwise(edges)

@@ -195,10 +195,15 @@ def test_proportions_are_correlated_through_the_patients_that_they_share():
     sums = np.array(
         [[-1 / 0.6, 0, 1 / 1.2, 0, 0], [-1, -1, 0.5, 0.5, 0], [-1, -1, 0, 0, 1]]
     )
-    cov = sums * variances @ sums.T
-    assert_allclose(
-        trial.statistic_corr, cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
-    )
+    # Between arms it is the tests that count, whose standard errors move with each cell.
+    slopes = [by_hand.slopes_of_test(e, 1, n) for e, n in zip(entries, [2, 2, 1])]
+    for weights, pairs in (
+        (sums, ([0], [1])),
+        (sums * np.repeat(slopes, [2, 3], axis=1), ([0, 1], [2, 2])),
+    ):
+        cov = weights * variances @ weights.T
+        corr = cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+        assert_allclose(trial.statistic_corr[pairs], corr[pairs])
 
 
 def test_a_secondary_does_not_change_the_size():

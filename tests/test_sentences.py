@@ -20,6 +20,7 @@ HINTS = (
     "A minimum level (min_alpha) prevents this.",
     "With a correlation, recycle=True gives those of the whole procedure. "
     "If the trial need not be sized for an endpoint, make it secondary.",
+    "Check the error by simulation, or try another allocation.",
     "To use that formula, give formula='direct'.",
     "The default procedure, bonferroni, always does.",
     "If those who leave count until they do, treat them as censored instead (loss and "

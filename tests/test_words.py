@@ -241,6 +241,14 @@ def check_cautions(truth, text, doubt):
     if truth.is_opposed:
         check_other_sign(truth, text)
     check_dates_apart(truth, text)
+    if error := text.take("error rate may be about #, and not 0.025"):
+        # The proportion's test is enumerated, and the other is taken to be exact.
+        first, other = trial.graph.weights * 0.025
+        alone, shared = (
+            by_hand.real_level(truth.endpoints[0], level, *truth.arms)
+            for level in (0.025, first)
+        )
+        assert error[0] == pytest.approx(max(alone, shared + other), abs=0.002)
     if text.take("is below 0.0001") is not None:
         assert trial.alphas[trial.alphas > 0].min() < 1e-4
     if text.take("approximate with under 30 patients") is not None:

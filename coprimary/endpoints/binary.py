@@ -12,11 +12,12 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import bdtr, ndtr, ndtri
 
 from .endpoint import Endpoint, Measure, Rest, Size, studentised
 from .equivalence import MayHaveLimits
-from ..foundations.checks import Floats, number, proportion
+from .moving_error import MovingError
+from ..foundations.checks import Floats, Impossible, number, proportion
 from ..foundations.display import percent, stated
 from ..layouts import Layout
 from ..numerics.normal import density
@@ -36,10 +37,10 @@ class _Response(Measure):
         return Rest(_Response(chance))
 
 
-def _proportion_statistic(control: Floats, treated: Floats, null: float) -> Floats:
-    n_c, n_t = control.shape[1], treated.shape[1]
-    seen_c, seen_t = control.mean(axis=1), treated.mean(axis=1)
-    p, step = np.full(len(control), (1 - null) / 2), (1 - abs(null)) / 4
+def _proportion_statistic(
+    seen_c: Floats, seen_t: Floats, n_c: float, n_t: float, null: float
+) -> Floats:
+    p, step = np.full(len(seen_c), (1 - null) / 2), (1 - abs(null)) / 4
     for _ in range(45):
         q = p + null
         p = p + step * np.sign(
@@ -65,7 +66,7 @@ def _null_control_rate(
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Binary(MayHaveLimits):
+class Binary(MayHaveLimits, MovingError):
     """An endpoint compared by its proportions.
 
     Parameters
@@ -151,7 +152,7 @@ class Binary(MayHaveLimits):
     def _sds(self, p_control: float, effect: float) -> tuple[float, float]:
         p = p_control + effect
         if not 0 < p < 1:
-            raise ValueError(
+            raise Impossible(
                 f"endpoint {self.name!r}: a proportion of {p:g} is not between 0 and 1"
             )
         return math.sqrt(p_control * (1 - p_control)), math.sqrt(p * (1 - p))
@@ -167,6 +168,15 @@ class Binary(MayHaveLimits):
             null,
         )
 
+    def _means(self, effect: float) -> tuple[float, float]:
+        return self.p_control, self.p_control + effect
+
+    def _z(self, control: Floats, treated: Floats, n_c: float, n_t: float) -> Floats:
+        return _proportion_statistic(control, treated, n_c, n_t, self._null)
+
+    def _at_most(self, totals: Floats, n: int, mean: float) -> Floats:
+        return np.asarray(bdtr(np.minimum(totals, n), n, mean))
+
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         effect = 0 if scale is None else self._scaled_effect(scale)
         return _Response(self.p_control + effect)
@@ -174,7 +184,9 @@ class Binary(MayHaveLimits):
     def _one_test(
         self, control: Floats, treated: Floats, layout: Layout, null: float, sign: int
     ) -> Floats:
-        return ndtr(-sign * _proportion_statistic(control, treated, null))
+        seen = control.mean(axis=1), treated.mean(axis=1)
+        z = _proportion_statistic(*seen, control.shape[1], treated.shape[1], null)
+        return ndtr(-sign * z)
 
     @property
     def _proportions(self) -> Floats:
@@ -194,7 +206,7 @@ class Binary(MayHaveLimits):
         low = ((np.maximum(p + q - 1, 0) - p * q) / sd).max()
         high = ((np.minimum(p, q) - p * q) / sd).min()
         if not low - 1e-12 <= rho <= high + 1e-12:
-            raise ValueError(
+            raise Impossible(
                 f"corr of {self.name!r} and {other.name!r} must lie between {low:.4f} and "
                 f"{high:.4f}, the range possible with their proportions; got {rho:g}"
             )

@@ -15,7 +15,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import betainc, digamma, exprel, ndtr, ndtri, pdtr
 
-from .endpoint import Endpoint, Measure, Rest, Size, studentised
+from .endpoint import Measure, Rest, Size, studentised
+from .moving_error import MovingError
 from ..foundations.checks import Floats, positive
 from ..foundations.display import stated
 from ..layouts import Layout
@@ -35,15 +36,17 @@ class _Tally(Measure):
             + 30 * (1 + self.dispersion * self.mean)
         )
 
+    def at_most(self, counts: Floats) -> Floats:
+        """Return the chance of no more than each count."""
+        if self.dispersion == 0:
+            return np.asarray(pdtr(counts, self.mean))
+        chance = 1 / (1 + self.dispersion * self.mean)
+        return np.asarray(betainc(1 / self.dispersion, counts + 1, chance))
+
     @cached_property
     def _thresholds(self) -> Floats:
         counts = np.arange(int(self.largest), dtype=np.float64)
-        if self.dispersion == 0:
-            at_most = pdtr(counts, self.mean)
-        else:
-            chance = 1 / (1 + self.dispersion * self.mean)
-            at_most = betainc(1 / self.dispersion, counts + 1, chance)
-        return np.asarray(ndtri(at_most))
+        return np.asarray(ndtri(self.at_most(counts)))
 
     def observe(self, hidden: Floats, entry: Floats) -> Floats:
         return np.searchsorted(self._thresholds, hidden).astype(float)
@@ -95,14 +98,10 @@ def _fitted_dispersion(control: Floats, treated: Floats) -> Floats:
 
 
 def _rate_statistic(
-    control: Floats, treated: Floats, null: float, poisson: bool
+    mean_c: Floats, mean_t: Floats, n_c: float, n_t: float, null: float, dispersion: Any
 ) -> Floats:
-    dispersion = 0 if poisson else _fitted_dispersion(control, treated)
-    mean_c, mean_t = control.mean(axis=1), treated.mean(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):  # an arm may have no events
-        variance = (1 / mean_c + dispersion) / control.shape[1] + (
-            1 / mean_t + dispersion
-        ) / treated.shape[1]
+        variance = (1 / mean_c + dispersion) / n_c + (1 / mean_t + dispersion) / n_t
         return studentised(np.log(mean_t / mean_c) - null, variance)
 
 # %% ../../nbs/source/endpoints/count.ipynb #7d125de3
@@ -117,11 +116,9 @@ def _null_control_mean(
 
 
 def _score_statistic(
-    control: Floats, treated: Floats, null: float, poisson: bool
+    mean_c: Floats, mean_t: Floats, n_c: float, n_t: float, null: float, dispersion: Any
 ) -> Floats:
-    dispersion = 0 if poisson else _fitted_dispersion(control, treated)
-    n_c, n_t, margin = control.shape[1], treated.shape[1], math.exp(null)
-    mean_c, mean_t = control.mean(axis=1), treated.mean(axis=1)
+    margin = math.exp(null)
     null_c = _null_control_mean(mean_c, mean_t, n_t / n_c, margin, dispersion)
     variance_c, variance_t = (
         mean * (1 + dispersion * mean) for mean in (null_c, margin * null_c)
@@ -132,7 +129,7 @@ def _score_statistic(
 
 # %% ../../nbs/source/endpoints/count.ipynb #85a578d1
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Count(Endpoint):
+class Count(MovingError):
     """An endpoint compared by its rates of events.
 
     Parameters
@@ -229,6 +226,21 @@ class Count(Endpoint):
         )
         return self._sds([control, self.superiority_margin * control], effect)
 
+    def _z(
+        self,
+        control: Floats,
+        treated: Floats,
+        n_c: float,
+        n_t: float,
+        fitted: Floats | None = None,
+    ) -> Floats:
+        statistic = _score_statistic if self.superiority_margin else _rate_statistic
+        dispersion = self.dispersion if fitted is None else fitted
+        return statistic(control, treated, n_c, n_t, self._null, dispersion)
+
+    def _at_most(self, totals: Floats, n: int, mean: float) -> Floats:
+        return _Tally(n * mean, self.dispersion / n).at_most(totals)
+
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         effect = 0 if scale is None else self._scaled_effect(scale)
         tally = _Tally(self._means(effect)[1], self.dispersion)
@@ -243,8 +255,9 @@ class Count(Endpoint):
         return ("follow_up",)
 
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
-        statistic = _score_statistic if self.superiority_margin else _rate_statistic
-        z = statistic(control, treated, self._null, self.dispersion == 0)
+        fitted = _fitted_dispersion(control, treated) if self.dispersion else None
+        seen = control.mean(axis=1), treated.mean(axis=1)
+        z = self._z(*seen, control.shape[1], treated.shape[1], fitted)
         return ndtr(-self._sign * z)
 
     def _assumptions(self) -> str:

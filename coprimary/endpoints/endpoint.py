@@ -364,6 +364,14 @@ class Endpoint:
         """Return the a that a test of `null` will use in its standard error."""
         return self._arm_sds(effect, ratio)
 
+    def _test_errors(self, ratio: float) -> Floats:
+        """Return each arm's part in the SD of its z statistic, up to a common factor."""
+        return arm_errors(self._arm_sds(self._effect, ratio), ratio)
+
+    def _real_level(self, level: float, size: Size) -> float:
+        """Return how often its test at a one-sided level rejects a true null hypothesis."""
+        return level
+
     def _divisors(self, effect: float, ratio: float) -> tuple[float, float]:
         """Return what an outcome is divided by in each arm, to give its part in the estimate."""
         return 1, 1
@@ -651,7 +659,7 @@ class Endpoint:
 
     @property
     def _has_two_tails(self) -> bool:
-        """Whether a two-sided test of it can find a harm."""
+        """Whether its null hypothesis is the ordinary one, so that a two-sided test can find a harm."""
         return self._any_margin is None
 
     def _events_per_patient(self, ratio: float) -> float | None:
@@ -706,6 +714,22 @@ class Endpoint:
         if self._on_log_scale:
             margin += " for the ratio"
         return f"{'non-inferiority' if self.margin else 'superiority'} with a margin of {margin} {side}"
+
+    def _value_in_words(self, effect: float) -> str:
+        return self._amount_in_words(self._on_own_scale(effect))
+
+    def _null_in_words(self) -> str:
+        """Return the effects for which its null hypothesis is true."""
+        side = "less" if self._sign > 0 else "more"
+        return f"a {self._scale_name()} of {self._value_in_words(self._null)} or {side}"
+
+    def _p_in_words(self) -> str:
+        """Return what its one-sided p-value is."""
+        return f"the one-sided p-value against {self._null_in_words()}"
+
+    def _good_side(self) -> str:
+        """Return where an estimate must lie to be favourable."""
+        return f"{'above' if self._sign > 0 else 'below'} {self._value_in_words(self._null)}"
 
     def _references(self) -> list[str]:
         """Return the sources of its test or its formula, where they are not in every textbook."""

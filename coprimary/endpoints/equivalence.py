@@ -142,10 +142,25 @@ class MayHaveLimits(Endpoint):
             "equivalence of average bioavailability. Journal of Pharmacokinetics and Biopharmaceutics 15:657-680."
         ]
 
+    def _null_in_words(self) -> str:
+        if not self._has_limits:
+            return super()._null_in_words()
+        lower, upper = map(self._value_in_words, self._limits)
+        return f"a {self._scale_name()} of {lower} or less, or of {upper} or more"
+
+    def _p_in_words(self) -> str:
+        if not self._has_limits:
+            return super()._p_in_words()
+        return (
+            f"the larger of the two one-sided p-values against {self._null_in_words()}"
+        )
+
+    def _good_side(self) -> str:
+        if not self._has_limits:
+            return super()._good_side()
+        return "between {} and {}".format(*map(self._value_in_words, self._limits))
+
     def _hypothesis(self) -> str:
         if not self._has_limits:
             return super()._hypothesis()
-        lower, upper = (
-            self._amount_in_words(self._on_own_scale(limit)) for limit in self._limits
-        )
-        return f"equivalence, by two one-sided tests that the {self._scale_name()} lies between {lower} and {upper}"
+        return f"equivalence, by two one-sided tests that the {self._scale_name()} lies {self._good_side()}"

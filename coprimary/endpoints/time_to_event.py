@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri, xlogy
 
 from .endpoint import Arm, Endpoint, Look, Measure, Size
 from coprimary.endpoints.survival_data import (
@@ -31,7 +31,14 @@ from coprimary.endpoints.timeline import (
     event_share,
     log_rank_moments,
 )
-from ..foundations.checks import Floats, check_type, positive, proportion, whole
+from coprimary.foundations.checks import (
+    Floats,
+    Impossible,
+    check_type,
+    positive,
+    proportion,
+    whole,
+)
 from ..foundations.display import Caution, joined, percent, percent_down, stated
 from ..foundations.frozen import FrozenDict
 from ..layouts import Layout
@@ -416,6 +423,22 @@ class TimeToEvent(Endpoint):
         share = self._event_share(1, ratio)
         return share, share
 
+    def _real_level(self, level: float, size: Size) -> float:
+        # The score counts the events that fall in the treated arm, which are nearly binomial.
+        ratio = size.n_treatment / size.n_control
+        share = self._event_share(1, ratio)
+        events = (size.n_control + size.n_treatment) * share
+        treated = float(expit(self._null + math.log(ratio)))
+        sd = math.sqrt(events * treated * (1 - treated))
+        skewness = self._sign * (1 - 2 * treated) / sd
+        # Each event changes who is at risk. That counts by the mean cumulative hazard at an event.
+        hazard = 1 + float(xlogy(1 - share, 1 - share)) / share
+        z = -float(ndtri(level))
+        shift = skewness * (
+            hazard / 2 + (z**2 - 1) / 6
+        )  # by Cornish and Fisher's expansion
+        return float(ndtr(np.clip(shift, -0.5, 0.5) - z))
+
     def _amounts(self, ratio: float) -> dict[str, Floats]:
         return {"events": self._variances(self._effect, ratio)}
 
@@ -465,7 +488,7 @@ class TimeToEvent(Endpoint):
             self._is_event_driven,
         )
         if not (estimate > 0 and variance > 0):
-            raise ValueError(
+            raise Impossible(
                 f"endpoint {self._label!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
         effect = self._sign * score / math.sqrt(variance) if scale else 0

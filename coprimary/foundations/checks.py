@@ -6,8 +6,8 @@
 __all__ = ['Floats', 'Names', 'PerEndpoint', 'Correlation', 'ROUNDING', 'STRONGEST_CORRELATION', 'number', 'positive',
            'proportion', 'whole', 'p_value_of', 'check_choice', 'check_type', 'listed', 'one_line', 'checked_names',
            'named_values', 'positions', 'per_endpoint', 'in_order', 'checked_effects', 'check_count', 'checked_alpha',
-           'checked_power', 'checked_powers', 'checked_floor', 'square_matrix', 'check_semidefinite',
-           'checked_correlation', 'warn']
+           'checked_power', 'checked_powers', 'checked_floor', 'square_matrix', 'Impossible', 'is_semidefinite',
+           'check_semidefinite', 'checked_correlation', 'warn']
 
 # %% ../../nbs/source/foundations/checks.ipynb #49a28b4b
 import inspect
@@ -270,11 +270,20 @@ def square_matrix(argument: str, values: Any, names: Names) -> Floats:
     return np.array([number(argument, x) for x in cells.flat]).reshape(k, k)
 
 
+class Impossible(ValueError):
+    """What was asked makes sense, but no trial can be so. A search or a table may pass it over."""
+
+
+def is_semidefinite(matrix: Floats) -> bool:
+    """Say whether a symmetric matrix is positive semi-definite."""
+    return bool(np.linalg.eigvalsh(matrix)[0] >= -1e-10)
+
+
 def check_semidefinite(what: str, matrix: Floats) -> None:
     """Refuse a symmetric matrix that is not positive semi-definite."""
-    lowest = np.linalg.eigvalsh(matrix)[0]
-    if lowest < -1e-10:
-        raise ValueError(
+    if not is_semidefinite(matrix):
+        lowest = np.linalg.eigvalsh(matrix)[0]
+        raise Impossible(
             f"{what} is not positive semi-definite (its smallest eigenvalue is {lowest:.3g}): "
             "no endpoints can have all of these correlations at once"
         )
@@ -309,7 +318,7 @@ def checked_correlation(
     if isinstance(corr, str) or not np.iterable(corr):
         rho = number("corr", corr)
         if k > 2 and rho < -1 / (k - 1) - ROUNDING:
-            raise ValueError(
+            raise Impossible(
                 f"corr, common to {k} endpoints, must be at least -1/{k - 1} = "
                 f"{-1 / (k - 1):.4g}; got {rho:g}"
             )

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..endpoints.endpoint import Endpoint, Size
 from ..endpoints.subgroup import lies_within
+from ..foundations.checks import Impossible
 from ..interim.look_curves import over_looks
 from ..interim.schedule import LookPlan
 from ..layouts import Layout
@@ -101,7 +102,7 @@ def check_nesting(contrasts: Sequence[Contrast]) -> None:
             # Different arms have only the control in common.
             multiple = multiples.max() if part.arm == whole.arm else multiples[0]
             if multiple > 1 + 1e-12:
-                raise ValueError(
+                raise Impossible(
                     f"{part._label!r} would have more {what} than {whole._label!r}, which includes its patients "
                     f"({multiple:.3g} times as much); check the subgroup's share and the assumptions of both"
                 )

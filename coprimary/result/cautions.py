@@ -7,6 +7,7 @@ __all__ = ['correlation_cautions', 'cautions_on']
 
 # %% ../../nbs/source/result/cautions.ipynb #0fcfcef8
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import permutations
 
@@ -16,14 +17,14 @@ from scipy.special import ndtr, ndtri
 from ..endpoints import Endpoint
 from ..endpoints.endpoint import Size
 from ..endpoints.subgroup import lies_within
-from ..foundations.checks import Floats
+from ..foundations.checks import Floats, Impossible
 from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
 from ..hypotheses.correlation import implausible_correlations
 from ..marginal import no_levels, small_levels
 from ..planning.answer import Answer, contrasts_of, forecast_for, own_outcomes
 from ..planning.asking import ask_again
-from ..planning.solving import solve
+from ..planning.solving import solved_if_possible
 from ..procedures.gates import never_reached
 from coprimary.result.boundaries import (
     earliest_wins,
@@ -32,6 +33,7 @@ from coprimary.result.boundaries import (
     planned_information,
 )
 from .dates import time_in_words
+from .excess_error import error_cautions
 from .timelines import timeline_cautions
 from coprimary.result.wording import (
     directed_pairs,
@@ -334,16 +336,16 @@ def _other_sign(trial: Answer, benefits: Floats) -> str:
     question = trial.question
     if not question.needs_corr:
         return f"the trial would still have {trial.n_total} evaluable patients and the same first-step powers"
+    pairs, together = directed_pairs(question), benefits.copy()
+    together[pairs] = np.abs(together[pairs])
     try:
-        pairs = directed_pairs(question)
-        together = benefits.copy()
-        together[pairs] = np.abs(together[pairs])
         turned = ask_again(question, corr=together * question.benefit_signs)
-        power = percent_down(forecast_for(trial, turned).powers_meant().min())
-        size = None if question.size_is_given else solve(turned).n_total
-    except ValueError:
+        as_designed = replace(question, corr=turned.corr)
+        power = percent_down(forecast_for(trial, as_designed).powers_meant().min())
+    except Impossible:
         return "their correlations could not be as strong as these"
-    lowest = lowest_power(question)
+    other = None if question.size_is_given else solved_if_possible(turned)
+    size, lowest = other and other.n_total, lowest_power(question)
     if size is None:
         return (
             f"the {lowest} of these {trial.n_total} evaluable patients would be {power}"
@@ -390,6 +392,7 @@ def cautions_on(trial: Answer) -> list[Caution]:
         *_on_levels(trial),
         *_on_secondaries(trial),
         *_on_formulas(trial),
+        *error_cautions(trial),
         *_on_prognosis(trial),
         *_on_left_out(trial),
         *_on_early_stops(trial),
