@@ -9,7 +9,7 @@ __all__ = ['rule_table', 'compare_rules']
 import numpy as np
 import pandas as pd
 
-from .foundations.checks import Correlation
+from .foundations.checks import Correlation, Impossible
 from .foundations.progress import waiting
 from .joint import most_in_joint
 from .numerics.normal import MOST_ENDPOINTS
@@ -118,9 +118,7 @@ def rule_table(
         for other in questions:
             try:
                 answer = solve(other)
-            except ValueError as error:
-                if not (question.calendar or question.schedule.has_futility):
-                    raise
+            except Impossible as error:
                 notes.append(f"{other.rule.title} is left out: {error}.")
                 continue
             rows[other.rule.name] = _row(

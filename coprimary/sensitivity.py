@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from coprimary.foundations.checks import (
+    Impossible,
     check_count,
     checked_correlation,
     listed,
@@ -39,7 +40,7 @@ def _possible(
         return [row_for(number(what, value)) for value in listed(what, values)]
     rows = []
     for value in defaults:
-        with suppress(ValueError):
+        with suppress(Impossible):
             rows.append(row_for(value))
     return rows
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from ..foundations.checks import Floats, Names, listed, number
+from ..foundations.checks import Floats, Impossible, Names, listed, number
 from .schedule import LookPlan, Schedule, checked_spending
 
 # %% ../../nbs/source/interim/12_futility.ipynb #3fb3991d
@@ -168,7 +168,7 @@ def settled_futility(
                 schedule, new - (move @ change) / (change @ change) * (new - last[0])
             )
         last = new, move
-    raise ValueError(
+    raise Impossible(
         "the futility bounds and the design did not settle on each other; make the bounds milder, or give them as z"
     )
 
@@ -183,7 +183,7 @@ def check_futility(schedule: Schedule, names: Names, levels: Floats) -> None:
         for j in plan.futility_looks:
             bound = plan.bounds(ndtri([level]))[0, j]
             if plan.futility[j] > bound + 1e-9:
-                raise ValueError(
+                raise Impossible(
                     f"the futility bound of {name!r} at analysis {plan.analyses[j] + 1}, z = {plan.futility[j]:.4g}, is above its "
                     f"efficacy bound, z = {bound:.4g}; lower it"
                 )

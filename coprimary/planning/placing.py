@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 
 from ..endpoints.endpoint import Endpoint
 from ..endpoints.timeline import Recruitment
-from ..foundations.checks import Floats, check_choice, check_type
+from ..foundations.checks import Floats, Impossible, check_choice, check_type
 from ..hypotheses import Hypotheses
 from ..hypotheses.contrast import Contrast
 from ..interim.schedule import LookPlan, are_too_close
@@ -280,7 +280,7 @@ class Placement:
         for analysis, at in enumerate(analyses):
             if self._wanted[analysis] == np.inf:
                 most = self.information(self._position(at), self.horizon)
-                raise ValueError(
+                raise Impossible(
                     f"analysis {analysis + 1}, {at}, is never reached: {patients}, {at.label!r} can expect at most {most:.1f} events, and the count must stay below that"
                 )
         for analysis, (date, later) in enumerate(zip(self._wanted, self._wanted[1:])):
@@ -294,24 +294,34 @@ class Placement:
                         else "patients"
                     )
                     nearest = f", when {at.label!r} has {self.information(i, later):.1f} {unit}"
-                raise ValueError(
+                raise Impossible(
                     f"the analyses are out of order: {patients}, analysis {analysis + 1}, {at}, is expected at time {date:.4g}, "
                     f"but analysis {analysis + 2}, {analyses[analysis + 1]}, at time {later:.4g}{nearest}"
+                )
+
+    def check_informed(self) -> None:
+        """Refuse a hypothesis that has no data by its last look."""
+        for i, plan in enumerate(self.plans):
+            if self.table[plan.analyses[-1], i] == 0:
+                raise Impossible(
+                    f"no outcome of {self.contrasts[i].endpoint._label!r} is known by its last look, at time "
+                    f"{plan.dates[-1]:.4g}; hold that look later, or check assessed_at"
                 )
 
     def check(self) -> None:
         """Refuse a trial whose analyses cannot be held as asked."""
         self._check_order()
+        self.check_informed()
         for i, plan in enumerate(self.plans):
             name, asked = self.contrasts[i].endpoint._label, self._asked(i)
-            if self.table[asked[-1], i] == 0 or len(plan) < len(asked):
+            if len(plan) < len(asked):
                 amounts = ", ".join(f"{amount:.1f}" for amount in self.table[asked, i])
-                raise ValueError(
+                raise Impossible(
                     f"each look of {name!r} must bring it more information, but at analyses {[at + 1 for at in asked]} "
                     f"it expects {amounts}; leave a look out, or move an analysis"
                 )
         for analysis, at in enumerate(self.calendar.analyses):
             if not any(analysis in plan.analyses for plan in self.plans):
-                raise ValueError(
+                raise Impossible(
                     f"no hypothesis is tested at analysis {analysis + 1}, {at}, or gains anything by it; leave it out"
                 )

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..foundations.checks import Floats
+from ..foundations.checks import Floats, Impossible
 from ..foundations.display import percent_down
 from ..graph import Graph
 from ..interim.futility import settled_futility, with_beta_spent
 from ..interim.look_curves import LookCurve
 from ..interim.schedule import Schedule
-from ..numerics.curves import rising_root
+from ..numerics.curves import naming, rising_root
 from .answer import Forecast
 from .question import Question
 from ..rules.sizing import Sizing
@@ -65,7 +65,7 @@ def _check_effects(question: Question) -> None:
         assumed = endpoint._on_own_scale(endpoint._effect)
         for effect in plan.futility_effects:
             if effect is not None and endpoint._sign * (effect - assumed) >= 0:
-                raise ValueError(
+                raise Impossible(
                     f"the futility effect {effect:g} of {endpoint._label!r} is as good as the {assumed:.4g} that is assumed, so half "
                     "or more of the trials would stop at any size; move it towards no effect"
                 )
@@ -93,7 +93,8 @@ def with_bounds(
             else question.with_futility(schedule)
         )
         sizing = held.sizing(whole)
-        return Found(held, sizing, *solver(held, sizing, root_n))
+        with naming(sizing.curves, sizing.names):
+            return Found(held, sizing, *solver(held, sizing, root_n))
 
     return settled_futility(
         question.schedule,
@@ -106,14 +107,49 @@ def with_bounds(
 
 # %% ../../nbs/source/planning/settling.ipynb #d5a37dd7
 _MOST_CONTROLS = 1e8
+_HOPELESS = 30  # the log of a shortfall in patients that nothing can make up
+_NOISE = 1e-6  # of that log, as the futility bounds are settled
 
 
-class Unreachable(ValueError):
+def _controls(found: Found) -> float:
+    """Return the evaluable controls for which a solution's calendar was laid out."""
+    assert found.question.placement is not None
+    return found.question.placement.n_control
+
+
+class Unreachable(Impossible):
     """No size or date gives the target. `found` is the solution at the best that can be had."""
 
     def __init__(self, found: Found) -> None:
         super().__init__("the target power cannot be reached on this calendar")
         self.found = found
+
+
+def _least(
+    spare: Callable[[float], float],
+    start: float,
+    top: float,
+    margin: float,
+    may_fall: bool,
+) -> float:
+    """Return the least x at which `spare` is not negative, or else the x that comes closest."""
+
+    def excess(x: float) -> float:
+        return 0 if 0 <= spare(x) <= 2 * margin else spare(x) - margin
+
+    low = min(start - 5.3, top - 1)
+    x = rising_root(excess, min(start, top), 1, low, top)
+    if spare(x) < -_NOISE and may_fall:
+        tried = [x, *np.linspace(low, top, 40).tolist()]
+        x = next((each for each in tried if spare(each) >= 0), max(tried, key=spare))
+    # A hypothesis whose looks are over has a flat power, and so x may be one root of many.
+    enough = min(spare(x), 0) - _NOISE * (spare(x) < margin / 10)
+    if spare(x) < -_NOISE or spare(x - max(20 * margin, 1e-3)) < enough:
+        return x
+    while x - low > margin:
+        middle = (low + x) / 2
+        low, x = (low, middle) if spare(middle) >= enough else (middle, x)
+    return x
 
 
 def _search(
@@ -123,41 +159,50 @@ def _search(
     start: float,
     most: float,
 ) -> Found:
+    """Return the solution at the least size or date that `place` can turn into the target power."""
+    latest = [question]
+
+    @cache
+    def solved(log_x: float) -> Found | Impossible:
+        placed = place(latest[0], math.exp(log_x))
+        assert placed.placement is not None
+        n_control = placed.placement.n_control
+        try:
+            placed.placement.check_informed()
+            # Far from the root, the futility bounds need not be exact.
+            found = with_bounds(
+                placed,
+                solver,
+                None,
+                n_control,
+                lambda found: 0.1 * abs(math.log(n_control / found.root_n**2)),
+            )
+        except Impossible as error:  # as it is before any outcome or benefit is seen
+            return error
+        latest[0] = found.question  # its futility bounds are a close guess for the next
+        return found
+
+    def spare(log_x: float) -> float:
+        """Return the log of the patients that there are, over those that are needed."""
+        found = solved(log_x)
+        if isinstance(found, Impossible):
+            return -_HOPELESS
+        return math.log(_controls(found) / found.root_n**2)
+
     # A power from Sobol points sets the size only so closely.
     is_sampled = (
         question.needs_corr and len(question.names) > 2 - question.schedule.has_futility
     )
-    margin, latest = (5e-4 if is_sampled else 1e-7), [question]
-
-    @cache
-    def solved(log_x: float) -> tuple[Found, float]:
-        placed = place(latest[0], math.exp(log_x))
-        assert placed.placement is not None
-        n_control = placed.placement.n_control
-        # Far from the root, the futility bounds need not be exact.
-        found = with_bounds(
-            placed,
-            solver,
-            None,
-            n_control,
-            lambda found: 0.1 * abs(math.log(n_control / found.root_n**2)),
-        )
-        latest[0] = found.question  # its futility bounds are a close guess for the next
-        return found, n_control
-
-    def excess(log_x: float) -> float:
-        found, n_control = solved(log_x)
-        spare = math.log(n_control / found.root_n**2)
-        return 0 if 0 <= spare <= 2 * margin else spare - margin
-
-    top = math.log(most)
-    root = rising_root(
-        excess, min(math.log(start), top), 1, min(math.log(start / 200), top - 1), top
-    )
-    found, n_control = solved(root)
-    if excess(root) < -1e-3 or (root == top and excess(root) < 0):
+    # If a hazard ratio varies, more time or more patients can bring less power.
+    may_fall = not all(entry._events_fix_power for entry in question.endpoints)
+    margin = 5e-4 if is_sampled else 1e-7
+    log_x = _least(spare, math.log(start), math.log(most), margin, may_fall)
+    found = solved(log_x)
+    if isinstance(found, Impossible):
+        raise found
+    if spare(log_x) < (-_NOISE if log_x == math.log(most) else -1e-3):
         raise Unreachable(found)
-    return found._replace(root_n=math.sqrt(n_control))
+    return found._replace(root_n=math.sqrt(_controls(found)))
 
 
 def most_controls(question: Question) -> float:
@@ -187,7 +232,21 @@ def on_calendar(question: Question, solver: Solver) -> Found:
     )
 
 
-def nearest_to(error: Unreachable, solver: Solver) -> ValueError:
+def _weakest(found: Found) -> str:
+    """Name the primary hypothesis that is furthest from its target, or else needs the most alpha."""
+    question, powers = found.question, Forecast(*found).powers()
+    i = min(
+        question.roles.primaries,
+        key=lambda i: (np.round(powers[i] - question.targets[i], 2), -found.levels[i]),
+    )
+    last = question.schedule.plans[i].analyses[-1] + 1
+    which = f"The weakest {question.roles.primary_noun} is {question.names[i]!r}"
+    if last < question.schedule.count:
+        return f"{which}, whose last look is at analysis {last}; hold that look later"
+    return which
+
+
+def nearest_to(error: Unreachable, solver: Solver) -> Impossible:
     """Return a refusal that says what power can be had."""
     question, placement = error.found.question, error.found.question.placement
     assert placement is not None
@@ -200,11 +259,13 @@ def nearest_to(error: Unreachable, solver: Solver) -> ValueError:
     ]
     chance, i = max(stops, default=(0, 0))
     if chance > 0.9 * (1 - question.targets[question.leaders].max()):
-        why = (
-            f"the futility bounds of {question.names[i]!r} stop {chance:.1%} of the trials even with the assumed effect, and the power is {power}. "
-            "Lower the bounds, or hold their looks later"
+        return Impossible(
+            f"{error}: the futility bounds of {question.names[i]!r} stop {chance:.1%} of the trials even with the assumed effect, "
+            f"and the power is {power}. Lower the bounds, or hold their looks later"
         )
-    elif question.size_is_given:
+    if len(question.names) == 1:
+        power += f" for {question.names[0]!r}"
+    if question.size_is_given:
         needed = sum(question.groups.sizes(error.found.root_n**2, question.dropout))
         why = f"however late the last analysis, {question.n_enrolled} patients give a power of {power}"
         why += "" if stops else f". Even then, about {needed} would be needed"
@@ -214,5 +275,7 @@ def nearest_to(error: Unreachable, solver: Solver) -> ValueError:
             "Recruit faster, or hold the last analysis later"
         )
     else:
-        why = f"however many patients there are, the power is {power}, because a hypothesis's last look comes too soon. Hold that look later"
-    return ValueError(f"{error}: {why}")
+        why = f"however many patients there are, the power is {power}, because a last look comes too soon"
+    if len(question.names) > 1:
+        why += f". {_weakest(best)}"
+    return Impossible(f"{error}: {why}")
