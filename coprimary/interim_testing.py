@@ -18,7 +18,7 @@ from .foundations.checks import Floats, Names, check_type, warn
 from .foundations.display import Result, Summary, joined
 from .foundations.progress import waiting
 from .graph import Graph
-from .interim.advice import futility_advice
+from .interim.advice import futility_advice, stopped_arms
 from .interim.entries import checked_analysis, entered
 from .interim.evidence import Evidence
 from .interim.futility import check_futility
@@ -194,6 +194,31 @@ def _doubts(
     return doubts
 
 
+def _resting_on(
+    late: list[int],
+    procedure: Procedure,
+    graph: Graph,
+    evidence: Evidence,
+    alpha: float,
+    rejected: NDArray[np.bool_],
+) -> str:
+    """Name the other claims that would not have been made, had these hypotheses not won."""
+    histories = list(evidence.histories)
+    for i in late:
+        lost = tuple(held._replace(p=1) for held in histories[i].held)
+        histories[i] = replace(histories[i], held=lost)
+    without = Evidence(evidence.schedule, histories, evidence.sides, evidence.analysis)
+    stands = procedure.test_looks(graph, without, alpha).adjusted[-1] <= alpha
+    names = [
+        graph.names[i]
+        for i in np.flatnonzero(rejected & ~stands).tolist()
+        if i not in late
+    ]
+    if not names:
+        return ""
+    return f" The claim for {joined(names)} rests on that arm too, through the alpha that it passed on."
+
+
 def _title(evidence: Evidence, alpha: float) -> str:
     kind = "an interim analysis"
     if evidence.is_final:
@@ -246,6 +271,11 @@ def run_test(
             ]
         )
     futility_at, advice = futility_advice(evidence, has_won)
+    rejected_at = np.where(rejected, wins.argmax(axis=0) + 1, 0)
+    for late, words in stopped_arms(evidence, futility_at, rejected_at):
+        advice.append(
+            words + _resting_on(late, procedure, graph, evidence, alpha, rejected)
+        )
     chances = []
     if chance_later and not is_final:
         chances = conditional_powers(evidence, unrejected, chance_later)
@@ -266,7 +296,7 @@ def run_test(
         analysis=evidence.analysis,
         is_final=is_final,
         rejected=rejected,
-        rejected_at=np.where(rejected, wins.argmax(axis=0) + 1, 0),
+        rejected_at=rejected_at,
         sequential_p=np.array([own.min(initial=1) for own in evidence.repeated]),
         adjusted_p=course.adjusted[-1],
         conditional_power=np.array(chances, float) if has_chances else None,

@@ -8,7 +8,7 @@ __all__ = ['CONTROL', 'LAYOUTS', 'round_up', 'Layout', 'Parallel', 'Crossover', 
 # %% ../nbs/source/layouts.ipynb #f31798b4
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -179,7 +179,9 @@ class Parallel(Layout):
         )
 
     def _for_arm(self, arm: str) -> Layout:
-        return Parallel(self.ratio[arm]) if isinstance(self.ratio, Mapping) else self
+        if not isinstance(self.ratio, Mapping):
+            return self
+        return replace(self, ratio=self.ratio[arm])
 
     def _sentence_for(self, arms: Sequence[str]) -> str:
         allocation = _allocation([self._for_arm(arm).ratio for arm in arms])

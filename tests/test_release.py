@@ -131,6 +131,7 @@ def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
     loaded = cp.load_design(tmp_path / "old.json")
     now = json.loads(json.dumps(loaded.to_dict()))
     assert now["question"].pop("fixed_alphas") == {} and now.pop("calendar") is None
+    assert now.pop("corrected_by") is None and now.pop("checksum")
     assert now.pop("n_by_arm") == {
         "control": stored["n_control"],
         "treatment": stored["n_treatment"],
@@ -147,7 +148,26 @@ def test_a_design_saved_in_format_2_opens_whole(case, tmp_path):
 )
 def test_a_design_saved_in_format_3_opens_whole(case):
     now = json.loads(json.dumps(cp.load_design(case["json"]).to_dict()))
-    assert_holds(now, case["json"] | {"notes": now["notes"]})
+    assert_holds(now, case["json"] | {"notes": now["notes"], "format_version": 4})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", RELEASES["0.5.0"]["corrected"])
+def test_a_design_saved_with_a_wrong_power_says_that_it_was_corrected(case):
+    stored = case["json"]
+    with pytest.warns(UserWarning, match="this release has corrected") as caught:
+        loaded = cp.load_design(stored)
+    assert "edited" not in " ".join(
+        [str(loaded.test([0.1] * len(loaded.names))), *(str(w.message) for w in caught)]
+    )
+    now = loaded.to_dict()
+    for key in "n_by_arm", "alphas", "graph", "endpoints", "software":
+        assert now[key] == stored[key]
+    assert abs(now["achieved_power"] - stored["achieved_power"]) > 0.002
+    assert f"{cp.__version__} corrected the power" in cp.protocol_paragraph(loaded)
+    assert cp.load_design(now).to_dict() == now
+    with pytest.warns(UserWarning, match="edited"):
+        cp.load_design(stored | {"achieved_power": 0.95})
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

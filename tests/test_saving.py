@@ -86,7 +86,7 @@ def test_a_damaged_file_is_refused_by_name(message, tmp_path):
         cp.load_design(tmp_path / "bad.json")
 
 
-@pytest.mark.filterwarnings("ignore:the stored powers")
+@pytest.mark.filterwarnings("ignore:the stored powers", "ignore:the design was edited")
 @pytest.mark.parametrize("junk", [None, "x", -1, [], [[]], {}, {"a": 1}, True, 10**400])
 def test_junk_in_any_key_is_refused_or_harmless(junk):
     for key in GOOD:

@@ -13,6 +13,7 @@ from scipy.stats import nct, norm, t
 
 import coprimary as cp
 from coprimary.layouts import LAYOUTS, Layout, round_up
+from coprimary.planning.answer import forecast_for
 from coprimary.procedures import PROCEDURES, Bonferroni, Procedure
 
 
@@ -187,3 +188,48 @@ def test_a_new_layout_is_saved_tested_and_reported(tmp_path):
 def test_a_type_that_cannot_take_a_layout_refuses_it(endpoint):
     with pytest.raises(ValueError, match=f"layout=Clusters.*{endpoint.name}"):
         cp.design(endpoint, layout=CLUSTERS)
+
+
+@dataclass(frozen=True)
+class Stratified(cp.Parallel):
+    """Parallel arms, in which stratification halves the variance."""
+
+    @property
+    def _variance_share(self):
+        return 0.5
+
+
+def test_a_layout_keeps_its_class_when_each_arm_has_a_ratio():
+    doses = [cp.Continuous("A", delta=0.3, sd=1, test="z", arm=arm) for arm in "ab"]
+    trial = cp.design(doses, layout=Stratified({"a": 1, "b": 1}))
+    size = ((norm.isf(0.0125) + norm.ppf(0.9)) / 0.3) ** 2
+    assert trial.n_unrounded == pytest.approx(size)
+
+
+def test_an_effect_is_scaled_only_by_its_label():
+    trial = cp.design(TWO)
+    with pytest.raises(ValueError, match="E2"):
+        forecast_for(trial).with_scales(trial.n_control, {"E2": 0.5})
+
+
+@pytest.mark.parametrize("base", [SingleStep, type(PROCEDURES["simes"])])
+def test_a_procedure_that_only_says_it_takes_looks(base, monkeypatch):
+    boastful = type("Boastful", (base,), {"name": "boastful", "takes_looks": True})
+    monkeypatch.setitem(PROCEDURES, "boastful", boastful())
+    trial = cp.design(TWO, procedure="boastful", looks=cp.Looks([0.5, 1]), corr=0.3)
+    for task in trial.outcomes, trial.stopping, lambda: trial.test([[0.1], [0.1]]):
+        with pytest.raises(NotImplementedError, match="'boastful' says that it takes"):
+            task()
+
+
+@pytest.mark.parametrize("task", [repr, cp.compare_rules])
+def test_a_fault_in_a_rule_is_not_taken_for_an_impossible_design(task, monkeypatch):
+    looks = cp.Looks([0.5, 1], futility=cp.Futility(z=[0]))
+    trial = cp.design(z_endpoints([0.3, 0.4]), looks=looks)
+
+    def broken(*_):
+        raise ValueError("a fault")
+
+    monkeypatch.setattr(type(trial.question.rule), "split", broken)
+    with pytest.raises(ValueError, match="a fault"):
+        task(trial)

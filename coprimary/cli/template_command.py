@@ -25,11 +25,10 @@ def _content(trial: Design | None, suffix: str) -> str | bytes:
     separator = "\t" if suffix == ".tsv" else ","
     if trial is None:
         return template_workbook() if suffix == ".xlsx" else template_text(separator)
-    if suffix == ".xlsx":
-        return results_workbook(
-            blank_histories(trial), trial.sides, trial.question.hypotheses
-        )
-    return results_text(blank_histories(trial), trial.sides, separator)
+    plan = blank_histories(trial), trial.sides, trial.question.hypotheses
+    return (
+        results_workbook(*plan) if suffix == ".xlsx" else results_text(*plan, separator)
+    )
 
 
 def _run(args: argparse.Namespace) -> str:

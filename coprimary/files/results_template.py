@@ -8,26 +8,37 @@ __all__ = ['results_text', 'how_to_fill', 'results_workbook']
 # %% ../../nbs/source/files/24_results_template.ipynb #ecfc4d9b
 from collections.abc import Sequence
 
-from .results_table import HEADERS
+from .results_table import HEADERS, NULL_HEADER
 from .sheets.writing import as_text, as_workbook
 from ..foundations.display import joined
 from ..hypotheses import Hypotheses
 from ..interim.history import History
 
 # %% ../../nbs/source/files/24_results_template.ipynb #8c1489ba
-def _table(histories: Sequence[History], sides: int) -> list[list[str | int | None]]:
+def _table(
+    histories: Sequence[History], sides: int, hypotheses: Hypotheses
+) -> list[list[str | int | None]]:
     """Return the header, and then the looks in the order in which they will be held."""
     header = HEADERS if sides == 2 else HEADERS[:-1]
     looks = sorted(
         (at, i) for i, history in enumerate(histories) for at in history.plan.analyses
     )
     empty = [None] * (len(header) - 2)
-    return [list(header), *([histories[i].name, at + 1, *empty] for at, i in looks)]
+    rows: list[list[str | int | None]] = [
+        list(header),
+        *([histories[i].name, at + 1, *empty] for at, i in looks),
+    ]
+    if not hypotheses.null_sentences(sides):
+        return rows
+    nulls = [hypotheses.entries[i]._null_in_words() for _, i in looks]
+    return [[*row, null] for row, null in zip(rows, [NULL_HEADER, *nulls])]
 
 
-def results_text(histories: Sequence[History], sides: int, separator: str) -> str:
+def results_text(
+    histories: Sequence[History], sides: int, hypotheses: Hypotheses, separator: str
+) -> str:
     """Return the table as CSV or TSV."""
-    return as_text(_table(histories, sides), separator)
+    return as_text(_table(histories, sides, hypotheses), separator)
 
 
 def how_to_fill(
@@ -38,17 +49,25 @@ def how_to_fill(
     for history in histories:
         if len(history.plan) > 1:
             units.setdefault(history.unit, []).append(history.name)
+    nulls = hypotheses.null_sentences(sides)
+    against = ", against the null hypothesis in that row" if nulls else ""
     sentences = [
-        f"Under p, give the unadjusted {'one' if sides == 1 else 'two'}-sided p-value."
+        f"Under p, give the unadjusted {'one' if sides == 1 else 'two'}-sided p-value{against}."
     ]
     if sides == 2:
+        good = (
+            "is on the good side of that null hypothesis"
+            if nulls
+            else "favours treatment"
+        )
         sentences.append(
-            "Under favourable, say yes if the result favours treatment, and otherwise no."
+            f"Under favourable, say yes if the result {good}, and otherwise no."
         )
     if sides == 1 and any(history.plan.futility_looks for history in histories):
         sentences.append(
             "It is above 0.5 if the result is on the wrong side, which matters for futility."
         )
+    sentences += nulls
     if any(not all(history.plan.efficacy) for history in histories):
         sentences.append(
             "A look for futility alone needs its p-value too, though it cannot reject."
@@ -75,4 +94,4 @@ def results_workbook(
 ) -> bytes:
     """Return the table as a workbook, with a sheet that says how to fill it in."""
     guide = [[sentence] for sentence in how_to_fill(histories, sides, hypotheses)]
-    return as_workbook("Results", _table(histories, sides), guide)
+    return as_workbook("Results", _table(histories, sides, hypotheses), guide)

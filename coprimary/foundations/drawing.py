@@ -178,7 +178,11 @@ def circle_size(k: int) -> tuple[float, float]:
 
 
 def draw_circle(
-    ax: Axes | None, names: Sequence[str], amounts: Sequence[str], labels: Labels
+    ax: Axes | None,
+    names: Sequence[str],
+    amounts: Sequence[str],
+    labels: Labels,
+    notes: Sequence[str] = (),
 ) -> Axes:
     """Draw named nodes, each showing its amount, and the arrows between them."""
     k = len(names)
@@ -223,4 +227,6 @@ def draw_circle(
     low, high = centres[:, 1].min() - radius, centres[:, 1].max() + radius
     ax.set(xlim=(-1.55, 1.55), ylim=(low - 0.3, high + 0.3), aspect="equal")
     ax.set_axis_off()
+    if notes:
+        ax.set_title("\n".join(filter(None, [*notes, ax.get_title()])), fontsize=9)
     return ax

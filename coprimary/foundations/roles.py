@@ -45,6 +45,23 @@ class Roles(NamedTuple):
         return [i for i in self.secondaries if self.arms[i] == arm]
 
     @property
+    def nodes(self) -> list[list[int]]:
+        """The hypotheses that are one claim if all must win: an arm's primaries, or one secondary."""
+        return [
+            *map(self.primaries_of, self.arm_names),
+            *([i] for i in self.secondaries),
+        ]
+
+    def of_nodes(self) -> "Roles":
+        """Return the arm and the role of each of those."""
+        firsts = [members[0] for members in self.nodes]
+        return Roles(
+            tuple(self.arms[i] for i in firsts),
+            tuple(self.secondary[i] for i in firsts),
+            False,
+        )
+
+    @property
     def noun(self) -> str:
         """What a sentence calls one of them."""
         return "endpoint" if self.are_endpoints else "hypothesis"

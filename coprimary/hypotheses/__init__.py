@@ -15,6 +15,7 @@ from typing import Any
 from ..endpoints import Endpoint, checked_endpoints
 from ..endpoints.subgroup import Subgroup, lies_within
 from ..foundations.checks import Names
+from ..foundations.display import joined
 from ..foundations.roles import Roles
 
 # %% ../../nbs/source/hypotheses/00_hypotheses.ipynb #cb97f62e
@@ -93,6 +94,30 @@ class Hypotheses:
                 f"{needed_by} needs the overlap of the subgroups {pair}, which is not known. "
                 "If one lies inside the other, say so with Subgroup(..., within=)"
             )
+
+    def null_sentences(self, sides: int) -> list[str]:
+        """Say what a p-value must test, and what is favourable, wherever the null is not that of no effect."""
+        alike: dict[tuple[str, str], list[str]] = {}
+        for entry in self.entries:
+            if not entry._has_two_tails:
+                words = entry._p_in_words(), entry._good_side()
+                alike.setdefault(words, []).append(entry._label)
+        return [
+            f"For {joined(labels)}, p must be {'twice ' * (sides == 2)}{p}. The ordinary p-value, against no effect, will not do. "
+            f"A result counts as favourable only if its estimate, for treatment against control, is {side}."
+            for (p, side), labels in alike.items()
+        ]
+
+    def patients_of(self, i: int) -> str:
+        """Say whose events or patients are a hypothesis's information."""
+        entry, whose = self.entries[i], "in both arms together"
+        if len(self.roles.arm_names) > 1:
+            whose = (
+                f"in the arm {entry.arm} and the control together, and in no other arm"
+            )
+        if entry.population:
+            whose += f", within the subgroup {entry.population.name}"
+        return whose
 
     def by_label(
         self, given: Mapping[Any, Any], among: Sequence[int] | None = None

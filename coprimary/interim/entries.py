@@ -105,7 +105,7 @@ def _checked_information(history: History, given: dict[int, Any]) -> dict[int, f
     if history.unit and min(seen, default=2) < 2:
         raise ValueError(
             f"{what} is {seen}, which looks like fractions; check its unit, and give the "
-            f"number of {history.unit} in both arms together ({maximum:g} are planned in the end)"
+            f"number of {history.unit} {history.whose} ({maximum:g} are planned in the end)"
         )
     check_rising(what, seen)
     if seen and (seen[0] < 0.01 * first or seen[-1] > 5 * maximum):

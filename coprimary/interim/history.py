@@ -51,6 +51,7 @@ class History:
     plan: LookPlan
     planned: tuple[float, ...]  # the information at each planned look
     unit: str = ""  # "events" or "patients", or nothing for fractions
+    whose: str = "in both arms together"  # the patients that count
     passed: int = 0  # how many planned looks are over, held or not
     held: tuple[Held, ...] = ()
 

@@ -95,7 +95,7 @@ def _on_counts(history: History) -> list[str]:
             and not 0.6 <= held.information / planned <= 1.25
         ):
             check = (
-                f"the count of {history.unit} in both arms together"
+                f"the count of {history.unit} {history.whose}"
                 if history.unit
                 else "the fraction"
             )

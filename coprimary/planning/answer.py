@@ -46,7 +46,10 @@ class Answer(ReadOnly):
     graph: Graph
     software: Mapping[str, str]
 
-    format_version: ClassVar[int] = 3
+    corrected_by: str | None = None
+    is_edited: bool = False
+
+    format_version: ClassVar[int] = 4
 
     @property
     def n_total(self) -> int:

@@ -18,6 +18,7 @@ from coprimary.foundations.checks import (
     Correlation,
     Floats,
     Names,
+    check_choice,
     check_count,
     checked_correlation,
 )
@@ -360,6 +361,8 @@ class Question(ReadOnly):
         self, n_control: int | None = None, scales: Mapping[str, float] | None = None
     ) -> Curves:
         """Return the power curves, with some effects perhaps scaled."""
+        for name in scales or ():
+            check_choice("each name in scales", name, self.names)
         each = zip(self.names, self.contrasts(n_control), self.schedule.plans)
         return Curves.joined(
             [

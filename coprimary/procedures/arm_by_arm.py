@@ -29,40 +29,18 @@ from .large_graphs import graph_thresholds
 from .thresholds import outcomes_from_thresholds
 
 # %% ../../nbs/source/procedures/15_arm_by_arm.ipynb #a3a54294
-def _nodes(roles: Roles) -> list[list[int]]:
-    """Return the hypotheses of each node: an arm's primaries, or one secondary."""
-    return [
-        *map(roles.primaries_of, roles.arm_names),
-        *([i] for i in roles.secondaries),
-    ]
-
-
 def _node_of(roles: Roles) -> NDArray[np.intp]:
     """Return the node that each hypothesis belongs to."""
     node = np.zeros(len(roles.arms), dtype=np.intp)
-    for position, members in enumerate(_nodes(roles)):
+    for position, members in enumerate(roles.nodes):
         node[members] = position
     return node
-
-
-def _of_nodes(names: Names, weights: Floats, roles: Roles) -> Graph:
-    """Return the default graph with one node for each arm's primaries."""
-    nodes = _nodes(roles)
-    firsts = [members[0] for members in nodes]
-    return gated_graph(
-        tuple(" + ".join(names[i] for i in members) for members in nodes),
-        weights[firsts],
-        Roles(
-            tuple(roles.arms[i] for i in firsts),
-            tuple(roles.secondary[i] for i in firsts),
-        ),
-    )
 
 
 def _largest(values: Floats, roles: Roles) -> Floats:
     """Return the largest value of each node; the last axis is the hypothesis."""
     return np.stack(
-        [values[..., members].max(axis=-1) for members in _nodes(roles)], axis=-1
+        [values[..., members].max(axis=-1) for members in roles.nodes], axis=-1
     )
 
 
@@ -85,33 +63,27 @@ class ArmByArm(Bonferroni):
         return ArmByArm(roles)
 
     def graph(self, names: Names, weights: Floats, roles: Roles) -> Graph:
-        nodes, small = _nodes(roles), _of_nodes(names, weights, roles)
+        nodes = roles.nodes
         firsts, lasts = ([members[end] for members in nodes] for end in (0, -1))
+        small = gated_graph(
+            tuple(names[i] for i in firsts), weights[firsts], roles.of_nodes()
+        )
         shares, arrows = np.zeros(len(names)), np.zeros((len(names), len(names)))
         shares[firsts], arrows[np.ix_(lasts, firsts)] = small.weights, small.transitions
         for members in nodes:
             arrows[members[:-1], members[1:]] = 1
         return Graph(shares, arrows, names)
 
-    def drawn(self, graph: Graph) -> Graph:
-        small = _of_nodes(graph.names, graph.weights, self._roles)
-        firsts = [members[0] for members in _nodes(self._roles)]
-        arms, secondary, _ = self._roles
-        roles = Roles(
-            tuple(arms[i] for i in firsts), tuple(secondary[i] for i in firsts), False
-        )
-        return small._with(_origin=graph._origin._replace(roles=roles))
-
     def first_levels(self, graph: Graph, alpha: float) -> Floats:
-        return np.asarray(alpha * self.drawn(graph).weights[_node_of(self._roles)])
+        return np.asarray(alpha * graph._as_tested().weights[_node_of(self._roles)])
 
     def reachable_levels(self, graph: Graph, alpha: float) -> Floats | None:
-        levels = super().reachable_levels(self.drawn(graph), alpha)
+        levels = super().reachable_levels(graph._as_tested(), alpha)
         return None if levels is None else levels[:, _node_of(self._roles)]
 
     def test(self, graph: Graph, p: Floats, alpha: float) -> GraphTest:
         node = _node_of(self._roles)
-        result = sequential_test(self.drawn(graph), _largest(p, self._roles), alpha)
+        result = sequential_test(graph._as_tested(), _largest(p, self._roles), alpha)
         note = "Hypotheses joined by + win together or not at all, and their p-value is the largest of their own."
         return replace(
             result,
@@ -131,14 +103,14 @@ class ArmByArm(Bonferroni):
     def for_many_trials(
         self, graph: Graph, alpha: float
     ) -> Callable[[Floats], NDArray[np.bool_]]:
-        test_nodes = Bonferroni().for_many_trials(self.drawn(graph), alpha)
+        test_nodes = Bonferroni().for_many_trials(graph._as_tested(), alpha)
         return lambda p: test_nodes(_largest(p, self._roles))[:, _node_of(self._roles)]
 
     def chances(
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
     ) -> Outcomes:
         # A hypothesis is claimed when the last of its sequence is rejected.
-        last = np.array([members[-1] for members in _nodes(self._roles)])[
+        last = np.array([members[-1] for members in self._roles.nodes])[
             _node_of(self._roles)
         ]
         if len(graph) <= MOST_EXACT or has_two_tests(statistics.curves):

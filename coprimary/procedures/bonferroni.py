@@ -194,7 +194,7 @@ class Bonferroni(Procedure):
     def chances(
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
     ) -> Outcomes:
-        curves, _, corr, schedule = statistics
+        curves, _, corr, _ = statistics
         if has_two_tests(curves):
             return super().chances(graph, alpha, statistics, tolerance)
         if len(graph) > MOST_ENDPOINTS:
@@ -203,24 +203,23 @@ class Bonferroni(Procedure):
             return outcomes_from_thresholds(
                 graph, lines, thresholds_on, statistics.null, tolerance
             )
-        levels, null = self.level_table(graph, alpha), statistics.null
-        if not schedule.has_interims:
-            return outcomes_from_limits(
-                graph.names, statistics.limits(levels), corr, null, tolerance
-            )
-        limits, at_once = (
-            statistics.limits_by_look(levels),
-            self.needs_all_at_once(schedule),
+        limits = statistics.limits(self.level_table(graph, alpha))
+        return outcomes_from_limits(
+            graph.names, limits, corr, statistics.null, tolerance
         )
+
+    def chances_with_looks(
+        self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
+    ) -> Outcomes:
         return outcomes_with_looks(
             graph.names,
-            schedule,
-            limits,
+            statistics.schedule,
+            statistics.limits_by_look(self.level_table(graph, alpha)),
             statistics.floors(),
-            corr,
-            null,
+            statistics.corr,
+            statistics.null,
             tolerance,
-            at_once,
+            self.needs_all_at_once(statistics.schedule),
         )
 
     def sentences(

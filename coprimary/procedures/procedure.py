@@ -124,11 +124,17 @@ class Procedure:
         """Describe the procedure for a protocol."""
         raise NotImplementedError
 
-    # One that takes looks supplies these three too, and its own `chances`.
+    # One that takes looks supplies these four too.
 
     def test_looks(self, graph: Graph, evidence: Evidence, alpha: float) -> Course:
         """Test one trial at every analysis so far."""
-        raise NotImplementedError
+        raise self._lacks("test_looks")
+
+    def chances_with_looks(
+        self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
+    ) -> Outcomes:
+        """Return the chance of each outcome, over all the analyses."""
+        raise self._lacks("chances_with_looks")
 
     def significant_with_looks(
         self, schedule: Schedule, p: Sequence[Floats], nominal: Sequence[Floats]
@@ -138,11 +144,21 @@ class Procedure:
         Each endpoint has a column per look: in `p` a row per trial, and in `nominal` a row of
         bounds for every set of rejections.
         """
-        raise NotImplementedError
+        raise self._lacks("significant_with_looks")
 
     def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
         """Say for a protocol how the looks of several endpoints are combined."""
-        raise NotImplementedError
+        raise self._lacks("look_sentences")
+
+    def check_looks(self) -> None:
+        """Refuse to follow a trial's course for a procedure that cannot give its chances."""
+        if type(self).chances_with_looks is Procedure.chances_with_looks:
+            raise self._lacks("chances_with_looks")
+
+    def _lacks(self, method: str) -> NotImplementedError:
+        return NotImplementedError(
+            f"procedure={self.name!r} says that it takes looks, but has no method {method}"
+        )
 
     # A procedure overrides the rest only where it differs.
 
@@ -160,10 +176,6 @@ class Procedure:
     def for_roles(self, roles: Roles) -> "Procedure":
         """Return the procedure for hypotheses with these arms and roles."""
         return self
-
-    def drawn(self, graph: Graph) -> Graph:
-        """Return the graph that a picture of the test should show."""
-        return graph
 
     def first_levels(self, graph: Graph, alpha: float) -> Floats:
         """Return the one-sided level within which each hypothesis wins, whatever the others do."""
@@ -195,7 +207,7 @@ class Procedure:
     def chances(
         self, graph: Graph, alpha: float, statistics: Statistics, tolerance: float
     ) -> Outcomes:
-        """Return the chance of each outcome."""
+        """Return the chance of each outcome, in a trial with one analysis."""
         table, null = self.level_table(graph, alpha), statistics.null
         by_set, error = _chances_by_counting(
             statistics,
@@ -221,7 +233,12 @@ class Procedure:
     ) -> Outcomes:
         """Return the chance of each outcome, with all that must be said beside it."""
         check_count("outcomes", len(graph), self.most_in_outcomes(statistics))
-        result = self.chances(graph, alpha, statistics, tolerance)
+        chances = (
+            self.chances_with_looks
+            if statistics.schedule.has_interims
+            else self.chances
+        )
+        result = chances(graph, alpha, statistics, tolerance)
         if graph._roles.secondaries and result._by_set is not None:
             won = membership(len(graph))[:, graph._roles.primaries]
             every, some = np.minimum(

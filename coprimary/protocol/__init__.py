@@ -314,7 +314,12 @@ def protocol_parts(trial: Design) -> list[str]:
     """Return the protocol's text as short paragraphs: the trial, its test, its looks and its size."""
     testing = _testing_sentences(trial)
     cautions = [each.filed for each in cautions_on(trial) if each.filed not in testing]
-    software = f"The calculation used coprimary {trial.software['coprimary']}."
+    corrected = f", and release {trial.corrected_by} corrected the power" * bool(
+        trial.corrected_by
+    )
+    software = (
+        f"The calculation used coprimary {trial.software['coprimary']}{corrected}."
+    )
     parts = [
         _trial_sentences(trial),
         testing,

@@ -81,13 +81,14 @@ def _futility_sentences(trial: Design) -> list[str]:
             "A positive z favours treatment. A futility bound on the effect keeps that effect, so its z moves with the information observed."
         )
     if len(trial.names) > 1:
-        what = (
-            "its arm, which then passes on no more alpha"
-            if len(roles.arm_names) > 1
-            else "the trial"
-        )
+        what = "its arm" if len(roles.arm_names) > 1 else "the trial"
         sentences.append(
             f"At each analysis the tests for efficacy come first; then {roles.a_noun} that has not been rejected, and is worse than its futility bound, stops {what}."
+        )
+    if len(roles.arm_names) > 1:
+        sentences.append(
+            "The power assumes that a stopped arm makes no further claim and passes on no more alpha. The test does not require "
+            "that: if alpha reaches such an arm later, it may still win on the results that it has, and pass that alpha on."
         )
     return sentences
 

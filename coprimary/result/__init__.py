@@ -82,6 +82,12 @@ class Design(Answer, Result):
         What was asked. Its `n_enrolled`, `alphas` and `graph` are None unless they were given.
     software : mapping
         The versions of coprimary, NumPy and SciPy that made the design.
+    checksum : str
+        The SHA-256 of the content that `save` writes, by which `load_design` notices an edit.
+    corrected_by : str or None
+        The release that corrected the power of a saved design when it opened it, if any did.
+    is_edited : bool
+        Whether `load_design` found that the design had been changed after it was saved.
     format_version : int
         The version of the format that `save` writes.
     """
@@ -90,6 +96,11 @@ class Design(Answer, Result):
     def notes(self) -> tuple[str, ...]:
         """Warnings about the design."""
         return tuple(caution.note for caution in cautions_on(self))
+
+    @property
+    def checksum(self) -> str:
+        """The SHA-256 of what `save` writes."""
+        return str(self.to_dict()["checksum"])
 
     def test(
         self,

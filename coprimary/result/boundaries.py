@@ -90,6 +90,7 @@ def blank_histories(trial: Answer) -> list[History]:
             plan,
             tuple(planned_information(trial, i)),
             "events" if name in trial.events else "patients",
+            trial.question.hypotheses.patients_of(i),
         )
         for i, (name, plan) in enumerate(
             zip(trial.names, trial.question.schedule.plans)

@@ -167,6 +167,7 @@ def stopping_of(trial: Answer, question: Question, tolerance: float) -> Stopping
     arms = [
         [i for i, own in enumerate(roles.arms) if own == arm] for arm in roles.arm_names
     ]
+    question.procedure.check_looks()
     levels = question.procedure.level_table(trial.graph, trial.alpha / trial.sides)
     rows, expected, errors = [], {}, []
     for effects, scale in ("assumed", 1), ("none", 0):
