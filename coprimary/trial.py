@@ -161,6 +161,7 @@ def load_design(path_or_dict: FilePath | Mapping[str, Any]) -> Design:
         What `Design.save`, `Design.to_dict` or `coprimary design --json` gave, in this release
         or an earlier one. A file in format 1 does not record what was asked, so its size and split
         are taken as given, and the design states the power that they achieve.
+        A design that no longer matches its checksum opens with a warning.
 
     Returns
     -------

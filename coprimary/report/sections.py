@@ -39,6 +39,7 @@ from coprimary.result.dates import (
     recruitment_in_words,
     time_unit,
 )
+from ..result.rivals import other_saving, saving
 from ..result.stopping import stopping_for_show
 from ..result.summary import overview
 from coprimary.result.wording import (
@@ -70,7 +71,11 @@ def answer(trial: Design) -> Iterator[Block]:
         note += " The whole procedure also counts the alpha that is passed on."
     caption = f"Each {noun}'s {sidedness(trial)} level of significance, and its power."
     yield Table(caption, columns, note.strip())
-    yield from paragraphs(remarks)
+    saved = saving(trial)
+    for remark in remarks:
+        yield from paragraphs([remark])
+        if remark in saved:
+            yield from paragraphs(other_saving(trial))
     yield from paragraphs([caution.filed for caution in cautions_on(trial)], "warning")
 
 
@@ -151,7 +156,7 @@ def graph(trial: Design) -> Iterator[Block]:
     procedure = trial.question.procedure
     if len(trial.names) == 1 or not procedure.shares_alpha:
         return
-    drawn = procedure.drawn(trial.graph)
+    drawn = trial.graph._as_tested()
     k = len(drawn)
     if k > 30:
         yield Text(
@@ -171,8 +176,8 @@ def graph(trial: Design) -> Iterator[Block]:
     yield Picture(
         caption,
         f"A diagram with a node for each of {joined(drawn.names)}, joined by arrows. The text for the protocol says the same in words.",
-        lambda figure: drawn.plot(figure.subplots(), alpha=trial.alpha),
-        drawn._figure_size(),
+        lambda figure: trial.graph.plot(figure.subplots(), alpha=trial.alpha),
+        trial.graph._figure_size(trial.alpha),
     )
 
 # %% ../../nbs/source/report/sections.ipynb #bdea60c6
