@@ -503,3 +503,18 @@ REFUSALS = {
 def test_a_slip_is_refused_by_name(message):
     with pytest.raises(ValueError, match=message):
         REFUSALS[message]()
+
+
+def test_a_secondary_with_alpha_of_its_own_is_not_said_to_wait_for_the_primary():
+    entries = [z("A", 0.3), z("B", 0.3, secondary=True)]
+    # The fallback procedure has the arrows of a fixed sequence. Only its weights differ.
+    sequence, fallback = (
+        cp.design(entries, graph=cp.Graph(weights, [[0, 1], [0, 0]]), corr=0.3)
+        for weights in ([1, 0], [0.8, 0.2])
+    )
+    gate = "Only if A is rejected"
+    assert sequence.test([0.5, 0.004]).rejected.tolist() == [False, False]
+    assert gate in cp.protocol_paragraph(sequence)
+    assert fallback.test([0.5, 0.004]).rejected.tolist() == [False, True]
+    assert gate not in cp.protocol_paragraph(fallback)
+    assert "from A, 1 to B; from B, none" in cp.protocol_paragraph(fallback)

@@ -435,3 +435,11 @@ REFUSALS = {
 def test_a_slip_is_refused_by_name(message):
     with pytest.raises(ValueError, match=message):
         REFUSALS[message]()
+
+
+def test_events_set_off_a_solved_last_analysis_whichever_endpoint_comes_first():
+    trial = on([At.target_power()], [SCORE, OS], n_enrolled=700, rule="equal_alpha")
+    needed = 4 * ((norm.isf(0.0125) + norm.ppf(0.9)) / math.log(0.72)) ** 2
+    assert f"held when OS has {math.ceil(needed)} events" in cp.protocol_paragraph(
+        trial
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import expected_headline, headline, reference, z_endpoints
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 import coprimary as cp
@@ -327,3 +328,59 @@ def test_a_lone_primary_is_not_said_to_be_stopped_by_another():
     assert "another can stop" in cp.protocol_paragraph(
         cp.design(entries, looks=looks, corr=0.2)
     )
+
+
+def test_each_hypothesis_spends_its_own_beta():
+    levels, targets, rho = [0.015, 0.01], [0.8, 0.95], math.sqrt(0.5)
+    trial = cp.design(
+        z_endpoints([0.3, 0.4]), alphas=levels, power=targets, looks=SPENT
+    )
+
+    def both_below(first, last):
+        return by_hand.below([first, last], [[1, rho], [rho, 1]])
+
+    def spent_by_half(total):
+        return 2 * norm.sf(norm.isf(total / 2) / rho)
+
+    def bound_by_hand(level, beta):
+        early = norm.isf(spent_by_half(level))
+        late = brentq(lambda z: 1 - both_below(early, z) - level, 1, 4)
+        floor = norm.ppf(spent_by_half(beta))  # measured from the interim mean
+
+        def chance_of_no_win(mean):
+            return (
+                spent_by_half(beta)
+                + both_below(early - rho * mean, late - mean)
+                - both_below(floor, late - mean)
+            )
+
+        return floor + rho * brentq(lambda mean: chance_of_no_win(mean) - beta, 2, 5)
+
+    first_looks = trial.boundaries().query("analysis == 1")
+    assert_allclose(
+        first_looks.groupby("endpoint")["futility_z"].first(),
+        [bound_by_hand(level, 1 - power) for level, power in zip(levels, targets)],
+        atol=1e-4,
+    )
+
+
+def test_a_hypothesis_that_has_won_cannot_stop_the_trial_for_futility():
+    looks = cp.Looks(
+        [0.3, 0.7, 1], spending="pocock", futility=cp.Futility(z=[None, 2.4])
+    )
+    trial = cp.design(
+        z_endpoints([0.2, 0.3]),
+        looks={"E0": looks},
+        alphas=[0.0125, 0.0125],
+        n_enrolled=600,
+        corr=0,
+    )
+    first, second = 0.2 * np.sqrt(150 * np.array([0.3, 0.7]))
+    wins_above = norm.isf(0.0125 * math.log(1 + (math.e - 1) * 0.3))
+    rho = math.sqrt(0.3 / 0.7)
+    stops = by_hand.below([wins_above - first, 2.4 - second], [[1, rho], [rho, 1]])
+    assert (
+        norm.cdf(2.4 - second) - stops > 0.015
+    )  # these have won, and then fallen back
+    rows = trial.stopping().by_analysis.query("effects == 'assumed'")
+    assert_allclose(rows["futility"], [0, stops], atol=2e-3)

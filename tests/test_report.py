@@ -13,6 +13,7 @@ import scipy
 from helpers import ROOT, mixed_endpoints, z_endpoints
 
 import coprimary as cp
+from coprimary.report.call import reproducing_call
 
 TWO = z_endpoints([0.3, 0.4])
 DESIGNS = {
@@ -209,3 +210,10 @@ def test_columns_stay_aligned_with_chinese_names():
     )
     first, second = (line for line in repr(trial).splitlines() if "higher" in line)
     assert first.replace("疼痛评分", "function") == second
+
+
+@pytest.mark.parametrize("ab, ac, bc", [(0.6, 0.6, 0.1), (0, 0.5, 0), (0.2, 0.4, 0.6)])
+def test_the_code_keeps_correlations_that_differ(ab, ac, bc):
+    corr, scope = [[1, ab, ac], [ab, 1, bc], [ac, bc, 1]], {}
+    exec(reproducing_call(cp.design(z_endpoints([0.3, 0.35, 0.4]), corr=corr)), scope)
+    assert scope["trial"].corr.tolist() == corr
