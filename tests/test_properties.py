@@ -1,13 +1,29 @@
 """What must hold of any design and any history. The examples are the same on every run."""
 
 import json
+from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
+import pytest
+from generated_designs import (
+    FEATURES,
+    KINDS_OF_FUTILITY,
+    RULES,
+    arguments,
+    covering_outlines,
+    ending,
+    features_of,
+    pairs_in,
+)
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import coprimary as cp
+from coprimary import At
+from coprimary.report.call import reproducing_call
 
 quick = settings(
     max_examples=40,
@@ -106,13 +122,17 @@ def result_at(trial, rows, analysis, scale=1):
     return trial.test(p, information=information, analysis=analysis)
 
 
-@quick
-@given(designs())
-def test_a_saved_design_reopens_the_same(trial):
+def assert_reopens_the_same(trial):
     loaded = cp.load_design(json.loads(json.dumps(trial.to_dict())))
     assert loaded.to_dict() == trial.to_dict()
     assert loaded.boundaries().equals(trial.boundaries())
     assert cp.protocol_paragraph(loaded) == cp.protocol_paragraph(trial)
+
+
+@quick
+@given(designs())
+def test_a_saved_design_reopens_the_same(trial):
+    assert_reopens_the_same(trial)
 
 
 @quick
@@ -141,3 +161,219 @@ def test_smaller_p_values_never_lose_a_win(history):
     last = max(at for _, at, *_ in rows)
     weaker, stronger = (result_at(trial, rows, last, scale) for scale in (1, 0.5))
     assert (stronger.rejected >= weaker.rejected).all()
+
+
+PART = cp.Subgroup("part", 0.7)
+EXAMPLES = {
+    # The power of PFS is flat in the last date.
+    "looks over early": (
+        [
+            cp.TimeToEvent("PFS", hazard_ratio=0.65, median_control=4, population=PART),
+            cp.TimeToEvent("PFS", hazard_ratio=0.67, median_control=4),
+            cp.TimeToEvent("OS", hazard_ratio=0.69, median_control=8, population=PART),
+            cp.TimeToEvent("OS", hazard_ratio=0.72, median_control=8),
+        ],
+        {
+            "calendar": cp.Calendar(30, [At.follow_up(6), At.target_power()]),
+            "looks": [cp.Looks(at=[1])] * 2 + [cp.Looks(at=[1, 2])] * 2,
+            "n_enrolled": 700,
+            "corr": 0.4,
+        },
+    ),
+    # No outcome is known until long after recruitment has ended.
+    "late outcome": (
+        [cp.Continuous("score", delta=0.4, sd=1, assessed_at=12)],
+        {"calendar": cp.Calendar(50, [At.target_power()]), "n_enrolled": 300},
+    ),
+}
+OUTLINES = {
+    f"seed {plan.seed}": plan
+    for plan in covering_outlines(range(400)) + covering_outlines(range(400, 800))[:5]
+}
+
+
+def asked(case):
+    return EXAMPLES[case] if case in EXAMPLES else arguments(OUTLINES[case])
+
+
+def redesigned(case, **changes):
+    entries, options = asked(case)
+    return cp.design(entries, **options | changes)
+
+
+@cache
+def solved(case):
+    return redesigned(case)
+
+
+def for_each(is_wanted=lambda plan: True):
+    """Run a test on both examples, and on each generated trial that it applies to."""
+    wanted = [case for case, plan in OUTLINES.items() if is_wanted(plan)]
+    return pytest.mark.parametrize("case", [*EXAMPLES, *wanted])
+
+
+def has_a_split(plan):
+    return plan.rule != "all_must_win" or "arms" in plan.features
+
+
+def dates_of(trial):
+    return trial.analyses()["time"].to_numpy() if trial.calendar else np.zeros(0)
+
+
+def is_sampled(trial):
+    """Say whether the power that is solved for may come from Sobol points."""
+    is_joint = trial.recycle or trial.rule not in ("equal_power", "equal_alpha")
+    return is_joint and len(trial.names) > 1
+
+
+def slack_of(trial):
+    """Return how far a power, and in proportion a date, may move from solving alone.
+
+    A search stops within 2e-7 of the size, or within 1e-3 if the power is sampled. Late in
+    a trial, a date moves a few times as fast as the size that it makes up for.
+    """
+    return (1e-3, 5e-3) if is_sampled(trial) else (1e-5, 1e-4)
+
+
+def slack_between_triggers(trial):
+    """Return the same, for an analysis that is held on a date in place of a count of events.
+
+    With a delayed effect those are two trials: the log-rank score has another variance.
+    """
+    is_delayed = any(
+        isinstance(getattr(e, "hazard_ratio", 1), Mapping) for e in trial.endpoints
+    )
+    return (5e-3, 0.02) if is_delayed else slack_of(trial)
+
+
+def assert_same_design(again, trial, slack=slack_of):
+    in_power, in_date = slack(trial)
+    assert again.n_by_arm == trial.n_by_arm and again.n_enrolled == trial.n_enrolled
+    assert_allclose(dates_of(again), dates_of(trial), rtol=in_date)
+    # A level that changes by 5% changes its power by about 0.01.
+    assert_allclose(again.alphas, trial.alphas, rtol=0, atol=5 * in_power * trial.alpha)
+    assert_allclose(again.powers, trial.powers, rtol=0, atol=in_power)
+    assert again.achieved_power == pytest.approx(trial.achieved_power, abs=in_power)
+
+
+def test_every_two_features_meet_in_some_generated_trial():
+    met = set()
+    for case, plan in OUTLINES.items():
+        assert features_of(*asked(case)) == plan.features
+        met |= pairs_in(plan.features)
+    # Only one hypothesis has futility bounds.
+    assert pairs_in(FEATURES) - met == pairs_in(KINDS_OF_FUTILITY)
+    assert {plan.rule for plan in OUTLINES.values()} == set(RULES)
+
+
+@for_each(has_a_split)
+def test_a_design_given_its_own_levels_is_the_same(case):
+    trial = solved(case)
+    assert_same_design(redesigned(case, alphas=trial.alphas), trial)
+
+
+@for_each()
+def test_a_design_given_its_own_size_is_the_same(case):
+    trial = solved(case)
+    again = redesigned(case, n_enrolled=trial.n_enrolled)
+    if trial.question.n_enrolled is None and has_a_split(OUTLINES[case]):
+        # The levels were found before the size was rounded up, and are now found after.
+        # One patient in each arm is worth about half as much in power as in size.
+        patient = 1 / min(trial.n_by_arm.values())
+        assert again.n_by_arm == trial.n_by_arm
+        if not trial.recycle:  # which keeps the split of another size
+            assert_allclose(
+                again.alphas, trial.alphas, rtol=0, atol=patient * trial.alpha
+            )
+            assert_allclose(again.powers, trial.powers, rtol=0, atol=patient / 2)
+        again = redesigned(case, n_enrolled=trial.n_enrolled, alphas=trial.alphas)
+    assert_same_design(again, trial)
+
+
+@for_each(lambda plan: "target_power" in plan.features)
+def test_a_design_given_its_own_last_date_is_the_same(case):
+    trial = solved(case)
+    calendar = ending(trial.calendar, At.time(dates_of(trial)[-1]))
+    assert_same_design(
+        redesigned(case, calendar=calendar), trial, slack_between_triggers
+    )
+
+
+def reaches_its_targets(trial):
+    is_each = np.ndim(trial.power) and not trial.recycle
+    primaries = [not e.secondary for e in trial.endpoints]
+    spare = (
+        trial.powers[primaries] - trial.power
+        if is_each
+        else trial.achieved_power - np.min(trial.power)
+    )
+    return np.min(spare) >= -slack_of(trial)[0]
+
+
+@for_each(lambda plan: plan.analyses)
+@pytest.mark.parametrize("levels", ["free", "fixed"])
+def test_a_power_that_some_date_gives_is_found_by_then(case, levels):
+    trial = solved(case)
+    date, given = 1.01 * dates_of(trial)[-1], {"n_enrolled": trial.n_enrolled}
+    if levels == "fixed" and trial.question.procedure.shares_alpha:
+        given["alphas"] = trial.alphas
+    if not reaches_its_targets(trial):  # its size was given, and is a little short
+        given["power"] = trial.power - 0.02
+    dated, found = (
+        redesigned(case, calendar=ending(trial.calendar, at), **given)
+        for at in (At.time(date), At.target_power())
+    )
+    assert reaches_its_targets(dated) and reaches_its_targets(found)
+    assert dates_of(found)[-1] <= date * (1 + slack_between_triggers(trial)[1])
+
+
+def test_the_date_of_a_late_outcome_is_that_of_its_last_needed_patient():
+    # The usual approximation to the size of a t test, in each arm.
+    z = norm.isf(0.025)
+    needed = 2 * ((z + norm.ppf(0.9)) / 0.4) ** 2 + z**2 / 4
+    assert dates_of(solved("late outcome")) == pytest.approx(
+        [12 + needed / 25], abs=0.01
+    )
+
+
+@for_each()
+def test_the_reports_code_gives_the_reports_design(case):
+    trial, scope = solved(case), {}
+    exec(reproducing_call(trial), scope)
+    assert scope["trial"].to_dict() == trial.to_dict()
+
+
+@for_each()
+def test_a_saved_design_with_any_features_reopens_the_same(case):
+    assert_reopens_the_same(solved(case))
+
+
+@for_each()
+def test_the_stated_powers_are_those_of_simulated_trials(case):
+    trial, trials = solved(case), 2000
+    powers = cp.simulate(trial, trials=trials).to_frame().drop("family-wise error")
+    stated = powers["formula"]
+    # The accuracy page finds 0.02, or 0.05 where a note doubts Schoenfeld's formula.
+    approximation = 0.05 if any("Schoenfeld" in note for note in trial.notes) else 0.02
+    allowed = approximation + 3 * np.sqrt(stated * (1 - stated) / trials)
+    assert ((powers["simulated"] - stated).abs() <= allowed).all(), powers
+
+
+@pytest.mark.parametrize(
+    "rates, ratios", [((0.25, 0.42, 0.46), (1, 1)), ((0.1, 0.25, 0.3), (1, 1.5))]
+)
+def test_the_correlation_of_two_doses_is_that_of_their_simulated_tests(rates, ratios):
+    arms = ["low", "high"]
+    trial = cp.design(
+        [
+            cp.Binary("cure", p_control=rates[0], p_treatment=rate, arm=arm)
+            for arm, rate in zip(arms, rates[1:])
+        ],
+        layout=cp.Parallel(dict(zip(arms, ratios))),
+        n_enrolled=2100,
+    )
+    n = np.array(list(trial.n_by_arm.values()))
+    cured = np.random.default_rng(0).binomial(n, rates, (200_000, 3))
+    pooled = (cured[:, :1] + cured[:, 1:]) / (n[0] + n[1:])
+    z = (cured[:, 1:] / n[1:] - cured[:, :1] / n[0]) / np.sqrt(pooled * (1 - pooled))
+    assert trial.statistic_corr[0, 1] == pytest.approx(np.corrcoef(z.T)[0, 1], abs=0.01)
