@@ -2652,6 +2652,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'coprimary/planning/settling.py'),
                                              'coprimary.planning.settling._controls': ( 'source/planning/settling.html#_controls',
                                                                                         'coprimary/planning/settling.py'),
+                                             'coprimary.planning.settling._is_in_order': ( 'source/planning/settling.html#_is_in_order',
+                                                                                           'coprimary/planning/settling.py'),
                                              'coprimary.planning.settling._least': ( 'source/planning/settling.html#_least',
                                                                                      'coprimary/planning/settling.py'),
                                              'coprimary.planning.settling._search': ( 'source/planning/settling.html#_search',

@@ -73,3 +73,24 @@ EARLY_LOOK = {
 def test_a_refusal_names_the_hypothesis_at_fault(entries, options, message):
     with pytest.raises(ValueError, match=message):
         cp.design(entries, **{"calendar": OPEN_END} | options)
+
+
+def test_a_size_at_which_a_look_drops_out_is_not_the_answer():
+    spent = cp.Futility(spending="obrien_fleming")
+    analyses = [cp.At.fraction("A", 0.45), cp.At.events("A", 214), cp.At.follow_up(24)]
+    options = {
+        "endpoints": [
+            cp.TimeToEvent("A", hazard_ratio=0.64, median_control=15),
+            cp.Binary("B", p_control=0.25, p_treatment=0.44, assessed_at=12),
+        ],
+        "rule": "disjunctive",
+        "power": 0.8,
+        "layout": cp.Parallel(2),
+        "dropout": 0.25,
+        "corr": 0.4,
+        "looks": [cp.Looks(at=[1, 2, 3], spending="pocock", futility=spent), None],
+        "calendar": cp.Calendar(40, analyses),
+    }
+    powers = [cp.design(**options, n_enrolled=n).achieved_power for n in (600, 640)]
+    assert powers[0] < 0.8 < powers[1]
+    assert 600 < cp.design(**options).n_enrolled < 640

@@ -8,6 +8,7 @@ __all__ = ['Solver', 'Found', 'futility_for', 'with_bounds', 'Unreachable', 'mos
 # %% ../../nbs/source/planning/settling.ipynb #861b9484
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from ..interim.look_curves import LookCurve
 from ..interim.schedule import Schedule
 from ..numerics.curves import naming, rising_root
 from .answer import Forecast
+from .placing import Placement
 from .question import Question
 from ..rules.sizing import Sizing
 
@@ -117,6 +119,14 @@ def _controls(found: Found) -> float:
     return found.question.placement.n_control
 
 
+def _is_in_order(found: Found) -> bool:
+    assert found.question.placement is not None
+    with suppress(Impossible):
+        found.question.placement.check()
+        return True
+    return False
+
+
 class Unreachable(Impossible):
     """No size or date gives the target. `found` is the solution at the best that can be had."""
 
@@ -128,16 +138,16 @@ class Unreachable(Impossible):
 def _least(
     spare: Callable[[float], float],
     start: float,
-    top: float,
+    limits: tuple[float, float],
     margin: float,
     may_fall: bool,
 ) -> float:
     """Return the least x at which `spare` is not negative, or else the x that comes closest."""
+    low, top = limits
 
     def excess(x: float) -> float:
         return 0 if 0 <= spare(x) <= 2 * margin else spare(x) - margin
 
-    low = min(start - 5.3, top - 1)
     x = rising_root(excess, min(start, top), 1, low, top)
     if spare(x) < -_NOISE and may_fall:
         tried = [x, *np.linspace(low, top, 40).tolist()]
@@ -158,8 +168,12 @@ def _search(
     solver: Solver,
     start: float,
     most: float,
+    in_order: bool = False,
 ) -> Found:
-    """Return the solution at the least size or date that `place` can turn into the target power."""
+    """Return the solution at the least size or date that `place` can turn into the target power.
+
+    At first the analyses may be out of order, since that is best refused at the size that is needed.
+    """
     latest = [question]
 
     @cache
@@ -168,7 +182,9 @@ def _search(
         assert placed.placement is not None
         n_control = placed.placement.n_control
         try:
-            placed.placement.check_informed()
+            (Placement.check if in_order else Placement.check_informed)(
+                placed.placement
+            )
             # Far from the root, the futility bounds need not be exact.
             found = with_bounds(
                 placed,
@@ -194,14 +210,25 @@ def _search(
         question.needs_corr and len(question.names) > 2 - question.schedule.has_futility
     )
     # If a hazard ratio varies, more time or more patients can bring less power.
-    may_fall = not all(entry._events_fix_power for entry in question.endpoints)
+    may_fall = in_order or not all(
+        entry._events_fix_power for entry in question.endpoints
+    )
     margin = 5e-4 if is_sampled else 1e-7
-    log_x = _least(spare, math.log(start), math.log(most), margin, may_fall)
+    least = start if in_order else min(start / 200, most / 3)
+    limits = math.log(least), math.log(most)
+    log_x = _least(spare, math.log(start), limits, margin, may_fall)
     found = solved(log_x)
     if isinstance(found, Impossible):
         raise found
     if spare(log_x) < (-_NOISE if log_x == math.log(most) else -1e-3):
         raise Unreachable(found)
+    if in_order and spare(log_x) > 1e-2:
+        raise Impossible("the analyses fall in order only with power to spare")
+    # A look that is out of order is left out, and without its futility bound fewer patients do.
+    if not (in_order or _is_in_order(found)):
+        with suppress(Impossible):
+            x = math.exp(log_x)
+            return _search(place, question, solver, x, min(3 * x, most), in_order=True)
     return found._replace(root_n=math.sqrt(_controls(found)))
 
 
