@@ -54,7 +54,7 @@ PAGES = {
 ELSEWHERE = {
     "Subgroup": "[Several doses, and subgroups](../../guide/05_doses_and_subgroups.ipynb)",
     "protocol_paragraph write_report": "[Write the protocol](../../guide/10_write_protocol.ipynb)",
-    "sample_size_curves plot_sample_size_curves outcome_curves plot_outcome_curves": "[The paper's figures](../../method/07_figures.ipynb)",
+    "sample_size_curves plot_sample_size_curves outcome_curves plot_outcome_curves": "[The paper's figures](../../method/06_figures.ipynb)",
     "Design.test GraphTest interim_test InterimTest": "[Test the trial](../../guide/11_test_trial.ipynb)",
     "Design.save load_design": "[Write the protocol](../../guide/10_write_protocol.ipynb#save-the-design)",
     "Design.boundaries Design.outcomes Design.analyses Design.stopping": "[Plan interim analyses](../../guide/07_interim_analyses.ipynb)",
