@@ -11,7 +11,7 @@ import pandas as pd
 from timing import seconds
 
 import coprimary as cp
-from coprimary.graph import weight_table
+from coprimary.procedures.weighted_graph import weight_table
 
 FRACTIONS, EFFECTS = [0.5, 0.75, 1], np.array([1, 1.2, 1.3, 1.5])
 NEVER = 1e9  # the bound of an endpoint with no alpha; JSON has no infinity

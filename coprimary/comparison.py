@@ -13,13 +13,13 @@ from .foundations.checks import Correlation, Impossible
 from .foundations.progress import waiting
 from .joint import most_in_joint
 from .numerics.normal import MOST_ENDPOINTS
-from .operating import TOLERANCE
 from .planning.answer import Answer, forecast_for
 from .planning.asking import ask_again
 from .planning.question import Question
 from .planning.solving import solve
 from .procedures import Bonferroni
 from .procedures.gates import arm_without_primary
+from .procedures.outcome_tables import TOLERANCE
 from .result import Design, check_design
 from .result.wording import OWN_BOUNDS, others_can_stop
 from .rules import RULES, Rule

@@ -37,7 +37,7 @@ from coprimary.foundations.display import (
 )
 from .foundations.progress import waiting
 from .foundations.roles import Roles
-from .graph import Graph
+from .graph import Graph, with_origin
 from .interim.futility import solved_with_futility
 from .interim.look_curves import with_looks
 from .interim.schedule import Schedule
@@ -237,12 +237,7 @@ class Split(Result):
         graph = self._procedure.graph(
             self.names, self.alphas / self.alpha, Roles.plain(len(self.names))
         )
-        return self._procedure.adopt(
-            graph,
-            self.alpha,
-            sides=1,
-            schedule=self._schedule,
-        )
+        return with_origin(graph, self._procedure.origin(self.alpha, 1, self._schedule))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per endpoint: its effect, level, z and first-step power.

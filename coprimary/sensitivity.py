@@ -26,8 +26,8 @@ from coprimary.foundations.checks import (
 )
 from .foundations.progress import waiting
 from .numerics.normal import MOST_ENDPOINTS
-from .operating import TOLERANCE
 from .planning.answer import Forecast, forecast_for
+from .procedures.outcome_tables import TOLERANCE
 from .result import Design, check_design
 from .result.wording import OWN_BOUNDS, others_can_stop
 

@@ -14,8 +14,9 @@ from matplotlib.patches import Circle, FancyArrowPatch, FancyBboxPatch
 
 import coprimary as cp
 from coprimary.foundations.roles import Roles
-from coprimary.graph import GATE, Origin, is_gate, with_origin
+from coprimary.graph import with_origin
 from coprimary.procedures.gates import gated_graph
+from coprimary.procedures.weighted_graph import GATE, Origin, is_gate
 
 DOSES = "low", "middle", "high"
 SHORT = "HbA1c", "weight", "glucose", "SBP", "LDL", "waist", "SF-36", "insulin"

@@ -9,7 +9,7 @@ from scipy import stats
 
 import coprimary as cp
 from coprimary.foundations.roles import Roles
-from coprimary.graph import Origin, with_origin
+from coprimary.graph import with_origin
 from coprimary.interim.look_curves import Statistics
 from coprimary.interim.schedule import Schedule
 from coprimary.numerics.curves import Curves
@@ -20,6 +20,7 @@ from coprimary.procedures.large_graphs import (
     highest_weights,
     reachable_weights,
 )
+from coprimary.procedures.weighted_graph import Origin
 
 ALPHA = 0.025
 norm = stats.norm

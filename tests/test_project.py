@@ -108,11 +108,6 @@ def test_imports_point_downward():
         imported = modules_imported(path.read_text(encoding="utf-8"), package)
         inside[name] = {other for other in imported if other.split(".")[0] == top}
         outside = {other.split(".")[0] for other in imported - inside[name]}
-        if name in (
-            "graph",
-            "operating",
-        ):  # each looks up a procedure when it is called
-            outside.remove("procedures")
         assert outside <= set(order[: order.index(top)]), name
     TopologicalSorter(inside).prepare()  # raises on a cycle within a package
     assert not {name.split(".")[-1] for name in MODULES} & set(cp.__all__)

@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import coprimary as cp
-from coprimary.graph import weight_table
 from coprimary.procedures import simes_chances
 from coprimary.procedures.simes import Simes
+from coprimary.procedures.weighted_graph import weight_table
 
 PAIR = cp.Graph.holm([0.5, 0.5])
 

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.optimize import minimize, minimize_scalar
 
 import coprimary as cp
-from coprimary.graph import weight_table
 from coprimary.procedures import Bonferroni
+from coprimary.procedures.weighted_graph import weight_table
 
 
 def p_value(endpoint, control, treated):

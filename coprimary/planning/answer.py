@@ -24,9 +24,10 @@ from ..layouts import Layout
 from ..looks import Looks
 from ..numerics.equivalence_power import has_two_tests
 from ..numerics.normal import MOST_ENDPOINTS
-from ..operating import TOLERANCE, Outcomes
+from ..operating import Outcomes
 from .calendar import Calendar
 from .question import Question
+from ..procedures.outcome_tables import TOLERANCE
 from ..rules.sizing import Sizing
 
 # %% ../../nbs/source/planning/answer.ipynb #7912533f

@@ -24,7 +24,7 @@ from coprimary.foundations.checks import (
 )
 from ..foundations.frozen import FrozenDict, ReadOnly
 from ..foundations.roles import Roles
-from ..graph import Graph
+from ..graph import Graph, with_origin
 from ..hypotheses import Hypotheses
 from ..hypotheses.contrast import Contrast
 from coprimary.hypotheses.correlation import (
@@ -42,6 +42,7 @@ from .calendar import Calendar
 from .placing import Placement
 from .timing import schedule_for
 from ..procedures import PROCEDURES, Procedure
+from ..procedures.weighted_graph import WeightedGraph
 from ..rules import Rule
 from ..rules.sizing import Sizing
 
@@ -176,11 +177,12 @@ class Question(ReadOnly):
         """Whether the whole procedure has more of the rule's power than its first step."""
         return self.rule.gains_from_passing_on or self.procedure.steps_up
 
-    def adopt(self, graph: Graph) -> Graph:
+    def adopt(self, graph: WeightedGraph) -> Graph:
         """Return a graph that remembers how this trial is tested."""
         roles = None if self.roles == Roles.plain(len(graph)) else self.roles
-        return self.procedure.adopt(
-            graph, self.alpha / self.sides, self.sides, self.schedule, roles
+        alpha = self.alpha / self.sides
+        return with_origin(
+            graph, self.procedure.origin(alpha, self.sides, self.schedule, roles)
         )
 
     def graph_for(self, shares: Floats) -> Graph:

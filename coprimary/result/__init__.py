@@ -18,8 +18,9 @@ from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
 from ..graph import GraphTest
 from ..interim_testing import InterimTest
-from ..operating import TOLERANCE, Outcomes, checked_tolerance
+from ..operating import Outcomes
 from ..planning.answer import Answer, forecast_for, own_outcomes
+from ..procedures.outcome_tables import TOLERANCE, checked_tolerance
 from .boundaries import all_bounds
 from .cautions import cautions_on
 from .dates import analyses_table

@@ -18,7 +18,7 @@ import pandas as pd
 from ..files.results_table import Results, read_results
 from ..foundations.checks import Correlation, PerEndpoint, in_order, warn
 from ..foundations.storage import FilePath
-from ..graph import Graph, GraphTest, checked_p
+from ..graph import Graph, GraphTest
 from ..interim.conditional_power import conditional_power
 from ..interim.entries import checked_analysis, checked_flag, entered
 from ..interim.evidence import Evidence
@@ -28,6 +28,7 @@ from ..numerics.curves import Curves
 from ..planning.answer import Answer, contrasts_of
 from ..procedures import Procedure
 from ..procedures.known_correlations import partly_known
+from ..procedures.sequential import checked_p
 from .boundaries import blank_histories, share_of_size
 from .slips import correlation_slips, count_slips
 from .wording import sidedness
