@@ -20,6 +20,7 @@ from ..files.sheets.cells import as_cell, squashed
 from ..files.sheets.grid import Findings
 from ..files.units import ANY_PERIOD, period_of
 from ..foundations.checks import Names
+from ..hypotheses import Hypotheses
 from ..planning.calendar import At, Calendar
 
 # %% ../../nbs/source/cli/calendar_flags.ipynb #5c0e3ab8
@@ -127,7 +128,7 @@ def _rates(
 def calendar_of(args: argparse.Namespace, reading: Reading) -> Calendar | None:
     """Return the calendar that the flags give, and refuse a table that needs one if they give none."""
     findings, unit = reading.settings.findings, reading.time_unit
-    labels = tuple(endpoint._label for endpoint in reading.endpoints)
+    labels = Hypotheses(tuple(reading.endpoints)).labels
     if args.analyses is None:
         flags = "the flags --recruitment and --analyses"
         for label, endpoint in zip(labels, reading.endpoints):

@@ -153,7 +153,7 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
             {
                 type(e)
                 for e in endpoints
-                if e._label in reading.looks and reading.looks[e._label].futility
+                if e._title in reading.looks and reading.looks[e._title].futility
             }
         )
         > 1

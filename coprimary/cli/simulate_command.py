@@ -20,7 +20,7 @@ def _nulls(words: list[str], trial: Design) -> list[str]:
     known = tuple(dict.fromkeys([*trial.names, *(e.name for e in trial.endpoints)]))
     labels = []
     for name in (name_in(word, known) for word in words):
-        own = [e._label for e in trial.endpoints if e.name == name]
+        own = [h.label for h in trial.question.hypotheses if h.name == name]
         labels += own if own and name not in trial.names else [name]
     return list(dict.fromkeys(labels))
 

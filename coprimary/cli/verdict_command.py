@@ -197,8 +197,8 @@ def _run(args: argparse.Namespace) -> str:
     _refuse(args, "sides", "goes with --alphas; a design has its own")
     trial = load_design(args.design)
     used = [
-        (a._label, b._label)
-        for a, b in combinations(trial.endpoints, 2)
+        (a.label, b.label)
+        for a, b in combinations(trial.question.hypotheses, 2)
         if a.name == b.name
     ]
     if not trial.question.procedure.uses_corr:

@@ -189,16 +189,11 @@ class Endpoint:
             self._accept(positive, "assessed_at", zero_ok=True)
 
     @property
-    def _label(self) -> str:
-        """The name of its hypothesis, such as "HbA1c (low)"."""
+    def _title(self) -> str:
+        """What its comparison is called, such as "HbA1c (low)"."""
         place = [self.arm, self.population and self.population.name]
         where = ", ".join(part for part in place if part)
         return f"{self.name} ({where})" if where else self.name
-
-    @property
-    def _share(self) -> float:
-        """Its population, as a share of all the patients."""
-        return self.population.share if self.population else 1
 
     @property
     def _period(self) -> str:
@@ -224,9 +219,9 @@ class Endpoint:
         if self.better is not None:
             self._accept_word("better", ["higher", "lower"])
         if self.margin is not None:
-            self._check_margin()
+            _check_margin(self)
         if self.superiority_margin is not None:
-            self._check_superiority_margin()
+            _check_superiority_margin(self)
         if self._distance > max(1e-12 * abs(self._null), 1e-100):
             return
         if self.margin is not None:
@@ -238,47 +233,6 @@ class Endpoint:
         else:
             problem = f"is a harm when {self.better} is better"
         raise ValueError(f"{self._effect_as_given()} {problem}")
-
-    def _check_margin(self) -> None:
-        if self.superiority_margin is not None:
-            raise ValueError(
-                "give margin, for non-inferiority, or superiority_margin, not both"
-            )
-        instead = "A margin is a loss that is acceptable; for a benefit that must be exceeded, give superiority_margin"
-        margin = number("margin", self.margin)
-        if margin < 0 and not self._on_log_scale:
-            raise ValueError(
-                f"margin must be above 0; got {margin:g}. {instead}={-margin:g}"
-            )
-        self._accept(positive, "margin")
-        if self.better is None:
-            raise ValueError(
-                f"a margin needs better='higher' or 'lower', the side of benefit. {instead}"
-            )
-        if self._sign * self._null >= 0:
-            side = "above" if self.better == "lower" else "below"
-            raise ValueError(
-                f"margin is a ratio and must be {side} 1 when {self.better} is better; "
-                f"got {margin:g}" + (f". {instead}={margin:g}" if margin != 1 else "")
-            )
-
-    def _check_superiority_margin(self) -> None:
-        margin = number("superiority_margin", self.superiority_margin)
-        if margin == self._on_own_scale(0):
-            raise ValueError(
-                f"superiority_margin={margin:g} is no effect at all; for plain superiority, leave it out"
-            )
-        if margin < 0 and not self._on_log_scale:
-            raise ValueError(
-                f"superiority_margin is the size of the benefit, whichever direction is better, so give {-margin:g}; got {margin:g}"
-            )
-        self._accept(positive, "superiority_margin")
-        if self._sign * self._null < 0:
-            side = "below" if self.direction == "lower" else "above"
-            raise ValueError(
-                f"superiority_margin is a ratio and must be {side} 1 when {self.direction} is better; "
-                f"got {margin:g}. For a loss that is acceptable, give margin"
-            )
 
     @property
     def direction(self) -> str:
@@ -297,6 +251,11 @@ class Endpoint:
             return math.log(self._any_margin)
         side = self._sign if self.superiority_margin else -self._sign
         return side * self._any_margin
+
+    @property
+    def _nulls(self) -> tuple[float, ...]:
+        """The null value of each one-sided test that it must pass."""
+        return (self._null,)
 
     @property
     def _any_margin(self) -> float | None:
@@ -453,7 +412,7 @@ class Endpoint:
         """Refuse arguments that need a `Calendar` if there is none, or that clash with one."""
         if self.assessed_at is not None and not has_calendar:
             raise ValueError(
-                f"endpoint {self._label!r}: assessed_at needs a calendar; give one, or leave it out"
+                f"endpoint {self._title!r}: assessed_at needs a calendar; give one, or leave it out"
             )
 
     def _information_by(
@@ -559,50 +518,6 @@ class Endpoint:
         """Return the bound on the statistic that has the nominal level of the bound z."""
         return z
 
-    def _critical_effect(
-        self, z: float, layout: Layout, ratio: float, n_control: float
-    ) -> float:
-        """Return the observed effect that would just reach the bound z, on the endpoint's own scale."""
-        bound = self._critical_statistic(
-            z, ratio, n_control / layout._patients_per_unit
-        )
-        side = -1 if z < 0 else 1  # a futility bound may lie on the side of harm
-        scale = first_root(
-            lambda x: (
-                side
-                * (
-                    self._statistic(
-                        self._scaled_effect(side * x), layout, ratio, n_control
-                    )
-                    - bound
-                )
-            ),
-            self._largest_scale if side > 0 else self._largest_harm,
-        )
-        return self._on_own_scale(self._scaled_effect(side * scale))
-
-    def _nominal_z(
-        self, effect: float, layout: Layout, ratio: float, n_control: float
-    ) -> float:
-        """Return the bound z that an observed effect, on the endpoint's own scale, would just reach."""
-        if self._on_log_scale:
-            effect = math.log(
-                positive("a futility effect, which is a ratio here,", effect)
-            )
-        statistic, units = (
-            self._statistic(effect, layout, ratio, n_control),
-            n_control / layout._patients_per_unit,
-        )
-
-        def excess(z: float) -> float:
-            return self._critical_statistic(z, ratio, units) - statistic
-
-        if not excess(-30) < 0 < excess(30):
-            raise ValueError(
-                f"endpoint {self._label!r}: a futility effect is far from any likely result; check its unit"
-            )
-        return float(brentq(excess, -30, 30))
-
     @property
     def _largest_harm(self) -> float:
         """The same as `_largest_scale`, on the other side of the null."""
@@ -657,11 +572,6 @@ class Endpoint:
         """Whether its power follows from its events, however early they are reached."""
         return True
 
-    @property
-    def _has_two_tails(self) -> bool:
-        """Whether its null hypothesis is the ordinary one, so that a two-sided test can find a harm."""
-        return self._any_margin is None
-
     def _events_per_patient(self, ratio: float) -> float | None:
         """Return the share of patients who have an event, if events drive the analysis."""
         return None
@@ -699,38 +609,6 @@ class Endpoint:
         """Return a difference or a ratio, as a margin or a limit is stated."""
         return stated(amount) if self._on_log_scale else self._with_unit(amount)
 
-    def _bound_for_table(self) -> str:
-        """Return the margin or the limits, if there are any."""
-        if self.superiority_margin:
-            return f"must beat {self.superiority_margin:g}"
-        return f"{self.margin:g}" if self.margin else ""
-
-    def _hypothesis(self) -> str:
-        """Return what the test sets out to show."""
-        side = f"({self._benefit()} is better)"
-        if self._any_margin is None:
-            return f"superiority {side}"
-        margin = self._amount_in_words(self._any_margin)
-        if self._on_log_scale:
-            margin += " for the ratio"
-        return f"{'non-inferiority' if self.margin else 'superiority'} with a margin of {margin} {side}"
-
-    def _value_in_words(self, effect: float) -> str:
-        return self._amount_in_words(self._on_own_scale(effect))
-
-    def _null_in_words(self) -> str:
-        """Return the effects for which its null hypothesis is true."""
-        side = "less" if self._sign > 0 else "more"
-        return f"a {self._scale_name()} of {self._value_in_words(self._null)} or {side}"
-
-    def _p_in_words(self) -> str:
-        """Return what its one-sided p-value is."""
-        return f"the one-sided p-value against {self._null_in_words()}"
-
-    def _good_side(self) -> str:
-        """Return where an estimate must lie to be favourable."""
-        return f"{'above' if self._sign > 0 else 'below'} {self._value_in_words(self._null)}"
-
     def _references(self) -> list[str]:
         """Return the sources of its test or its formula, where they are not in every textbook."""
         return []
@@ -738,3 +616,46 @@ class Endpoint:
     def _formula_name(self) -> str:
         """Return the formula that turns events into power, if events drive the analysis."""
         return ""
+
+# %% ../../nbs/source/endpoints/endpoint.ipynb #7df14d57
+def _check_margin(entry: Endpoint) -> None:
+    if entry.superiority_margin is not None:
+        raise ValueError(
+            "give margin, for non-inferiority, or superiority_margin, not both"
+        )
+    instead = "A margin is a loss that is acceptable; for a benefit that must be exceeded, give superiority_margin"
+    margin = number("margin", entry.margin)
+    if margin < 0 and not entry._on_log_scale:
+        raise ValueError(
+            f"margin must be above 0; got {margin:g}. {instead}={-margin:g}"
+        )
+    entry._accept(positive, "margin")
+    if entry.better is None:
+        raise ValueError(
+            f"a margin needs better='higher' or 'lower', the side of benefit. {instead}"
+        )
+    if entry._sign * entry._null >= 0:
+        side = "above" if entry.better == "lower" else "below"
+        raise ValueError(
+            f"margin is a ratio and must be {side} 1 when {entry.better} is better; "
+            f"got {margin:g}" + (f". {instead}={margin:g}" if margin != 1 else "")
+        )
+
+
+def _check_superiority_margin(entry: Endpoint) -> None:
+    margin = number("superiority_margin", entry.superiority_margin)
+    if margin == entry._on_own_scale(0):
+        raise ValueError(
+            f"superiority_margin={margin:g} is no effect at all; for plain superiority, leave it out"
+        )
+    if margin < 0 and not entry._on_log_scale:
+        raise ValueError(
+            f"superiority_margin is the size of the benefit, whichever direction is better, so give {-margin:g}; got {margin:g}"
+        )
+    entry._accept(positive, "superiority_margin")
+    if entry._sign * entry._null < 0:
+        side = "below" if entry.direction == "lower" else "above"
+        raise ValueError(
+            f"superiority_margin is a ratio and must be {side} 1 when {entry.direction} is better; "
+            f"got {margin:g}. For a loss that is acceptable, give margin"
+        )

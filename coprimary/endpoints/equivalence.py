@@ -92,12 +92,12 @@ class MayHaveLimits(Endpoint):
         return self._limits[0 if self._sign > 0 else 1]
 
     @property
-    def _corr_sign(self) -> int:
-        return 1 if self._has_limits else self._sign
+    def _nulls(self) -> tuple[float, ...]:
+        return self._limits if self._has_limits else super()._nulls
 
     @property
-    def _has_two_tails(self) -> bool:
-        return super()._has_two_tails and not self._has_limits
+    def _corr_sign(self) -> int:
+        return 1 if self._has_limits else self._sign
 
     @property
     def _largest_scale(self) -> float:
@@ -127,13 +127,6 @@ class MayHaveLimits(Endpoint):
             self._one_test(control, treated, layout, upper, -1),
         )
 
-    def _bound_for_table(self) -> str:
-        return (
-            f"{self.lower_limit:g} to {self.upper_limit:g}"
-            if self._has_limits
-            else super()._bound_for_table()
-        )
-
     def _references(self) -> list[str]:
         if not self._has_limits:
             return []
@@ -141,26 +134,3 @@ class MayHaveLimits(Endpoint):
             "Schuirmann DJ (1987). A comparison of the two one-sided tests procedure and the power approach for assessing the "
             "equivalence of average bioavailability. Journal of Pharmacokinetics and Biopharmaceutics 15:657-680."
         ]
-
-    def _null_in_words(self) -> str:
-        if not self._has_limits:
-            return super()._null_in_words()
-        lower, upper = map(self._value_in_words, self._limits)
-        return f"a {self._scale_name()} of {lower} or less, or of {upper} or more"
-
-    def _p_in_words(self) -> str:
-        if not self._has_limits:
-            return super()._p_in_words()
-        return (
-            f"the larger of the two one-sided p-values against {self._null_in_words()}"
-        )
-
-    def _good_side(self) -> str:
-        if not self._has_limits:
-            return super()._good_side()
-        return "between {} and {}".format(*map(self._value_in_words, self._limits))
-
-    def _hypothesis(self) -> str:
-        if not self._has_limits:
-            return super()._hypothesis()
-        return f"equivalence, by two one-sided tests that the {self._scale_name()} lies {self._good_side()}"

@@ -224,7 +224,7 @@ class TimeToEvent(Endpoint):
             return self
         if size is None:
             raise ValueError(
-                f"endpoint {self._label!r}: events needs n_enrolled; to solve for the size, give p_event or follow_up"
+                f"endpoint {self._title!r}: events needs n_enrolled; to solve for the size, give p_event or follow_up"
             )
         total, ratio = (
             size.n_control + size.n_treatment,
@@ -232,7 +232,7 @@ class TimeToEvent(Endpoint):
         )
         if self.events > total:
             raise ValueError(
-                f"endpoint {self._label!r} has more events ({self.events}) than evaluable patients ({total:.10g})"
+                f"endpoint {self._title!r} has more events ({self.events}) than evaluable patients ({total:.10g})"
             )
         settled = self._with(p_event=self.events / total)
         if not self._has_timeline:
@@ -242,11 +242,11 @@ class TimeToEvent(Endpoint):
         if end == timeline.longest:
             most = total * event_share(timeline, end, ratio)
             raise ValueError(
-                f"endpoint {self._label!r} can expect at most {most:.1f} events however long it runs; got events={self.events}"
+                f"endpoint {self._title!r} can expect at most {most:.1f} events however long it runs; got events={self.events}"
             )
         if end < timeline.accrual:
             raise ValueError(
-                f"endpoint {self._label!r} reaches events={self.events} at time {end:.4g}, before accrual={timeline.accrual:g} ends; enrol fewer"
+                f"endpoint {self._title!r} reaches events={self.events} at time {end:.4g}, before accrual={timeline.accrual:g} ends; enrol fewer"
             )
         return settled._with(follow_up=end - timeline.accrual)
 
@@ -258,10 +258,10 @@ class TimeToEvent(Endpoint):
 
     def _check_calendar(self, has_calendar: bool) -> None:
         if self._awaits_calendar and not has_calendar:
-            raise ValueError(f"endpoint {self._label!r}: {_SOURCES}")
+            raise ValueError(f"endpoint {self._title!r}: {_SOURCES}")
         if has_calendar and not self._awaits_calendar:
             raise ValueError(
-                f"endpoint {self._label!r}: the calendar sets the recruitment and the events, so give median_control, "
+                f"endpoint {self._title!r}: the calendar sets the recruitment and the events, so give median_control, "
                 "and none of accrual, follow_up, p_event and events"
             )
 
@@ -371,7 +371,7 @@ class TimeToEvent(Endpoint):
         timeline, end = self._timeline(1), self._end(ratio)
         if not math.isclose(times[-1], end, rel_tol=5e-4):
             raise ValueError(
-                f"the times of {self._label!r} disagree with its timeline: the last is {times[-1]:g}, "
+                f"the times of {self._title!r} disagree with its timeline: the last is {times[-1]:g}, "
                 f"but accrual and follow_up end at {end:.6g}"
             )
         final = event_share(timeline, end, ratio)
@@ -489,7 +489,7 @@ class TimeToEvent(Endpoint):
         )
         if not (estimate > 0 and variance > 0):
             raise Impossible(
-                f"endpoint {self._label!r}: the hazard ratio is too extreme for the direct log-rank formula"
+                f"endpoint {self._title!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
         effect = self._sign * score / math.sqrt(variance) if scale else 0
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)

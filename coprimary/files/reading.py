@@ -275,7 +275,7 @@ def _check_look_times(
 ) -> None:
     """Refuse look times in different units, since they are lined up by their numbers."""
     timed = [name for name, looks in settings.looks.items() if looks.times]
-    units = sorted({e.unit for e in endpoints if e._label in timed and e.unit})
+    units = sorted({e.unit for e in endpoints if e._title in timed and e.unit})
     if len(units) > 1:
         settings.findings.refuse(
             source,
@@ -308,7 +308,7 @@ def _with_delay(
     if entry.cell.is_blank:
         if on_calendar and not endpoint._counts_events:
             entry.caution(
-                f"{endpoint._label!r} was taken as known on the day of entry; say how long after, or write 0"
+                f"{endpoint._title!r} was taken as known on the day of entry; say how long after, or write 0"
             )
         return endpoint
     with entry.blamed():

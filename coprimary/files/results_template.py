@@ -12,6 +12,7 @@ from .results_table import HEADERS, NULL_HEADER
 from .sheets.writing import as_text, as_workbook
 from ..foundations.display import joined
 from ..hypotheses import Hypotheses
+from ..hypotheses.null_words import null_in_words, null_sentences
 from ..interim.history import History
 
 # %% ../../nbs/source/files/24_results_template.ipynb #8c1489ba
@@ -28,9 +29,9 @@ def _table(
         list(header),
         *([histories[i].name, at + 1, *empty] for at, i in looks),
     ]
-    if not hypotheses.null_sentences(sides):
+    if not null_sentences(hypotheses, sides):
         return rows
-    nulls = [hypotheses.entries[i]._null_in_words() for _, i in looks]
+    nulls = [null_in_words(hypotheses.entries[i]) for _, i in looks]
     return [[*row, null] for row, null in zip(rows, [NULL_HEADER, *nulls])]
 
 
@@ -49,7 +50,7 @@ def how_to_fill(
     for history in histories:
         if len(history.plan) > 1:
             units.setdefault(history.unit, []).append(history.name)
-    nulls = hypotheses.null_sentences(sides)
+    nulls = null_sentences(hypotheses, sides)
     against = ", against the null hypothesis in that row" if nulls else ""
     sentences = [
         f"Under p, give the unadjusted {'one' if sides == 1 else 'two'}-sided p-value{against}."

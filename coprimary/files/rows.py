@@ -365,5 +365,5 @@ def read_row(
         arguments = with_effect(kind, values, name, line.findings)
         endpoint = kind(name, unit=unit_name, **place._asdict(), **arguments)
         if looks is not None:
-            settings.looks[endpoint._label] = looks
+            settings.looks[endpoint._title] = looks
     return endpoint

@@ -6,7 +6,7 @@
 __all__ = ['Hypotheses', 'checked_hypotheses']
 
 # %% ../../nbs/source/hypotheses/00_hypotheses.ipynb #d20ac7ca
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
@@ -15,8 +15,8 @@ from typing import Any
 from ..endpoints import Endpoint, checked_endpoints
 from ..endpoints.subgroup import Subgroup, lies_within
 from ..foundations.checks import Names
-from ..foundations.display import joined
 from ..foundations.roles import Roles
+from .hypothesis import Hypothesis, hypothesis_of
 
 # %% ../../nbs/source/hypotheses/00_hypotheses.ipynb #cb97f62e
 @dataclass(frozen=True)
@@ -26,9 +26,23 @@ class Hypotheses:
     entries: tuple[Endpoint, ...]
 
     @cached_property
+    def _each(self) -> tuple[Hypothesis, ...]:
+        return tuple(map(hypothesis_of, self.entries))
+
+    def __iter__(self) -> Iterator[Hypothesis]:
+        return iter(self._each)
+
+    def __getitem__(self, i: int) -> Hypothesis:
+        return self._each[i]
+
+    @cached_property
     def labels(self) -> Names:
         """What each hypothesis is called."""
-        return tuple(entry._label for entry in self.entries)
+        return tuple(each.label for each in self)
+
+    def of_endpoint(self, name: str) -> list[int]:
+        """Return the positions of an endpoint's hypotheses."""
+        return [i for i, each in enumerate(self) if each.name == name]
 
     @cached_property
     def endpoints(self) -> tuple[Endpoint, ...]:
@@ -47,8 +61,8 @@ class Hypotheses:
     def roles(self) -> Roles:
         """The arm and the role of each hypothesis."""
         return Roles(
-            tuple(entry.arm or "" for entry in self.entries),
-            tuple(entry.secondary for entry in self.entries),
+            tuple(each.arm for each in self),
+            tuple(each.secondary for each in self),
             len(self.endpoints) == len(self.entries),
         )
 
@@ -56,8 +70,8 @@ class Hypotheses:
     def subgroups(self) -> list[Subgroup]:
         """Every subgroup that is tested or holds one that is, each after any that holds it."""
         found: list[Subgroup] = []
-        for entry in self.entries:
-            chain, subgroup = [], entry.population
+        for each in self:
+            chain, subgroup = [], each.population
             while subgroup:
                 chain.append(subgroup)
                 subgroup = subgroup.within
@@ -80,8 +94,8 @@ class Hypotheses:
 
     def unknown_overlap(self, among: Sequence[int] | None = None) -> str | None:
         """Name two subgroups whose overlap is not known, if the hypotheses have any."""
-        entries = self.entries if among is None else [self.entries[i] for i in among]
-        populations = dict.fromkeys(e.population for e in entries if e.population)
+        chosen = self if among is None else [self[i] for i in among]
+        populations = dict.fromkeys(h.population for h in chosen if h.population)
         for first, second in combinations(populations, 2):
             if not (lies_within(first, second) or lies_within(second, first)):
                 return f"{first.name} and {second.name}"
@@ -95,28 +109,15 @@ class Hypotheses:
                 "If one lies inside the other, say so with Subgroup(..., within=)"
             )
 
-    def null_sentences(self, sides: int) -> list[str]:
-        """Say what a p-value must test, and what is favourable, wherever the null is not that of no effect."""
-        alike: dict[tuple[str, str], list[str]] = {}
-        for entry in self.entries:
-            if not entry._has_two_tails:
-                words = entry._p_in_words(), entry._good_side()
-                alike.setdefault(words, []).append(entry._label)
-        return [
-            f"For {joined(labels)}, p must be {'twice ' * (sides == 2)}{p}. The ordinary p-value, against no effect, will not do. "
-            f"A result counts as favourable only if its estimate, for treatment against control, is {side}."
-            for (p, side), labels in alike.items()
-        ]
-
     def patients_of(self, i: int) -> str:
         """Say whose events or patients are a hypothesis's information."""
-        entry, whose = self.entries[i], "in both arms together"
+        own, whose = self[i], "in both arms together"
         if len(self.roles.arm_names) > 1:
             whose = (
-                f"in the arm {entry.arm} and the control together, and in no other arm"
+                f"in the arm {own.arm} and the control together, and in no other arm"
             )
-        if entry.population:
-            whose += f", within the subgroup {entry.population.name}"
+        if own.population:
+            whose += f", within the subgroup {own.population.name}"
         return whose
 
     def by_label(
@@ -126,13 +127,13 @@ class Hypotheses:
 
         A label that is given keeps its own value.
         """
-        entries = self.entries if among is None else [self.entries[i] for i in among]
+        chosen = self if among is None else [self[i] for i in among]
         expanded = {
-            entry._label: given[entry.name]
-            for entry in entries
-            if entry.name in given and entry.name not in self.labels
+            each.label: given[each.name]
+            for each in chosen
+            if each.name in given and each.name not in self.labels
         }
-        used = {entry.name for entry in entries if entry._label in expanded}
+        used = {each.name for each in chosen if each.label in expanded}
         return expanded | {
             key: value for key, value in given.items() if key not in used
         }
@@ -140,7 +141,7 @@ class Hypotheses:
 # %% ../../nbs/source/hypotheses/00_hypotheses.ipynb #cff2cc4a
 def _check_one_endpoint(first: Endpoint, second: Endpoint) -> None:
     """Refuse two entries of one endpoint that contradict each other."""
-    both = f"{first._label!r} and {second._label!r} are one endpoint"
+    both = f"{first._title!r} and {second._title!r} are one endpoint"
     if type(first) is not type(second):
         raise ValueError(
             f"{both}, but one is {type(first).__name__} and the other {type(second).__name__}; rename one"
@@ -190,9 +191,9 @@ def checked_hypotheses(endpoints: Any) -> Hypotheses:
     hypotheses = Hypotheses(checked_endpoints(endpoints))
     _check_places(hypotheses)
     for first, second in combinations(hypotheses.entries, 2):
-        if first._label == second._label:
+        if first._title == second._title:
             raise ValueError(
-                f"names must all differ; {first._label!r} is repeated. To test one endpoint in several arms or "
+                f"names must all differ; {first._title!r} is repeated. To test one endpoint in several arms or "
                 "subgroups, give each entry its arm or its population"
             )
         if first.name == second.name:

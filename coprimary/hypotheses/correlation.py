@@ -34,21 +34,21 @@ def _part_within(
     under_null: bool,
 ) -> Floats:
     """Return the share of a hypothesis's variance that comes from a population, in each arm."""
-    if lies_within(whole.endpoint.population, population):
+    if lies_within(whole.hypothesis.population, population):
         return np.ones(2)
-    if population is None or not lies_within(population, whole.endpoint.population):
+    if population is None or not lies_within(population, whole.hypothesis.population):
         return np.full(2, np.nan)
     # Unless the endpoint has an entry there, those patients are taken to be like the rest.
-    part = np.full(2, population.share / whole.endpoint._share)
+    part = np.full(2, population.share / whole.hypothesis.share)
     for other in contrasts:
-        if (other.endpoint.name, other.endpoint.population) == (
-            whole.endpoint.name,
+        if (other.hypothesis.name, other.hypothesis.population) == (
+            whole.hypothesis.name,
             population,
         ):
             stated = np.minimum(
                 _variances(other, under_null) / _variances(whole, under_null), 1
             )
-            if other.endpoint.arm == whole.endpoint.arm:
+            if other.hypothesis.arm == whole.hypothesis.arm:
                 return stated
             part[0] = stated[0]  # another arm's entry describes only the control
     return part
@@ -56,7 +56,7 @@ def _part_within(
 # %% ../../nbs/source/hypotheses/02_correlation.ipynb #419f6ed7
 def _estimate_errors(contrast: Contrast, under_null: bool = False) -> Floats:
     """Return the numerators of equation (1), for the control arm and the hypothesis's own."""
-    endpoint, _, ratio = contrast
+    _, endpoint, _, ratio = contrast
     effect = endpoint._null if under_null else endpoint._effect
     return arm_errors(endpoint._arm_sds(effect, ratio), ratio)
 
@@ -64,7 +64,7 @@ def _estimate_errors(contrast: Contrast, under_null: bool = False) -> Floats:
 def _shared_time(contrasts: Sequence[Contrast]) -> Floats:
     """Return what is left of a correlation within an endpoint, if its hypotheses end at different dates."""
     left = np.ones((len(contrasts), len(contrasts)))
-    for (i, (own, _, ratio)), (j, (other, _, other_ratio)) in permutations(
+    for (i, (_, own, _, ratio)), (j, (_, other, _, other_ratio)) in permutations(
         enumerate(contrasts), 2
     ):
         if own.name == other.name and lies_within(own.population, other.population):
@@ -156,10 +156,10 @@ def estimate_correlation(contrasts: Sequence[Contrast], corr: Floats) -> Floats:
 def statistic_correlation(contrasts: Sequence[Contrast], corr: Floats) -> Floats:
     """Return the correlation of the hypotheses' test statistics, given that of the endpoints."""
     of_estimates = estimate_correlation(contrasts, corr)
-    arms = [contrast.endpoint.arm for contrast in contrasts]
+    arms = [contrast.hypothesis.arm for contrast in contrasts]
     if len(set(arms)) == 1:
         return of_estimates
-    errors = [endpoint._test_errors(ratio) for endpoint, _, ratio in contrasts]
+    errors = [endpoint._test_errors(ratio) for _, endpoint, _, ratio in contrasts]
     of_tests = _derived(contrasts, corr, errors)
     mixed = np.where(_same(arms), of_estimates, of_tests)
     # The two kinds can contradict each other, where a correlation is close to 1.
@@ -179,7 +179,7 @@ def implausible_correlations(entries: Sequence[Endpoint], corr: Floats) -> list[
 # %% ../../nbs/source/hypotheses/02_correlation.ipynb #57c8a814
 def null_correlation(contrasts: Sequence[Contrast]) -> Floats:
     """Return the correlations that the design fixes under the null, and NaN between endpoints."""
-    one_endpoint = _same([contrast.endpoint.name for contrast in contrasts])
+    one_endpoint = _same([contrast.hypothesis.name for contrast in contrasts])
     errors = [_estimate_errors(contrast, under_null=True) for contrast in contrasts]
     factors = design_factors(contrasts, errors, under_null=True)
     known = np.where(one_endpoint, factors, np.nan)

@@ -153,18 +153,16 @@ def _check_split(question: Question) -> None:
 
 
 def _check_futility(question: Question) -> None:
-    for entry, looks in zip(question.endpoints, question.looks or ()):
-        if entry.secondary and looks and looks.futility and looks.futility.spending:
+    for each, looks in zip(question.hypotheses, question.looks or ()):
+        if each.secondary and looks and looks.futility and looks.futility.spending:
             raise ValueError(
-                f"beta spending needs a target power, and the secondary hypothesis {entry._label!r} has none; give it "
+                f"beta spending needs a target power, and the secondary hypothesis {each.label!r} has none; give it "
                 "looks of its own, with futility bounds as z or with none"
             )
 
 
 def _check_equivalence(question: Question) -> None:
-    tested = [
-        endpoint._label for endpoint in question.endpoints if endpoint._has_limits
-    ]
+    tested = [each.label for each in question.hypotheses if each.aim == "equivalence"]
     rules = joined([repr(rule.name) for rule in RULES if rule.takes_equivalence], "or")
     unsupported = {
         f"rule={question.rule.name!r}; use {rules}": not question.rule.takes_equivalence,
@@ -186,7 +184,7 @@ def _check_subgroups(question: Question, uses_corr: bool) -> None:
     if question.calendar is None:  # or else it waits for the dates
         check_nesting(question.contrasts(question.given_controls))
     for name in hypotheses.endpoint_names if uses_corr else ():
-        own = [i for i, entry in enumerate(hypotheses.entries) if entry.name == name]
+        own = hypotheses.of_endpoint(name)
         hypotheses.check_overlap(f"procedure={question.procedure_name!r}", own)
 
 

@@ -29,7 +29,7 @@ from .question import Question
 # %% ../../nbs/source/planning/given_split.ipynb #5edb20d4
 def _label_for(question: Question, name: str) -> str:
     """Return the one hypothesis that a name in `alphas` stands for."""
-    labels = [e._label for e in question.endpoints if e.name == name]
+    labels = [h.label for h in question.hypotheses if h.name == name]
     if name in question.names or len(labels) == 1:
         return name if name in question.names else labels[0]
     if labels:

@@ -128,8 +128,8 @@ class Placement:
 
     def information(self, i: int, date: float, scale: float = 1) -> float:
         """Return the events or the evaluable patients that hypothesis i expects by a date."""
-        endpoint, _, ratio = self.contrasts[i]
-        patients = self.n_control * endpoint._share * (1 + ratio)
+        hypothesis, endpoint, _, ratio = self.contrasts[i]
+        patients = self.n_control * hypothesis.share * (1 + ratio)
         return patients * endpoint._information_by(date, self.recruitment, ratio, scale)
 
     def _date_of(self, trigger: Trigger, scale: float = 1) -> float:
@@ -146,7 +146,7 @@ class Placement:
         return self.looks[i] if self.looks else None
 
     def _position(self, at: At) -> int:
-        return [contrast.endpoint._label for contrast in self.contrasts].index(
+        return [contrast.hypothesis.label for contrast in self.contrasts].index(
             at.label or ""
         )
 
@@ -242,7 +242,10 @@ class Placement:
         entries = [contrast.endpoint for contrast in self.contrasts]
         i = min(
             tested,
-            key=lambda i: (entries[i].secondary, not entries[i]._counts_events),
+            key=lambda i: (
+                self.contrasts[i].hypothesis.secondary,
+                not entries[i]._counts_events,
+            ),
             default=None,
         )
         return None if i is None else Trigger(i, self.table[analysis, i])
@@ -304,7 +307,7 @@ class Placement:
         for i, plan in enumerate(self.plans):
             if self.table[plan.analyses[-1], i] == 0:
                 raise Impossible(
-                    f"no outcome of {self.contrasts[i].endpoint._label!r} is known by its last look, at time "
+                    f"no outcome of {self.contrasts[i].hypothesis.label!r} is known by its last look, at time "
                     f"{plan.dates[-1]:.4g}; hold that look later, or check assessed_at"
                 )
 
@@ -313,7 +316,7 @@ class Placement:
         self._check_order()
         self.check_informed()
         for i, plan in enumerate(self.plans):
-            name, asked = self.contrasts[i].endpoint._label, self._asked(i)
+            name, asked = self.contrasts[i].hypothesis.label, self._asked(i)
             if len(plan) < len(asked):
                 amounts = ", ".join(f"{amount:.1f}" for amount in self.table[asked, i])
                 raise Impossible(

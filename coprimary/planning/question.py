@@ -278,14 +278,14 @@ class Question(ReadOnly):
     def _each_looks(self) -> tuple[Looks | None, ...]:
         return self.looks or (None,) * len(self.names)
 
-    def _contrast(self, endpoint: Endpoint, n_control: int | None) -> Contrast:
-        layout = self.layout._for_arm(endpoint.arm or "")
+    def _contrast(self, i: int, endpoint: Endpoint, n_control: int | None) -> Contrast:
+        layout = self.layout._for_arm(self.hypotheses[i].arm)
         ratio = (
             layout.ratio
             if n_control is None
             else layout._sizes(n_control)[1] / n_control
         )
-        return Contrast(endpoint, layout, ratio)
+        return Contrast(self.hypotheses[i], endpoint, layout, ratio)
 
     @cached_property
     def settled(self) -> tuple[Endpoint, ...]:
@@ -297,9 +297,9 @@ class Question(ReadOnly):
             looks and len(looks.times or looks.fractions or ()) > 1 for looks in each
         )
         settled = []
-        for endpoint, looks in zip(self.endpoints, each):
+        for i, (endpoint, looks) in enumerate(zip(self.endpoints, each)):
             size = (
-                self._contrast(endpoint, n_control).size(n_control)
+                self._contrast(i, endpoint, n_control).size(n_control)
                 if n_control
                 else None
             )
@@ -311,7 +311,10 @@ class Question(ReadOnly):
 
     def contrasts(self, n_control: int | None = None) -> list[Contrast]:
         """Return each hypothesis's own comparison."""
-        return [self._contrast(endpoint, n_control) for endpoint in self.settled]
+        return [
+            self._contrast(i, endpoint, n_control)
+            for i, endpoint in enumerate(self.settled)
+        ]
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -346,8 +349,8 @@ class Question(ReadOnly):
         if self.calendar is None:
             return self
         contrasts = [
-            self._contrast(entry, int(n_control) if is_whole else None)
-            for entry in self.endpoints
+            self._contrast(i, entry, int(n_control) if is_whole else None)
+            for i, entry in enumerate(self.endpoints)
         ]
         n_enrolled = n_control * self.groups.per_control / (1 - self.dropout)
         if is_whole:

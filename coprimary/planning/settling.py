@@ -63,12 +63,14 @@ def futility_for(
 
 def _check_effects(question: Question) -> None:
     """Refuse a futility effect that even the assumed effect would miss, in a trial of any size."""
-    for endpoint, plan in zip(question.settled, question.schedule.plans):
+    for name, endpoint, plan in zip(
+        question.names, question.settled, question.schedule.plans
+    ):
         assumed = endpoint._on_own_scale(endpoint._effect)
         for effect in plan.futility_effects:
             if effect is not None and endpoint._sign * (effect - assumed) >= 0:
                 raise Impossible(
-                    f"the futility effect {effect:g} of {endpoint._label!r} is as good as the {assumed:.4g} that is assumed, so half "
+                    f"the futility effect {effect:g} of {name!r} is as good as the {assumed:.4g} that is assumed, so half "
                     "or more of the trials would stop at any size; move it towards no effect"
                 )
 

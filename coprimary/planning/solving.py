@@ -201,7 +201,7 @@ def _events(
         if (
             has_own_targets
             and contrast.endpoint._events_fix_power
-            and not contrast.endpoint.secondary
+            and not contrast.hypothesis.secondary
         ):
             own = sizing.take([i]).root_n_each(levels[[i]])[0]
         events[question.names[i]] = round_up(

@@ -24,7 +24,7 @@ def schedule_for(
             f"a trial takes at most {MOST_ANALYSES} analyses; the looks have {len(dates)} different times"
         )
     converted = list(each)
-    for i, ((endpoint, _, ratio), looks) in enumerate(zip(contrasts, each)):
+    for i, ((hypothesis, endpoint, _, ratio), looks) in enumerate(zip(contrasts, each)):
         if looks and looks.times:
             reached = dict(zip(looks.times, endpoint._fractions_at(looks.times, ratio)))
             fractions = [reached.get(date) for date in dates if date <= looks.times[-1]]
@@ -32,7 +32,7 @@ def schedule_for(
                 converted[i] = replace(looks, times=None, fractions=fractions)
             except ValueError as error:
                 raise ValueError(
-                    f"at the times given for {endpoint._label!r}, its {error}"
+                    f"at the times given for {hypothesis.label!r}, its {error}"
                 ) from None
     plans = [
         replace(plan, dates=tuple(looks.times)) if looks and looks.times else plan

@@ -17,6 +17,7 @@ from coprimary.foundations.display import (
     percent_level,
     stated,
 )
+from ..hypotheses.null_words import aim_in_words
 from .hypotheses import derived_correlation, hypothesis_sentences
 from .looks import calendar_sentences, interim_sentences
 from ..result import Design, check_design
@@ -92,14 +93,14 @@ def _endpoint_sentences(trial: Design) -> list[str]:
         len({endpoint._assumptions() for endpoint in trial.endpoints}) > MOST_NAMED
     )
     groups: dict[tuple[str, str], list[str]] = {}
-    for e in trial.endpoints:
+    for name, e in zip(trial.names, trial.endpoints):
         assuming = (
             "with the assumptions in the accompanying table"
             if is_varied
             else f"assuming {e._assumptions()}"
         )
-        text = f"the {e._test_name()} is used to show {e._hypothesis()}, {assuming}"
-        groups.setdefault((text, "" if is_long else e._label), []).append(e._label)
+        text = f"the {e._test_name()} is used to show {aim_in_words(e)}, {assuming}"
+        groups.setdefault((text, "" if is_long else name), []).append(name)
     if is_long and len(groups) == 1:
         return [f"For each, {text}."]
     return [f"For {joined(names)}, {text}." for (text, _), names in groups.items()]
@@ -265,13 +266,13 @@ def _event_sentences(trial: Design) -> list[str]:
         sentences.append(
             f"The target power requires {_events_in_words(trial, required)}."
         )
-    others = [
-        e
-        for e in trial.question.settled
-        if e._label in trial.events and e._label not in required
-    ]
+    others = {
+        name: e._is_event_driven
+        for name, e in zip(trial.names, trial.question.settled)
+        if name in trial.events and name not in required
+    }
     for kind, sets_the_date in ("a planned", True), ("an expected", False):
-        if names := [e._label for e in others if e._is_event_driven == sets_the_date]:
+        if names := [name for name in others if others[name] == sets_the_date]:
             sentences.append(
                 f"The power stated rests on {kind} {_events_in_words(trial, names)}."
             )

@@ -129,8 +129,8 @@ def calendar_sentences(trial: Design) -> list[str]:
         return []
     sentences = [recruitment_in_words(trial)]
     delays = [
-        f"{time_in_words(trial, e.assessed_at)} after entry for {e._label}"
-        for e in trial.endpoints
+        f"{time_in_words(trial, e.assessed_at)} after entry for {name}"
+        for name, e in zip(trial.names, trial.endpoints)
         if e.assessed_at
     ]
     sentences += [f"A patient's outcome is known {joined(delays)}."] if delays else []

@@ -16,6 +16,7 @@ from ..comparison import rule_table
 from ..detectable import detectable_effects
 from ..foundations.checks import Names
 from ..foundations.display import Summary, joined, percent, stated
+from ..hypotheses.null_words import aim_in_words
 from ..marginal import title_of
 from ..planning.answer import Forecast
 from coprimary.plots import (
@@ -121,7 +122,7 @@ def assumptions(trial: Design) -> Iterator[Block]:
     """Yield each endpoint's test and assumptions, and the correlations."""
     columns = {
         trial.question.roles.noun: list(trial.names),
-        "test": [f"{e._test_name()}, for {e._hypothesis()}" for e in trial.endpoints],
+        "test": [f"{e._test_name()}, for {aim_in_words(e)}" for e in trial.endpoints],
         "assumed": [e._assumptions() for e in trial.endpoints],
     }
     if len(trial.names) > 6 and len(set(columns["test"])) == 1:

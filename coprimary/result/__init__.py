@@ -326,7 +326,8 @@ class Design(Answer, Result):
             table["arm"] = roles.arms
         if self.question.hypotheses.subgroups:
             table["population"] = [
-                e.population.name if e.population else "all" for e in self.endpoints
+                h.population.name if h.population else "all"
+                for h in self.question.hypotheses
             ]
         if roles.secondaries:
             table["secondary"] = roles.secondary

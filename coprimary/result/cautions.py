@@ -16,7 +16,6 @@ from scipy.special import ndtr, ndtri
 
 from ..endpoints import Endpoint
 from ..endpoints.endpoint import Size
-from ..endpoints.subgroup import lies_within
 from ..foundations.checks import Floats, Impossible
 from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
@@ -176,11 +175,10 @@ def _on_prognosis(trial: Answer) -> list[Caution]:
     question = trial.question
     if not (question.needs_corr or question.procedure.uses_corr):
         return []
-    for (part, _, ratio), (whole, _, _) in permutations(contrasts_of(trial), 2):
-        is_nested = part.population != whole.population and lies_within(
-            part.population, whole.population
-        )
-        if (part.name, part.arm) != (whole.name, whole.arm) or not is_nested:
+    for (small, part, _, ratio), (large, whole, _, _) in permutations(
+        contrasts_of(trial), 2
+    ):
+        if not (small.is_part_of(large) and small.arm == large.arm):
             continue
         own, overall = (entry._events_per_patient(ratio) for entry in (part, whole))
         if (
@@ -190,7 +188,7 @@ def _on_prognosis(trial: Answer) -> list[Caution]:
         ):
             return [
                 Caution.of(
-                    f"{part._label} expects an event in {own:.0%} of its patients and {whole._label} in {overall:.0%}, so the correlation "
+                    f"{small.label} expects an event in {own:.0%} of its patients and {large.label} in {overall:.0%}, so the correlation "
                     "that is derived for them holds only if the test in the larger population is stratified by the subgroup."
                 )
             ]
@@ -199,11 +197,9 @@ def _on_prognosis(trial: Answer) -> list[Caution]:
 
 def _on_left_out(trial: Answer) -> list[Caution]:
     """Warn of a hypothesis that was given no looks, though others of its endpoint were."""
-    each = list(zip(trial.endpoints, trial.looks or ()))
-    watched = {entry.name for entry, looks in each if looks}
-    left_out = [
-        entry._label for entry, looks in each if not looks and entry.name in watched
-    ]
+    each = list(zip(trial.question.hypotheses, trial.looks or ()))
+    watched = {h.name for h, looks in each if looks}
+    left_out = [h.label for h, looks in each if not looks and h.name in watched]
     if not left_out or not trial.question.schedule.has_interims:
         return []
     return [
@@ -281,13 +277,13 @@ def _on_calendar(trial: Answer) -> list[Caution]:
             cautions.append(
                 Caution.of(
                     f"at the last analysis only {counted:.0f} of the {counted / known:.0f} evaluable patients have an outcome for "
-                    f"{contrast.endpoint._label}, and its power counts only those.",
+                    f"{contrast.hypothesis.label}, and its power counts only those.",
                     "A later last analysis would count them all.",
                 )
             )
     at_once = [
-        e._label
-        for e in trial.endpoints
+        name
+        for name, e in zip(trial.names, trial.endpoints)
         if not e._counts_events and e.assessed_at is None
     ]
     if at_once:

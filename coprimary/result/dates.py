@@ -59,7 +59,7 @@ def course(trial: Answer, scale: float) -> tuple[Floats | None, Floats | None]:
         return dates, np.array([placement.recruitment.entered(date) for date in dates])
     schedule = trial.question.schedule
     dates, shares = np.zeros((2, schedule.count))
-    for (entry, _, ratio), plan in zip(contrasts_of(trial), schedule.plans):
+    for (_, entry, _, ratio), plan in zip(contrasts_of(trial), schedule.plans):
         at, recruitment = list(plan.analyses), entry._own_recruitment
         if recruitment:
             times = plan.dates or entry._look_times(plan.fractions, ratio, scale) or []

@@ -11,7 +11,6 @@ from itertools import permutations
 
 import numpy as np
 
-from ..endpoints.subgroup import lies_within
 from ..foundations.checks import Floats, Names
 from ..hypotheses import Hypotheses
 from ..interim.history import History
@@ -69,10 +68,7 @@ def count_slips(hypotheses: Hypotheses, histories: Sequence[History]) -> list[st
     if hypotheses.use_the_same_patients:
         return []
     slips = [slip for history in histories for slip in _wider_counts(history)]
-    for (part, own), (whole, overall) in permutations(
-        zip(hypotheses.entries, histories), 2
-    ):
-        is_same = (part.name, part.arm) == (whole.name, whole.arm)
-        if is_same and lies_within(part.population, whole.population):
+    for (part, own), (whole, overall) in permutations(zip(hypotheses, histories), 2):
+        if part.is_part_of(whole) and part.arm == whole.arm:
             slips += _nested_counts(own, overall)
     return slips

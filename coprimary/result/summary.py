@@ -20,6 +20,7 @@ from coprimary.foundations.display import (
     percent,
 )
 from ..foundations.progress import waiting
+from ..hypotheses.null_words import bound_for_table
 from ..planning.answer import Answer, own_outcomes
 from .boundaries import final_events, first_bounds, opening_bounds
 from .dates import calendar_columns, recruitment_in_words
@@ -72,10 +73,10 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     columns = {question.roles.noun: list(trial.names)}
     if question.roles.secondaries:
         columns["role"] = [
-            "secondary" if e.secondary else "primary" for e in trial.endpoints
+            "secondary" if h.secondary else "primary" for h in question.hypotheses
         ]
     columns["better"] = [e._benefit() for e in trial.endpoints]
-    bounds = [endpoint._bound_for_table() for endpoint in trial.endpoints]
+    bounds = list(map(bound_for_table, trial.endpoints))
     if any(bounds):
         heading = "margin" if len(question.directed) == len(bounds) else "limits"
         columns[heading] = [bound or "-" for bound in bounds]
@@ -84,8 +85,8 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     columns["level"] = printed_levels(trial)
     has_steps = len(trial.names) > 1 and question.procedure.shares_alpha
     columns["first-step power" if has_steps else "power"] = [
-        "-" if e.secondary and not level else f"{power:.4f}"
-        for e, level, power in zip(trial.endpoints, trial.alphas, trial.powers)
+        "-" if h.secondary and not level else f"{power:.4f}"
+        for h, level, power in zip(question.hypotheses, trial.alphas, trial.powers)
     ]
     if trial.recycle or (
         question.has_outcomes

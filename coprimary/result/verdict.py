@@ -19,6 +19,7 @@ from ..files.results_table import Results, read_results
 from ..foundations.checks import Correlation, PerEndpoint, in_order, warn
 from ..foundations.storage import FilePath
 from ..graph import Graph, GraphTest
+from ..hypotheses.null_words import null_sentences
 from ..interim.conditional_power import conditional_power
 from ..interim.entries import checked_analysis, checked_flag, entered
 from ..interim.evidence import Evidence
@@ -193,7 +194,7 @@ def verdict(
     if slips:
         warn(" ".join(slips))
     notes = [*result.notes, f"The p-values and levels are {sidedness(trial)}."]
-    notes += hypotheses.null_sentences(trial.sides)
+    notes += null_sentences(hypotheses, trial.sides)
     if trial.sides == 2 and favourable is None:
         notes.append(ASSUMED_FAVOURABLE)
     return replace(result, notes=(*slips, *notes), _opening=(*slips, *result._opening))

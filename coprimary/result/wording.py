@@ -248,7 +248,7 @@ def duration(trial: Answer) -> list[str]:
     ends = []
     for i, endpoint in enumerate(trial.question.settled):
         if endpoint._is_event_driven and (times := look_times(trial, i)):
-            ends.append(f"{times[-1]:.4g} {endpoint._periods} for {endpoint._label}")
+            ends.append(f"{times[-1]:.4g} {endpoint._periods} for {trial.names[i]}")
     if not ends:
         return []
     return [

@@ -8,7 +8,6 @@ __all__ = ['error_note', 'simulation_notes']
 # %% ../../nbs/source/simulation/notes.ipynb #eeae5b20
 from itertools import permutations
 
-from ..endpoints.subgroup import lies_within
 from ..foundations.checks import Names
 from ..foundations.display import joined
 from ..planning.question import Question
@@ -18,8 +17,8 @@ from .trials import Trials
 # %% ../../nbs/source/simulation/notes.ipynb #78e0e046
 def error_note(question: Question, null: Names) -> str:
     """Say what was true in the trials that measured the error."""
-    entries = [question.endpoints[question.names.index(label)] for label in null]
-    at_zero = [entry._label for entry in entries if entry._null == 0]
+    ordinary = [h.label for h in question.hypotheses if h.is_ordinary]
+    at_zero = [label for label in null if label in ordinary]
     at_margin = [label for label in null if label not in at_zero]
     parts = [f"no effect on {joined(at_zero)}"] if at_zero else []
     if at_margin:
@@ -30,11 +29,11 @@ def error_note(question: Question, null: Names) -> str:
 def _split_nulls(question: Question, null: Names) -> list[str]:
     """Return a sentence if, of a subgroup and its whole, only one is null."""
     pairs = [
-        f"{part._label} and {whole._label}"
-        for part, whole in permutations(question.endpoints, 2)
-        if (part.name, part.arm) == (whole.name, whole.arm)
-        and lies_within(part.population, whole.population)
-        and (part._label in null) != (whole._label in null)
+        f"{part.label} and {whole.label}"
+        for part, whole in permutations(question.hypotheses, 2)
+        if part.is_part_of(whole)
+        and part.arm == whole.arm
+        and (part.label in null) != (whole.label in null)
     ]
     if not pairs:
         return []

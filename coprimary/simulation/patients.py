@@ -56,7 +56,7 @@ def _hidden_correlation(
         low, high = sorted([reached(-1), reached(1)])
         if not low <= corr[i, j] <= high:
             raise ValueError(
-                f"corr of {endpoints[i]._label!r} and {endpoints[j]._label!r} can be simulated only "
+                f"corr of {endpoints[i]._title!r} and {endpoints[j]._title!r} can be simulated only "
                 f"between {low:.2f} and {high:.2f}; got {corr[i, j]:g}"
             )
         hidden[i, j] = hidden[j, i] = brentq(reached - corr[i, j], -1, 1)

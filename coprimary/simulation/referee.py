@@ -32,7 +32,9 @@ class Referee:
         else:
             self._significant = self._procedure.for_many_trials(trial.graph, alpha)
         counts_harm = trial.sides == 2 and not self._procedure.all_must_win
-        self._both_tails = [counts_harm and e._has_two_tails for e in trial.endpoints]
+        self._both_tails = [
+            counts_harm and h.is_ordinary for h in trial.question.hypotheses
+        ]
         self._names = trial.names
 
     def _nominal(self, levels: Floats) -> list[Floats]:

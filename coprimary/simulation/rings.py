@@ -37,7 +37,7 @@ def _rest_of(whole: Stated, part: Stated, arm: str, layout: Layout) -> Rest:
     """Return the outcomes of the patients who are in one population and not in the other."""
     assert part.entry.population
     subgroup = part.entry.population.name
-    both = f"{part.entry._label!r} and {whole.entry._label!r} cannot be simulated in one set of patients"
+    both = f"{part.entry._title!r} and {whole.entry._title!r} cannot be simulated in one set of patients"
     if part.patients == whole.patients:
         raise ValueError(
             f"{both}: all {whole.patients} on {arm} are in the subgroup {subgroup!r}"
@@ -67,5 +67,5 @@ def outcomes_by_ring(
         measure, departure = _rest_of(whole, stated[inner], arm, layout)
         rings += [whole._replace(measure=measure)] * (outer - inner)
         if departure:
-            departures.append(f"for {whole.entry._label} on {arm}, {departure}")
+            departures.append(f"for {whole.entry._title} on {arm}, {departure}")
     return rings, departures

@@ -13,6 +13,7 @@ import numpy as np
 from ..endpoints.endpoint import Arm, Endpoint
 from ..foundations.checks import Floats, Names
 from ..hypotheses.contrast import Contrast
+from ..hypotheses.hypothesis import Hypothesis
 from ..layouts import CONTROL
 from ..planning.answer import Answer
 from ..planning.placing import Placement
@@ -26,7 +27,7 @@ def _entries_of(
     name: str, contrasts: Sequence[Contrast]
 ) -> list[tuple[Endpoint, float]]:
     """Return an endpoint's entries, each with its ratio of treatment to control."""
-    return [(entry, ratio) for entry, _, ratio in contrasts if entry.name == name]
+    return [(entry, ratio) for _, entry, _, ratio in contrasts if entry.name == name]
 
 
 def _as_drawn(contrast: Contrast, contrasts: Sequence[Contrast]) -> Contrast:
@@ -38,7 +39,7 @@ def _as_drawn(contrast: Contrast, contrasts: Sequence[Contrast]) -> Contrast:
             own, theirs = getattr(entry, argument), getattr(other, argument)
             if own != theirs:
                 raise ValueError(
-                    f"{entry._label!r} and {other._label!r} cannot be simulated in one set of patients "
+                    f"{entry._title!r} and {other._title!r} cannot be simulated in one set of patients "
                     f"unless they have the same {argument}; got {own} and {theirs}"
                 )
     return contrast._replace(endpoint=entry._drawn_among(entries))
@@ -55,18 +56,18 @@ class Trials:
         planned = trial.question.contrasts()
         self._contrasts = [_as_drawn(contrast, planned) for contrast in planned]
         # Nested populations are known by their shares. Each ends with a ring.
-        self._shares = sorted({1, *(entry._share for entry in trial.endpoints)})
+        self._shares = sorted({1, *(h.share for h in trial.question.hypotheses)})
         self.departures: list[str] = []
         self.dates: list[
             Floats
         ] = []  # of the analyses of each batch, if there is a calendar
         self._groups = {arm: self._group(arm) for arm in trial.n_by_arm}
 
-    def _arm_of(self, entry: Endpoint) -> str:
-        return entry.arm or list(self._trial.n_by_arm)[1]
+    def _arm_of(self, hypothesis: Hypothesis) -> str:
+        return hypothesis.arm or list(self._trial.n_by_arm)[1]
 
-    def _ring_of(self, entry: Endpoint) -> int:
-        return self._shares.index(entry._share)
+    def _ring_of(self, hypothesis: Hypothesis) -> int:
+        return self._shares.index(hypothesis.share)
 
     def _group(self, arm: str) -> Group:
         """Return the source of one arm's patients."""
@@ -78,10 +79,15 @@ class Trials:
             layout._whole(share * self._trial.n_by_arm[arm]) for share in self._shares
         ]
         stated: dict[str, dict[int, Stated]] = {name: {} for name in names}
-        for entry, own_layout, _ in self._contrasts:
-            if arm == CONTROL or self._arm_of(entry) == arm:
-                scale = None if arm == CONTROL else int(entry._label not in self._null)
-                ring, measure = self._ring_of(entry), entry._measure(scale, own_layout)
+        for hypothesis, entry, own_layout, _ in self._contrasts:
+            if arm == CONTROL or self._arm_of(hypothesis) == arm:
+                scale = (
+                    None if arm == CONTROL else int(hypothesis.label not in self._null)
+                )
+                ring, measure = (
+                    self._ring_of(hypothesis),
+                    entry._measure(scale, own_layout),
+                )
                 # The entries of one population all describe the same control arm.
                 stated[entry.name].setdefault(ring, Stated(entry, measure, sizes[ring]))
 
@@ -128,11 +134,11 @@ class Trials:
             pairs = [
                 [
                     self._groups[arm].within(
-                        self._ring_of(entry), drawn[arm][entry.name]
+                        self._ring_of(hypothesis), drawn[arm][hypothesis.name]
                     )
-                    for arm in (CONTROL, self._arm_of(entry))
+                    for arm in (CONTROL, self._arm_of(hypothesis))
                 ]
-                for entry, _, _ in self._contrasts
+                for hypothesis, *_ in self._contrasts
             ]
             if placement:
                 yield self._on_calendar(placement, pairs)
@@ -146,7 +152,7 @@ class Trials:
                         for look in own_looks
                     ]
                 )
-                for (entry, layout, _), (control, treated), own_looks in zip(
+                for (_, entry, layout, _), (control, treated), own_looks in zip(
                     self._contrasts, pairs, looks
                 )
             ]
@@ -179,7 +185,7 @@ class Trials:
                     for at in plan.analyses
                 ]
             )
-            for (entry, layout, _), (control, treated), plan in zip(
+            for (_, entry, layout, _), (control, treated), plan in zip(
                 self._contrasts, pairs, placement.plans
             )
         ]
