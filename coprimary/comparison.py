@@ -15,81 +15,85 @@ from .joint import most_in_joint
 from .numerics.normal import MOST_ENDPOINTS
 from .planning.answer import Answer, forecast_for
 from .planning.asking import ask_again
-from .planning.question import Question
+from .planning.model import Model
 from .planning.solving import solve
 from .procedures import Bonferroni
 from .procedures.gates import arm_without_primary
 from .procedures.outcome_tables import TOLERANCE
 from .result import Design, check_design
+from .result.dates import placement_of
 from .result.wording import OWN_BOUNDS, others_can_stop
 from .rules import RULES, Rule
 
 # %% ../nbs/source/comparison.ipynb #8fa0ae52
-def _row(
-    trial: Answer, question: Question | None, tolerance: float
-) -> dict[str, float]:
+def _row(trial: Answer, model: Model | None, tolerance: float) -> dict[str, float]:
     sizes = "n_control", "n_treatment", "n_total", "n_enrolled"
     row = {size: getattr(trial, size) for size in sizes}
     row["lowest_power"] = trial.powers[trial.question.roles.primaries].min()
-    if placement := trial.question.placement:
-        row["duration"] = placement.dates[-1]
-    if question is not None:
-        result = forecast_for(trial, question).headline(tolerance)
+    if trial.calendar:
+        row["duration"] = placement_of(trial).dates[-1]
+    if model is not None:
+        result = forecast_for(trial, model).headline(tolerance)
         row |= {"all": result.all, "any": result.any}
     return row | {
         f"alpha {name}": level for name, level in zip(trial.names, trial.alphas)
     }
 
 
-def _obstacle(question: Question, rule: Rule) -> str | None:
+def _obstacle(model: Model, rule: Rule) -> str | None:
     """Return why a rule cannot take a question, if it cannot."""
-    most = most_in_joint(rule.procedure, question.schedule)
-    overlap = question.hypotheses.unknown_overlap(question.roles.primaries)
+    most = most_in_joint(rule.procedure, model.schedule)
+    overlap = model.question.hypotheses.unknown_overlap(model.question.roles.primaries)
     reasons = {
         "they use the default graph, which needs a primary hypothesis in every arm": arm_without_primary(
-            question.roles
+            model.question.roles
         ),
         "they need a correlation between endpoints": rule.needs_corr
-        and not question.knows_corr,
+        and not model.question.knows_corr,
         f"they need the overlap of the subgroups {overlap}": rule.needs_corr
         and overlap,
-        f"they take at most {most} {question.roles.primary_nouns}": rule.is_joint
-        and len(question.roles.primaries) > most,
-        "they need a single power target": rule.needs_corr and np.ndim(question.power),
-        "they do not take equivalence": len(question.directed) < len(question.names)
+        f"they take at most {most} {model.question.roles.primary_nouns}": rule.is_joint
+        and len(model.question.roles.primaries) > most,
+        "they need a single power target": rule.needs_corr
+        and np.ndim(model.question.power),
+        "they do not take equivalence": len(model.question.directed)
+        < len(model.question.names)
         and not rule.takes_equivalence,
-        "they take no looks beside several arms or secondary hypotheses": question.has_looks
+        "they take no looks beside several arms or secondary hypotheses": model.question.has_looks
         and not rule.procedure.takes_looks,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def _questions(question: Question) -> tuple[list[Question], list[str]]:
+def _questions(model: Model) -> tuple[list[Model], list[str]]:
     """Return the question under each rule that can take it, and why any is left out."""
     questions, reasons, notes = [], {}, []
-    for rule in (rule.for_roles(question.roles) for rule in RULES):
-        if reason := _obstacle(question, rule):
+    for rule in (rule.for_roles(model.question.roles) for rule in RULES):
+        if reason := _obstacle(model, rule):
             reasons[rule.title] = reason
             continue
         has_other_test = rule.procedure.all_must_win or (
-            question.procedure.needs_equal_levels and not rule.splits_equally
+            model.procedure.needs_equal_levels and not rule.splits_equally
         )
         other = ask_again(
-            question,
+            model.question,
             rule=rule.name,
             recycle=False,
             alphas=None,
             graph=None,
             # A rule with no split allows a floor above an equal share.
             min_alpha=min(
-                question.min_alpha, question.alpha / len(question.roles.primaries)
+                model.question.min_alpha,
+                model.question.alpha / len(model.question.roles.primaries),
             ),
-            procedure=Bonferroni.name if has_other_test else question.procedure_name,
+            procedure=Bonferroni.name
+            if has_other_test
+            else model.question.procedure_name,
         )
         questions.append(other)
-    if question.procedure.needs_equal_levels:
+    if model.procedure.needs_equal_levels:
         notes.append(
-            f"Only the equal split can use {question.procedure.title}, so the others use {Bonferroni.title}."
+            f"Only the equal split can use {model.procedure.title}, so the others use {Bonferroni.title}."
         )
     for reason in dict.fromkeys(reasons.values()):
         titles = [title.lower() for title, why in reasons.items() if why == reason]
@@ -101,34 +105,36 @@ def rule_table(
     trial: Design, corr: Correlation | None, tolerance: float
 ) -> pd.DataFrame:
     """Return the table of `compare_rules`, with its chances good to `tolerance`."""
-    question = (
-        trial.question
-        if corr is None
-        else trial.question.correlated(corr, "compare_rules")
+    model = (
+        trial.model if corr is None else trial.model.correlated(corr, "compare_rules")
     )
-    questions, notes = _questions(question)
+    models, notes = _questions(model)
     # For a longer list they would take seconds in every row.
-    has_outcomes = question.has_outcomes and len(trial.names) <= MOST_ENDPOINTS
+    has_outcomes = trial.model.has_outcomes and len(trial.names) <= MOST_ENDPOINTS
     rows = {}
-    with waiting("Comparing rules", len(questions)) as advance:
-        if trial.recycle or question.split_is_given or question.fixed_alphas:
+    with waiting("Comparing rules", len(models)) as advance:
+        if (
+            trial.recycle
+            or model.question.split_is_given
+            or model.question.fixed_alphas
+        ):
             rows["as_designed"] = _row(
-                trial, question if has_outcomes else None, tolerance
+                trial, model if has_outcomes else None, tolerance
             )
-        for other in questions:
+        for other in models:
             try:
                 answer = solve(other)
             except Impossible as error:
-                notes.append(f"{other.rule.title} is left out: {error}.")
+                notes.append(f"{other.question.rule.title} is left out: {error}.")
                 continue
-            rows[other.rule.name] = _row(
-                answer, answer.question if has_outcomes else None, tolerance
+            rows[other.question.rule.name] = _row(
+                answer, answer.model if has_outcomes else None, tolerance
             )
             # A caveat is true only of its own rule's row.
             caveats = other.procedure.caveats if has_outcomes else ()
-            notes += [f"{other.rule.title}: {caveat}" for caveat in caveats]
+            notes += [f"{other.question.rule.title}: {caveat}" for caveat in caveats]
             advance(1)
-    if others_can_stop(question):
+    if others_can_stop(model):
         notes.append(OWN_BOUNDS)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rule")
     table.attrs["note"] = " ".join(notes)

@@ -21,7 +21,7 @@ from .result.boundaries import first_bounds
 def _power_to_spare(trial: Design, i: int, scale: float) -> float:
     """Return, on the probit scale, how far endpoint i is above its target with its effect scaled."""
     tick()
-    curve = contrasts_of(trial)[i].curve(trial.question.schedule.plans[i], scale)
+    curve = contrasts_of(trial)[i].curve(trial.model.schedule.plans[i], scale)
     probit = curve.probit(trial.n_control**0.5, ndtri([trial.alphas[i] / trial.sides]))
     return float(probit[0] - ndtri(trial.question.targets[i]))
 
@@ -58,7 +58,7 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     last_looks = first_bounds(trial).groupby("endpoint")["effect"].last()
     rows, primaries = [], trial.question.roles.primaries
     for i in primaries:
-        endpoint = trial.question.settled[i]
+        endpoint = trial.model.timing.settled[i]
         scale = first_root(
             partial(_power_to_spare, trial, i), endpoint._largest_true_scale
         )

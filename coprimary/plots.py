@@ -101,11 +101,13 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     roots = forecast.root_n * np.sqrt(np.linspace(0.3, 1.5, 25))
     roots = np.maximum(roots, forecast.sizing.curves.least_root_n)
     forecasts = [replace(forecast, root_n=root_n) for root_n in roots]
-    if placement := trial.question.placement:  # other patients mean other dates
+    if trial.model.timing.moves_with_size:
         sizes = [math.ceil(root_n**2) for root_n in roots]
-        questions = [trial.question.placed(n, placement.last_date) for n in sizes]
+        questions = [
+            trial.model.placed(n, trial.model.timing.solved_date) for n in sizes
+        ]
         forecasts = [
-            replace(forecast, question=q, sizing=q.sizing(n), root_n=n**0.5)
+            replace(forecast, model=q, sizing=q.sizing(n), root_n=n**0.5)
             for q, n in zip(questions, sizes)
         ]
         forecasts = [
@@ -161,7 +163,7 @@ def sensitivity_tables(trial: Design) -> tuple[pd.DataFrame, pd.DataFrame | None
     hypotheses = trial.question.hypotheses
     has_pairs = (
         len(hypotheses.endpoints) > 1
-        and len(trial.names) <= trial.question.most_endpoints
+        and len(trial.names) <= trial.model.most_endpoints
         and not hypotheses.unknown_overlap()
     )
     return effect_table(trial), correlation_table(
@@ -209,7 +211,7 @@ def draw_sensitivity(
         )
         axes[1].set_title("Through the whole procedure", fontsize=10)
         plain_legend(axes[1], lines, list(chance_labels(trial).values()), loc="best")
-    if not trial.question.procedure.shares_alpha and correlations is not None:
+    if not trial.model.procedure.shares_alpha and correlations is not None:
         axes[0].set_title("Each endpoint alone", fontsize=10)
         axes[1].set_title("Together", fontsize=10)
         figure.suptitle(_ONLY_ALL, fontsize=10)

@@ -78,7 +78,7 @@ def plot_bounds(trial: Design) -> "Figure":
     from coprimary.foundations.drawing import new_figure
 
     check_design(trial)
-    if not trial.question.schedule.has_interims:
+    if not trial.model.schedule.has_interims:
         raise ValueError(
             "plot_bounds needs a design with interim analyses; give looks or a calendar"
         )

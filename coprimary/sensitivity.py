@@ -8,7 +8,6 @@ __all__ = ['SCALES', 'effect_table', 'has_quick_outcomes', 'effect_sensitivity',
 # %% ../nbs/source/sensitivity.ipynb #d0a793f7
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,8 +48,8 @@ def _with_caveats(trial: Design, rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     table.attrs["note"] = " ".join(
         [
-            *trial.question.procedure.caveats,
-            *[OWN_BOUNDS] * others_can_stop(trial.question),
+            *trial.model.procedure.caveats,
+            *[OWN_BOUNDS] * others_can_stop(trial.model),
         ]
     )
     return table
@@ -93,9 +92,8 @@ def effect_table(
 
 def has_quick_outcomes(trial: Design) -> bool:
     """Say whether the whole procedure's chances can be had for every row of an effect table."""
-    question = trial.question
-    return question.has_outcomes and (
-        len(trial.names) <= MOST_ENDPOINTS or not question.procedure.shares_alpha
+    return trial.model.has_outcomes and (
+        len(trial.names) <= MOST_ENDPOINTS or not trial.model.procedure.shares_alpha
     )
 
 
@@ -144,9 +142,7 @@ def correlation_table(
     trial: Design, correlations: ArrayLike | None, tolerance: float
 ) -> pd.DataFrame:
     """Return the table of `correlation_sensitivity`, with its chances good to `tolerance`."""
-    check_count(
-        "correlation_sensitivity", len(trial.names), trial.question.most_endpoints
-    )
+    check_count("correlation_sensitivity", len(trial.names), trial.model.most_endpoints)
 
     trial.question.hypotheses.check_overlap("correlation_sensitivity")
 
@@ -156,11 +152,11 @@ def correlation_table(
             trial.question.hypotheses.endpoint_names,
             needed_by="correlation_sensitivity",
         )
-        question = replace(trial.question, corr=common * trial.question.benefit_signs)
-        result = forecast_for(trial, question).headline(tolerance)
+        model = trial.model.asking(corr=common * trial.question.benefit_signs)
+        result = forecast_for(trial, model).headline(tolerance)
         return {
             "corr": rho,
-            "lowest_marginal": np.min(result.marginal[question.roles.primaries]),
+            "lowest_marginal": np.min(result.marginal[trial.question.roles.primaries]),
             "all": result.all,
             "any": result.any,
         }

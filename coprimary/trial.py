@@ -130,7 +130,7 @@ def design(
     >>> trial.n_control, trial.alphas.round(4)
     (263, array([0.0235, 0.0015]))
     """
-    question = ask(
+    model = ask(
         endpoints,
         rule=rule,
         alpha=alpha,
@@ -149,7 +149,7 @@ def design(
         procedure=procedure,
         calendar=calendar,
     )
-    return as_design(solve(question))
+    return as_design(solve(model))
 
 # %% ../nbs/source/trial.ipynb #3c8a7b8c
 def load_design(path_or_dict: FilePath | Mapping[str, Any]) -> Design:

@@ -198,7 +198,7 @@ def test_the_solved_size_is_the_least_with_the_power(options):
     trial = on(analyses, **options)
     fixed = (
         {"alphas": trial.alphas, "min_alpha": 0}
-        if trial.question.procedure.shares_alpha
+        if trial.model.procedure.shares_alpha
         else {}
     )
     fewer, same = (

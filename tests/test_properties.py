@@ -315,7 +315,7 @@ def reaches_its_targets(trial):
 def test_a_power_that_some_date_gives_is_found_by_then(case, levels):
     trial = solved(case)
     date, given = 1.01 * dates_of(trial)[-1], {"n_enrolled": trial.n_enrolled}
-    if levels == "fixed" and trial.question.procedure.shares_alpha:
+    if levels == "fixed" and trial.model.procedure.shares_alpha:
         given["alphas"] = trial.alphas
     if not reaches_its_targets(trial):  # its size was given, and is a little short
         given["power"] = trial.power - 0.02

@@ -273,7 +273,7 @@ def test_many_trials_get_the_verdicts_of_one(entries, options):
     trial = sized(entries, **options)
     rng = np.random.default_rng(0)
     p = 0.04 * rng.random((120, len(entries))) ** rng.integers(1, 9, (120, 1))
-    test = trial.question.procedure.for_many_trials(trial.graph, 0.025)
+    test = trial.model.procedure.for_many_trials(trial.graph, 0.025)
     assert test(p).tolist() == [trial.test(row).rejected.tolist() for row in p]
 
 

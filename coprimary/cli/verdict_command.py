@@ -201,7 +201,7 @@ def _run(args: argparse.Namespace) -> str:
         for a, b in combinations(trial.question.hypotheses, 2)
         if a.name == b.name
     ]
-    if not trial.question.procedure.uses_corr:
+    if not trial.model.procedure.uses_corr:
         _refuse(args, "corr", "is only for a design with --procedure parametric")
     corr = _observed(args, trial.names, used)
     times = _by_endpoint("--spending-times", args.spending_times, share, trial)

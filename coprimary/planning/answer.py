@@ -26,6 +26,7 @@ from ..numerics.equivalence_power import has_two_tests
 from ..numerics.normal import MOST_ENDPOINTS
 from ..operating import Outcomes
 from .calendar import Calendar
+from .model import Model
 from .question import Question
 from ..procedures.outcome_tables import TOLERANCE
 from ..rules.sizing import Sizing
@@ -35,7 +36,7 @@ from ..rules.sizing import Sizing
 class Answer(ReadOnly):
     """The numbers of a design; `Design` describes each."""
 
-    question: Question
+    model: Model
     n_control: int
     n_treatment: int
     n_unrounded: float
@@ -51,6 +52,11 @@ class Answer(ReadOnly):
     is_edited: bool = False
 
     format_version: ClassVar[int] = 4
+
+    @property
+    def question(self) -> Question:
+        """What was asked."""
+        return self.model.question
 
     @property
     def n_total(self) -> int:
@@ -107,7 +113,7 @@ class Answer(ReadOnly):
     def statistic_corr(self) -> Floats | None:
         """The correlation of the hypotheses' test statistics, if that of the endpoints is known."""
         self.question.hypotheses.check_overlap("statistic_corr")
-        return self.question.statistic_corr(self.n_control)
+        return self.model.statistic_corr(self.n_control)
 
     @property
     def layout(self) -> Layout:
@@ -177,11 +183,15 @@ class Headline(NamedTuple):
 class Forecast:
     """A trial whose size and one-sided levels are fixed."""
 
-    question: Question
+    model: Model
     sizing: Sizing
     root_n: float
     levels: Floats
     graph: Graph
+
+    @property
+    def question(self) -> Question:
+        return self.model.question
 
     @property
     def claims(self) -> Sizing:
@@ -202,7 +212,7 @@ class Forecast:
         has_table = len(self.levels) <= MOST_ENDPOINTS and not has_two_tests(
             self.sizing.curves
         )
-        if has_table or self.question.procedure.shares_alpha:
+        if has_table or self.model.procedure.shares_alpha:
             result = self.outcomes(tolerance)
             return Headline(result.marginal, *result._of_primaries)
         every, some = (
@@ -215,7 +225,7 @@ class Forecast:
         """Return the forecast with the named effects scaled."""
         return replace(
             self,
-            sizing=replace(self.sizing, curves=self.question.curves(n_control, scales)),
+            sizing=replace(self.sizing, curves=self.model.curves(n_control, scales)),
         )
 
     def powers_meant(self, tolerance: float | None = None) -> Floats:
@@ -229,19 +239,19 @@ class Forecast:
             return first_step
         whole = rule.whole_powers(self.outcomes(tolerance), leaders)
         if (
-            self.question.schedule.has_futility
+            self.model.schedule.has_futility
         ):  # then another's stop may cost more than its alpha brings
             return whole
         # Passing alpha on can only help, whatever the numerical error suggests.
         return np.maximum(first_step, whole)
 
 
-def forecast_for(trial: Answer, question: Question | None = None) -> Forecast:
+def forecast_for(trial: Answer, model: Model | None = None) -> Forecast:
     """Return a design's forecast, perhaps under other assumptions."""
-    question = question or trial.question
-    sizing = question.sizing(trial.n_control)
+    model = model or trial.model
+    sizing = model.sizing(trial.n_control)
     return Forecast(
-        question,
+        model,
         sizing,
         math.sqrt(trial.n_control),
         trial.alphas / trial.sides,
@@ -251,10 +261,10 @@ def forecast_for(trial: Answer, question: Question | None = None) -> Forecast:
 
 def contrasts_of(trial: Answer) -> list[Contrast]:
     """Return each hypothesis's comparison, with the allocation that whole patients give."""
-    return trial.question.contrasts(trial.n_control)
+    return trial.model.contrasts(trial.n_control)
 
 
 @lru_cache(maxsize=4)  # the summary, the paragraph and the report all ask
 def own_outcomes(trial: Answer) -> Outcomes:
     """Return the outcomes of the whole procedure, under the design's own assumptions."""
-    return forecast_for(trial, trial.question.with_corr(None, "outcomes")).outcomes()
+    return forecast_for(trial, trial.model.with_corr(None, "outcomes")).outcomes()

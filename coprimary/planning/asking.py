@@ -7,6 +7,7 @@ __all__ = ['ask', 'ask_again']
 
 # %% ../../nbs/source/planning/asking.ipynb #d3061ebd
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,11 @@ from ..layouts import Groups, Layout
 from ..looks import Looks, looks_of_each
 from .calendar import Calendar
 from .given_split import matched_graph, with_alphas
-from .placing import check_calendar
+from .model import Model
+from .own_timelines import OwnTimelines
+from .placing import Placement, check_calendar
 from .question import Question
+from .timing import Timing
 from ..procedures import procedure_named
 from ..procedures.gates import check_every_arm_has_a_primary
 from ..rules import RULES, rule_named
@@ -98,56 +102,58 @@ def _checked_looks(
     return None if looks is None else looks_of_each(looks, hypotheses.labels)
 
 # %% ../../nbs/source/planning/asking.ipynb #063cda89
-def _check_rule(question: Question, alphas: Any) -> None:
-    rule, procedure = question.rule, question.procedure
-    if alphas is not None and question.graph is not None:
+def _check_rule(model: Model, alphas: Any) -> None:
+    rule, procedure = model.question.rule, model.procedure
+    if alphas is not None and model.question.graph is not None:
         raise ValueError(
             "give alphas or graph, not both: a graph's weights already split alpha"
         )
-    if rule.needs_corr and np.ndim(question.power):
+    if rule.needs_corr and np.ndim(model.question.power):
         raise ValueError(
-            f"power must be one number under rule={rule.name!r}; got {np.asarray(question.power).tolist()}"
+            f"power must be one number under rule={rule.name!r}; got {np.asarray(model.question.power).tolist()}"
         )
-    if question.recycle and not question.can_recycle:
+    if model.question.recycle and not model.can_recycle:
         raise ValueError(
             f"recycle=True changes nothing under rule={rule.name!r}; leave it out"
         )
     if (
-        alphas is not None or question.graph is not None
+        alphas is not None or model.question.graph is not None
     ) and not procedure.shares_alpha:
         raise ValueError(
             f"rule={rule.name!r} has no split, so it takes neither alphas nor graph"
         )
-    if question.graph is not None and procedure.all_must_win:
+    if model.question.graph is not None and procedure.all_must_win:
         raise ValueError(
             f"rule={rule.name!r} has its own graph; give alphas for the arms' levels, or use your graph with rule='conjunctive'"
         )
-    if procedure.name != question.procedure_name:
+    if procedure.name != model.question.procedure_name:
         raise ValueError(
-            f"rule={rule.name!r} has its own test, so it does not take procedure={question.procedure_name!r}"
+            f"rule={rule.name!r} has its own test, so it does not take procedure={model.question.procedure_name!r}"
         )
-    if question.has_looks and not procedure.takes_looks:
+    if model.question.has_looks and not procedure.takes_looks:
         raise ValueError(
             f"rule={rule.name!r} is not supported with looks beside several arms or secondary hypotheses; "
             "use rule='conjunctive', or one analysis"
         )
-    if question.look_back and not question.has_looks:
+    if model.question.look_back and not model.question.has_looks:
         raise ValueError("look_back=True needs looks")
 
 
-def _check_split(question: Question) -> None:
-    if question.split_is_given and question.min_alpha:
+def _check_split(model: Model) -> None:
+    if model.question.split_is_given and model.question.min_alpha:
         raise ValueError(
-            f"min_alpha={question.min_alpha:g} has no use when alphas or graph gives the split"
+            f"min_alpha={model.question.min_alpha:g} has no use when alphas or graph gives the split"
         )
-    may_be_unequal = not (question.split_is_given or question.rule.splits_equally)
+    may_be_unequal = not (
+        model.question.split_is_given or model.question.rule.splits_equally
+    )
     if (
-        question.procedure.needs_equal_levels
+        model.procedure.needs_equal_levels
         and may_be_unequal
-        and len(question.names) > 1
+        and len(model.question.names) > 1
     ):
         raise ValueError(
-            f"procedure={question.procedure_name!r} needs equal levels, so give rule='equal_alpha'; "
+            f"procedure={model.question.procedure_name!r} needs equal levels, so give rule='equal_alpha'; "
             "for unequal levels, use procedure='simes'"
         )
 
@@ -161,14 +167,16 @@ def _check_futility(question: Question) -> None:
             )
 
 
-def _check_equivalence(question: Question) -> None:
-    tested = [each.label for each in question.hypotheses if each.aim == "equivalence"]
+def _check_equivalence(model: Model) -> None:
+    tested = [
+        each.label for each in model.question.hypotheses if each.aim == "equivalence"
+    ]
     rules = joined([repr(rule.name) for rule in RULES if rule.takes_equivalence], "or")
     unsupported = {
-        f"rule={question.rule.name!r}; use {rules}": not question.rule.takes_equivalence,
-        "looks; design it with one analysis": question.has_looks,
-        "recycle=True; size it at the first step": question.recycle,
-        f"procedure={question.procedure_name!r}; leave it out": not question.procedure.takes_equivalence,
+        f"rule={model.question.rule.name!r}; use {rules}": not model.question.rule.takes_equivalence,
+        "looks; design it with one analysis": model.question.has_looks,
+        "recycle=True; size it at the first step": model.question.recycle,
+        f"procedure={model.question.procedure_name!r}; leave it out": not model.procedure.takes_equivalence,
     }
     for what, is_asked in unsupported.items():
         if tested and is_asked:
@@ -177,37 +185,39 @@ def _check_equivalence(question: Question) -> None:
             )
 
 
-def _check_subgroups(question: Question, uses_corr: bool) -> None:
-    hypotheses = question.hypotheses
+def _check_subgroups(model: Model, uses_corr: bool) -> None:
+    hypotheses = model.question.hypotheses
     if hypotheses.roles.are_endpoints:
         return
-    if question.calendar is None:  # or else it waits for the dates
-        check_nesting(question.contrasts(question.given_controls))
+    if model.question.calendar is None:  # or else it waits for the dates
+        check_nesting(model.contrasts(model.question.given_controls))
     for name in hypotheses.endpoint_names if uses_corr else ():
         own = hypotheses.of_endpoint(name)
-        hypotheses.check_overlap(f"procedure={question.procedure_name!r}", own)
+        hypotheses.check_overlap(f"procedure={model.question.procedure_name!r}", own)
 
 
-def _with_corr(question: Question, corr: Any) -> Question:
-    if not question.needs_corr:
-        return question if corr is None else question.correlated(corr, "design")
-    if question.recycle:
-        question = question.with_corr(corr, "recycle=True")
-    needed_by = f"rule={question.rule.name!r}"
-    if question.rule.is_joint:
+def _with_corr(model: Model, corr: Any) -> Model:
+    if not model.question.needs_corr:
+        return model if corr is None else model.correlated(corr, "design")
+    if model.question.recycle:
+        model = model.with_corr(corr, "recycle=True")
+    needed_by = f"rule={model.question.rule.name!r}"
+    if model.question.rule.is_joint:
         check_count(
             needed_by,
-            len(question.claims),
-            most_in_joint(question.procedure, question.schedule),
+            len(model.question.claims),
+            most_in_joint(model.procedure, model.schedule),
         )
     for together in (
-        [question.roles.primaries] if question.rule.is_joint else question.claims
+        [model.question.roles.primaries]
+        if model.question.rule.is_joint
+        else model.question.claims
     ):
-        question.hypotheses.check_overlap(needed_by, together)
-    return question.correlated(corr, needed_by)
+        model.question.hypotheses.check_overlap(needed_by, together)
+    return model.correlated(corr, needed_by)
 
 # %% ../../nbs/source/planning/asking.ipynb #620b65fe
-def ask(endpoints: Any, **given: Any) -> Question:
+def ask(endpoints: Any, **given: Any) -> Model:
     """Check the arguments of `design`, all of which must be given."""
     hypotheses = _in_one_unit(checked_hypotheses(endpoints), given["calendar"])
     names, roles, graph = hypotheses.labels, hypotheses.roles, given["graph"]
@@ -258,18 +268,20 @@ def ask(endpoints: Any, **given: Any) -> Question:
         procedure_name=str(given["procedure"]),
         calendar=calendar,
     )
-    # The checks below need some placement of the analyses, and any will do.
-    question = question.placed(question.given_controls or 100)
+    timing: Timing = OwnTimelines(question)
+    if calendar is not None:  # the checks below need some dates, and any will do
+        timing = Placement(question, calendar, question.given_controls or 100)
+    model = Model(question, timing)
     _check_futility(question)
-    _check_subgroups(question, procedure.uses_corr)
-    _check_rule(question, given["alphas"])
+    _check_subgroups(model, procedure.uses_corr)
+    _check_rule(model, given["alphas"])
     if given["alphas"] is not None:
-        question = with_alphas(question, given["alphas"])
-    _check_split(question)
-    _check_equivalence(question)
-    return _with_corr(question, given["corr"])
+        model = replace(model, question=with_alphas(question, given["alphas"]))
+    _check_split(model)
+    _check_equivalence(model)
+    return _with_corr(model, given["corr"])
 
 
-def ask_again(question: Question, **changes: Any) -> Question:
+def ask_again(question: Question, **changes: Any) -> Model:
     """Return a question with some arguments of `design` changed."""
     return ask(question.endpoints, **question.options() | changes)

@@ -22,6 +22,7 @@ from ..hypotheses.contrast import Contrast
 from ..interim.schedule import LookPlan, are_too_close
 from ..looks import Looks
 from .calendar import At, Calendar
+from .timing import Course, Timing
 
 # %% ../../nbs/source/planning/placing.ipynb #1bc460d8
 def _last_look(calendar: Calendar, looks: Looks | None) -> int:
@@ -104,15 +105,42 @@ class Trigger(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
-    """The expected course of a trial with so many patients."""
+class Placement(Timing):
+    """The expected course of a trial on a calendar, with so many patients."""
 
     calendar: Calendar
-    contrasts: Sequence[Contrast]  # of the entries as they were given
-    looks: Sequence[Looks | None] | None
     n_control: float
-    n_enrolled: float
     last_date: float | None = None  # where that is what is solved for
+    is_whole: bool = True  # or else the patients are not rounded, as in a search
+
+    def at_size(
+        self, n_control: float, last_date: float | None, is_whole: bool
+    ) -> "Placement":
+        return Placement(self.question, self.calendar, n_control, last_date, is_whole)
+
+    @property
+    def solved_date(self) -> float | None:
+        return self.last_date
+
+    @property
+    def moves_with_size(self) -> bool:
+        return True
+
+    @cached_property
+    def contrasts(self) -> list[Contrast]:
+        """The comparisons, of the entries as they were given."""
+        whole = int(self.n_control) if self.is_whole else None
+        return [
+            self.question.contrast(i, e, whole)
+            for i, e in enumerate(self.question.endpoints)
+        ]
+
+    @cached_property
+    def n_enrolled(self) -> float:
+        groups, dropout = self.question.groups, self.question.dropout
+        if self.is_whole:
+            return sum(groups.sizes(self.n_control, dropout))
+        return self.n_control * groups.per_control / (1 - dropout)
 
     @cached_property
     def recruitment(self) -> Recruitment:
@@ -143,7 +171,7 @@ class Placement:
         return float(brentq(excess, 0, self.horizon, xtol=1e-13 * self.horizon))
 
     def _looks_of(self, i: int) -> Looks | None:
-        return self.looks[i] if self.looks else None
+        return self.question.looks[i] if self.question.looks else None
 
     def _position(self, at: At) -> int:
         return [contrast.hypothesis.label for contrast in self.contrasts].index(
@@ -199,7 +227,7 @@ class Placement:
     def _asked(self, i: int) -> list[int]:
         """Return the analyses, from 0, at which hypothesis i is to be tested."""
         looks, own = self._looks_of(i), self.table[:, i]
-        if self.looks:
+        if self.question.looks:
             return [at - 1 for at in looks.at] if looks and looks.at else [len(own) - 1]
         gains = [
             at
@@ -261,7 +289,17 @@ class Placement:
             np.minimum(dates, max(self.horizon, self.dates[-1]))
         )
 
-    @property
+    def course(self, contrasts: Sequence[Contrast], scale: float) -> Course:
+        dates = self.dates if scale == 1 else self.dates_under(scale)
+        return Course(dates, np.array(list(map(self.recruitment.entered, dates))))
+
+    def information_gains(self, i: int, scale: float) -> Floats:
+        at, dates = list(self.plans[i].analyses), self.dates_under(scale)
+        return np.array(
+            [self.information(i, date, scale) for date in dates[at]] / self.table[at, i]
+        )
+
+    @cached_property
     def settled(self) -> tuple[Endpoint, ...]:
         """The entries, each with the recruitment and the date of its last look."""
         entries = []

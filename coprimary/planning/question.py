@@ -7,7 +7,7 @@ __all__ = ['Question']
 
 # %% ../../nbs/source/planning/question.ipynb #0ba19a9f
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,36 +15,21 @@ import numpy as np
 
 from ..endpoints.endpoint import Endpoint
 from coprimary.foundations.checks import (
-    Correlation,
     Floats,
     Names,
-    check_choice,
-    check_count,
-    checked_correlation,
 )
 from ..foundations.frozen import FrozenDict, ReadOnly
 from ..foundations.roles import Roles
-from ..graph import Graph, with_origin
+from ..graph import Graph
 from ..hypotheses import Hypotheses
 from ..hypotheses.contrast import Contrast
 from coprimary.hypotheses.correlation import (
     benefit_signs,
-    null_correlation,
-    statistic_correlation,
 )
-from ..interim.look_curves import Statistics
-from ..interim.schedule import Schedule
-from ..joint import most_in_joint
 from ..layouts import Groups, Layout
 from ..looks import Looks
-from ..numerics.curves import Curves
 from .calendar import Calendar
-from .placing import Placement
-from .timing import schedule_for
-from ..procedures import PROCEDURES, Procedure
-from ..procedures.weighted_graph import WeightedGraph
 from ..rules import Rule
-from ..rules.sizing import Sizing
 
 # %% ../../nbs/source/planning/question.ipynb #b42deb3a
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,10 +55,6 @@ class Question(ReadOnly):
     procedure_name: str
     fixed_alphas: Mapping[str, float] = FrozenDict()  # if only some levels were given
     calendar: Calendar | None = None
-    # Solving fills these in: where the calendar's analyses fall, and each look's futility bound.
-    placement: Placement | None = None
-    futility: tuple[tuple[float, ...], ...] = ()
-
     # The hypotheses
 
     @property
@@ -157,39 +138,6 @@ class Question(ReadOnly):
             self.calendar is not None and len(self.calendar.analyses) > 1
         )
 
-    # The test
-
-    @cached_property
-    def procedure(self) -> Procedure:
-        """How the trial is tested: by the procedure asked for, unless the rule has its own."""
-        own = self.rule.procedure
-        procedure = (
-            own if own.all_must_win else PROCEDURES[self.procedure_name]
-        ).for_roles(self.roles)
-        return (
-            procedure.knowing(self.null_corr, self.sides)
-            if procedure.uses_corr
-            else procedure
-        )
-
-    @property
-    def can_recycle(self) -> bool:
-        """Whether the whole procedure has more of the rule's power than its first step."""
-        return self.rule.gains_from_passing_on or self.procedure.steps_up
-
-    def adopt(self, graph: WeightedGraph) -> Graph:
-        """Return a graph that remembers how this trial is tested."""
-        roles = None if self.roles == Roles.plain(len(graph)) else self.roles
-        alpha = self.alpha / self.sides
-        return with_origin(
-            graph, self.procedure.origin(alpha, self.sides, self.schedule, roles)
-        )
-
-    def graph_for(self, shares: Floats) -> Graph:
-        """Return the default graph, given each claim's one-sided share of alpha."""
-        weights = self.by_hypothesis(shares) / (self.alpha / self.sides)
-        return self.adopt(self.procedure.graph(self.names, weights, self.roles))
-
     # The correlation
 
     @property
@@ -205,24 +153,6 @@ class Question(ReadOnly):
         )
 
     @property
-    def most_endpoints(self) -> int:
-        """For how many hypotheses the chances of the whole procedure can be had."""
-        if not self.procedure.shares_alpha:
-            return most_in_joint(self.procedure, self.schedule)
-        return self.procedure.most_in_outcomes(
-            Statistics(self.curves(), 1, np.eye(0), self.schedule)
-        )
-
-    @property
-    def has_outcomes(self) -> bool:
-        """Whether those chances can be computed as the question stands."""
-        return (
-            self.knows_corr
-            and len(self.names) <= self.most_endpoints
-            and not self.hypotheses.unknown_overlap()
-        )
-
-    @property
     def benefit_signs(self) -> Floats:
         """What turns `corr` into a correlation that is positive where benefits go together."""
         return benefit_signs(self.hypotheses.endpoints)
@@ -232,36 +162,7 @@ class Question(ReadOnly):
         """The correlation of the endpoints, so turned."""
         return None if self.corr is None else self.corr * self.benefit_signs
 
-    @property
-    def null_corr(self) -> Floats:
-        """The planned correlation of each endpoint's hypotheses under the null; NaN between endpoints."""
-        return null_correlation(self.contrasts())
-
-    def correlated(self, corr: Correlation | None, needed_by: str) -> "Question":
-        """Return the question with a user's `corr`."""
-        names = self.hypotheses.endpoint_names
-        if (
-            len(names) < len(self.names)
-            and np.asarray(corr, object).shape == (len(self.names),) * 2
-        ):
-            raise ValueError(
-                f"corr is between the endpoints {list(names)}, and not between the {len(self.names)} hypotheses; "
-                "what the arms and subgroups add is derived from the design"
-            )
-        return replace(
-            self,
-            corr=checked_correlation(
-                corr, names, needed_by=needed_by, signs=self.benefit_signs
-            ),
-        )
-
-    def with_corr(self, corr: Correlation | None, needed_by: str) -> "Question":
-        """Return the question with `corr`, or else its own, for a task on the whole procedure."""
-        check_count(needed_by, len(self.names), self.most_endpoints)
-        self.hypotheses.check_overlap(needed_by)
-        return self.correlated(self.corr if corr is None else corr, needed_by)
-
-    # Patients and power curves. With no `n_control`, the allocation is exactly as planned.
+    # The patients
 
     @cached_property
     def groups(self) -> Groups:
@@ -274,11 +175,8 @@ class Question(ReadOnly):
             return None
         return self.groups.most_controls(self.n_enrolled, self.dropout)
 
-    @property
-    def _each_looks(self) -> tuple[Looks | None, ...]:
-        return self.looks or (None,) * len(self.names)
-
-    def _contrast(self, i: int, endpoint: Endpoint, n_control: int | None) -> Contrast:
+    def contrast(self, i: int, endpoint: Endpoint, n_control: int | None) -> Contrast:
+        """Return hypothesis i's comparison. With no `n_control`, the allocation is exactly as planned."""
         layout = self.layout._for_arm(self.hypotheses[i].arm)
         ratio = (
             layout.ratio
@@ -286,119 +184,6 @@ class Question(ReadOnly):
             else layout._sizes(n_control)[1] / n_control
         )
         return Contrast(self.hypotheses[i], endpoint, layout, ratio)
-
-    @cached_property
-    def settled(self) -> tuple[Endpoint, ...]:
-        """The entries, with whatever depends on the size and the looks filled in."""
-        if self.placement:
-            return self.placement.settled
-        n_control, each = self.given_controls, self._each_looks
-        has_interims = any(
-            looks and len(looks.times or looks.fractions or ()) > 1 for looks in each
-        )
-        settled = []
-        for i, (endpoint, looks) in enumerate(zip(self.endpoints, each)):
-            size = (
-                self._contrast(i, endpoint, n_control).size(n_control)
-                if n_control
-                else None
-            )
-            looks_by = "information" if has_interims else None
-            settled.append(
-                endpoint._settled(size, "date" if looks and looks.times else looks_by)
-            )
-        return tuple(settled)
-
-    def contrasts(self, n_control: int | None = None) -> list[Contrast]:
-        """Return each hypothesis's own comparison."""
-        return [
-            self._contrast(i, endpoint, n_control)
-            for i, endpoint in enumerate(self.settled)
-        ]
-
-    @cached_property
-    def schedule(self) -> Schedule:
-        """The trial's analyses, and every hypothesis's looks."""
-        if self.placement:
-            plans = self.placement.plans
-        else:
-            plans = schedule_for(
-                self.contrasts(), self._each_looks, self.look_back
-            ).plans
-        if self.futility:
-            plans = tuple(
-                replace(plan, futility=z)
-                if plan.derives_futility and len(z) == len(plan)
-                else plan
-                for plan, z in zip(plans, self.futility)
-            )
-        return Schedule(
-            plans,
-            self.look_back,
-            self.roles.arms if len(self.roles.arm_names) > 1 else (),
-        )
-
-    def with_futility(self, schedule: Schedule) -> "Question":
-        """Return the question with a schedule's futility bounds."""
-        return replace(self, futility=tuple(plan.futility for plan in schedule.plans))
-
-    def placed(
-        self, n_control: float, last_date: float | None = None, *, is_whole: bool = True
-    ) -> "Question":
-        """Return the question with its calendar laid out for so many evaluable controls."""
-        if self.calendar is None:
-            return self
-        contrasts = [
-            self._contrast(i, entry, int(n_control) if is_whole else None)
-            for i, entry in enumerate(self.endpoints)
-        ]
-        n_enrolled = n_control * self.groups.per_control / (1 - self.dropout)
-        if is_whole:
-            n_enrolled = sum(self.groups.sizes(n_control, self.dropout))
-        return replace(
-            self,
-            placement=Placement(
-                self.calendar, contrasts, self.looks, n_control, n_enrolled, last_date
-            ),
-        )
-
-    def curves(
-        self, n_control: int | None = None, scales: Mapping[str, float] | None = None
-    ) -> Curves:
-        """Return the power curves, with some effects perhaps scaled."""
-        for name in scales or ():
-            check_choice("each name in scales", name, self.names)
-        each = zip(self.names, self.contrasts(n_control), self.schedule.plans)
-        return Curves.joined(
-            [
-                contrast.curve(plan, (scales or {}).get(name, 1))
-                for name, contrast, plan in each
-            ]
-        )
-
-    def statistic_corr(self, n_control: int | None = None) -> Floats | None:
-        """Return the correlation of the statistics, if that of the endpoints is known."""
-        if self.corr is None and len(self.hypotheses.endpoints) > 1:
-            return None
-        return statistic_correlation(
-            self.contrasts(n_control), np.eye(1) if self.corr is None else self.corr
-        )
-
-    def sizing(self, n_control: int | None = None) -> Sizing:
-        """Return the curves with all else that a rule needs."""
-        corr = self.statistic_corr(n_control) if self.knows_corr else None
-        return Sizing(
-            self.names,
-            self.curves(n_control),
-            np.eye(len(self.names))
-            if corr is None
-            else corr,  # nothing asked depends on it
-            self.alpha / self.sides,
-            self.targets,
-            self.schedule,
-            self.min_alpha / self.sides,
-            self.procedure,
-        )
 
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `design` that ask this question."""

@@ -24,6 +24,7 @@ from ..interim.look_curves import LookCurve
 from ..interim.schedule import Schedule
 from ..numerics.curves import naming, rising_root
 from .answer import Forecast
+from .model import Model
 from .placing import Placement
 from .question import Question
 from ..rules.sizing import Sizing
@@ -32,7 +33,7 @@ from ..rules.sizing import Sizing
 class Found(NamedTuple):
     """A size and a split, with the question and the curves on which they were found."""
 
-    question: Question
+    model: Model
     sizing: Sizing
     root_n: float
     levels: Floats
@@ -40,18 +41,18 @@ class Found(NamedTuple):
 
 
 # Finds the size, every first level and the graph on fixed curves; or the last two at a given size.
-Solver = Callable[[Question, Sizing, float | None], tuple[float, Floats, Graph]]
+Solver = Callable[[Model, Sizing, float | None], tuple[float, Floats, Graph]]
 
 
 def futility_for(
-    question: Question, levels: Floats, n_control: float, whole: int | None
+    model: Model, levels: Floats, n_control: float, whole: int | None
 ) -> Schedule:
     """Return the schedule with the futility bounds that these levels and this size give."""
     schedule = with_beta_spent(
-        question.schedule, question.names, levels, question.targets
+        model.schedule, model.question.names, levels, model.question.targets
     )
     plans = list(schedule.plans)
-    for i, (plan, contrast) in enumerate(zip(plans, question.contrasts(whole))):
+    for i, (plan, contrast) in enumerate(zip(plans, model.contrasts(whole))):
         if plan.futility_effects:
             z = [
                 -np.inf if effect is None else contrast.nominal_z(effect, t * n_control)
@@ -61,10 +62,10 @@ def futility_for(
     return replace(schedule, plans=tuple(plans))
 
 
-def _check_effects(question: Question) -> None:
+def _check_effects(model: Model) -> None:
     """Refuse a futility effect that even the assumed effect would miss, in a trial of any size."""
     for name, endpoint, plan in zip(
-        question.names, question.settled, question.schedule.plans
+        model.question.names, model.timing.settled, model.schedule.plans
     ):
         assumed = endpoint._on_own_scale(endpoint._effect)
         for effect in plan.futility_effects:
@@ -76,7 +77,7 @@ def _check_effects(question: Question) -> None:
 
 
 def with_bounds(
-    question: Question,
+    model: Model,
     solver: Solver,
     root_n: float | None,
     at_size: float | None = None,
@@ -86,25 +87,21 @@ def with_bounds(
 
     A bound that is an effect is that of `at_size` controls, or else of the size that is found.
     """
-    whole = question.given_controls
+    whole = model.question.given_controls
     if root_n is None and at_size is None:
-        _check_effects(question)
+        _check_effects(model)
 
     def solve(schedule: Schedule) -> Found:
-        held = (
-            question
-            if schedule is question.schedule
-            else question.with_futility(schedule)
-        )
+        held = model if schedule is model.schedule else model.with_futility(schedule)
         sizing = held.sizing(whole)
         with naming(sizing.curves, sizing.names):
             return Found(held, sizing, *solver(held, sizing, root_n))
 
     return settled_futility(
-        question.schedule,
+        model.schedule,
         solve,
         lambda found: futility_for(
-            question, found.levels, at_size or found.root_n**2, whole
+            model, found.levels, at_size or found.root_n**2, whole
         ),
         slack,
     )[1]
@@ -115,16 +112,14 @@ _HOPELESS = 30  # the log of a shortfall in patients that nothing can make up
 _NOISE = 1e-6  # of that log, as the futility bounds are settled
 
 
-def _controls(found: Found) -> float:
-    """Return the evaluable controls for which a solution's calendar was laid out."""
-    assert found.question.placement is not None
-    return found.question.placement.n_control
+def _placement(model: Model) -> Placement:
+    assert isinstance(model.timing, Placement)
+    return model.timing
 
 
 def _is_in_order(found: Found) -> bool:
-    assert found.question.placement is not None
     with suppress(Impossible):
-        found.question.placement.check()
+        found.model.timing.check()
         return True
     return False
 
@@ -165,8 +160,8 @@ def _least(
 
 
 def _search(
-    place: Callable[[Question, float], Question],
-    question: Question,
+    place: Callable[[Model, float], Model],
+    model: Model,
     solver: Solver,
     start: float,
     most: float,
@@ -176,16 +171,15 @@ def _search(
 
     At first the analyses may be out of order, since that is best refused at the size that is needed.
     """
-    latest = [question]
+    latest = [model]
 
     @cache
     def solved(log_x: float) -> Found | Impossible:
         placed = place(latest[0], math.exp(log_x))
-        assert placed.placement is not None
-        n_control = placed.placement.n_control
+        n_control = _placement(placed).n_control
         try:
             (Placement.check if in_order else Placement.check_informed)(
-                placed.placement
+                _placement(placed)
             )
             # Far from the root, the futility bounds need not be exact.
             found = with_bounds(
@@ -197,7 +191,7 @@ def _search(
             )
         except Impossible as error:  # as it is before any outcome or benefit is seen
             return error
-        latest[0] = found.question  # its futility bounds are a close guess for the next
+        latest[0] = found.model  # its futility bounds are a close guess for the next
         return found
 
     def spare(log_x: float) -> float:
@@ -205,15 +199,16 @@ def _search(
         found = solved(log_x)
         if isinstance(found, Impossible):
             return -_HOPELESS
-        return math.log(_controls(found) / found.root_n**2)
+        return math.log(_placement(found.model).n_control / found.root_n**2)
 
     # A power from Sobol points sets the size only so closely.
     is_sampled = (
-        question.needs_corr and len(question.names) > 2 - question.schedule.has_futility
+        model.question.needs_corr
+        and len(model.question.names) > 2 - model.schedule.has_futility
     )
     # If a hazard ratio varies, more time or more patients can bring less power.
     may_fall = in_order or not all(
-        entry._events_fix_power for entry in question.endpoints
+        entry._events_fix_power for entry in model.question.endpoints
     )
     margin = 5e-4 if is_sampled else 1e-7
     least = start if in_order else min(start / 200, most / 3)
@@ -230,8 +225,8 @@ def _search(
     if not (in_order or _is_in_order(found)):
         with suppress(Impossible):
             x = math.exp(log_x)
-            return _search(place, question, solver, x, min(3 * x, most), in_order=True)
-    return found._replace(root_n=math.sqrt(_controls(found)))
+            return _search(place, model, solver, x, min(3 * x, most), in_order=True)
+    return found._replace(root_n=math.sqrt(_placement(found.model).n_control))
 
 
 def most_controls(question: Question) -> float:
@@ -244,42 +239,41 @@ def most_controls(question: Question) -> float:
     return max(enrolled * (1 - question.dropout) / question.groups.per_control, 1)
 
 
-def on_calendar(question: Question, solver: Solver) -> Found:
+def on_calendar(model: Model, solver: Solver) -> Found:
     """Solve for the patients or, if they are given, for the date of the last analysis."""
-    assert question.calendar is not None and question.placement is not None
-    if given := question.given_controls:
+    if given := model.question.given_controls:
         start, most = (
-            1.5 * question.placement.recruitment.end,
-            question.placement.horizon,
+            1.5 * _placement(model).recruitment.end,
+            _placement(model).horizon,
         )
         return _search(
-            lambda asked, date: asked.placed(given, date), question, solver, start, most
+            lambda asked, date: asked.placed(given, date), model, solver, start, most
         )
-    most = most_controls(question)
+    most = most_controls(model.question)
     return _search(
-        lambda asked, n: asked.placed(n, is_whole=False), question, solver, 300, most
+        lambda asked, n: asked.placed(n, is_whole=False), model, solver, 300, most
     )
 
 
 def _weakest(found: Found) -> str:
     """Name the primary hypothesis that is furthest from its target, or else needs the most alpha."""
-    question, powers = found.question, Forecast(*found).powers()
+    question, powers = found.model.question, Forecast(*found).powers()
     i = min(
         question.roles.primaries,
         key=lambda i: (np.round(powers[i] - question.targets[i], 2), -found.levels[i]),
     )
-    last = question.schedule.plans[i].analyses[-1] + 1
+    last = found.model.schedule.plans[i].analyses[-1] + 1
     which = f"The weakest {question.roles.primary_noun} is {question.names[i]!r}"
-    if last < question.schedule.count:
+    if last < found.model.schedule.count:
         return f"{which}, whose last look is at analysis {last}; hold that look later"
     return which
 
 
 def nearest_to(error: Unreachable, solver: Solver) -> Impossible:
     """Return a refusal that says what power can be had."""
-    question, placement = error.found.question, error.found.question.placement
-    assert placement is not None
-    best = with_bounds(question, solver, math.sqrt(placement.n_control))
+    model = error.found.model
+    question, placement = model.question, _placement(model)
+    best = with_bounds(model, solver, math.sqrt(placement.n_control))
     power = percent_down(Forecast(*best).powers_meant(1e-3).min())
     stops = [
         (float(curve.exits(best.root_n, ndtri(best.levels[[i]]))[1].sum()), i)

@@ -28,6 +28,7 @@ from coprimary.planning.answer import (
     sizing_tolerance,
 )
 from .asking import ask_again
+from .model import Model
 from .question import Question
 from coprimary.planning.settling import (
     Found,
@@ -43,16 +44,21 @@ from ..rules.sizing import Sizing
 
 # %% ../../nbs/source/planning/solving.ipynb #b835ebe7
 def recycled_root_n(
-    question: Question, sizing: Sizing, graph: Graph, levels: Floats
+    model: Model, sizing: Sizing, graph: Graph, levels: Floats
 ) -> float:
     """Return the least size at which the whole procedure meets the rule's targets."""
-    rule, claims = question.rule, question.rule.on_claims(sizing, question.roles)
+    rule, claims = (
+        model.question.rule,
+        model.question.rule.on_claims(sizing, model.question.roles),
+    )
     stranded = [
-        i for i in question.leaders if question.names[i] in never_reached(graph)
+        i
+        for i in model.question.leaders
+        if model.question.names[i] in never_reached(graph)
     ]
     if rule.gains_from_passing_on and stranded:
         raise ValueError(
-            f"graph never passes any alpha to {question.names[stranded[0]]!r}"
+            f"graph never passes any alpha to {model.question.names[stranded[0]]!r}"
         )
 
     @cache
@@ -60,7 +66,7 @@ def recycled_root_n(
         result = sizing.outcomes(root_n, graph, sizing_tolerance(len(graph)))
         spare = float(
             (
-                rule.whole_powers(result, question.leaders)
+                rule.whole_powers(result, model.question.leaders)
                 - result.error
                 - claims.targets
             ).min()
@@ -78,7 +84,7 @@ def recycled_root_n(
         return low
 
     # The first step alone suffices at its own size, unless another hypothesis can stop the trial.
-    has_ceiling = rule.can_reach_target(levels) and not question.schedule.has_futility
+    has_ceiling = rule.can_reach_target(levels) and not model.schedule.has_futility
     ceiling = rule.root_n(claims, levels) if has_ceiling else 1e3 * low
     while low < ceiling:
         high = min(1.15 * low, ceiling)
@@ -88,9 +94,9 @@ def recycled_root_n(
     if has_ceiling:
         return ceiling
     best = sizing.outcomes(low, graph, sizing_tolerance(len(graph))).marginal
-    i = min(question.leaders, key=lambda i: best[i] - question.targets[i])
+    i = min(model.question.leaders, key=lambda i: best[i] - model.question.targets[i])
     raise Impossible(
-        f"no sample size gives the target power through this graph: {question.names[i]!r} reaches at most {percent_down(best[i])}"
+        f"no sample size gives the target power through this graph: {model.question.names[i]!r} reaches at most {percent_down(best[i])}"
     )
 
 # %% ../../nbs/source/planning/solving.ipynb #2a4345ef
@@ -118,30 +124,35 @@ def _check_solvable(question: Question, sizing: Sizing, root_n: float | None) ->
 
 
 def _split_and_size(
-    question: Question, sizing: Sizing, root_n: float | None
+    model: Model, sizing: Sizing, root_n: float | None
 ) -> tuple[float, Floats, Graph]:
     """Return the root of the unrounded size, every first level, and the graph."""
-    _check_solvable(question, sizing, root_n)
-    rule, claims = question.rule, question.rule.on_claims(sizing, question.roles)
+    _check_solvable(model.question, sizing, root_n)
+    rule, claims = (
+        model.question.rule,
+        model.question.rule.on_claims(sizing, model.question.roles),
+    )
     is_rule_alone = not (
-        question.split_is_given or question.fixed_alphas or question.procedure.uses_corr
+        model.question.split_is_given
+        or model.question.fixed_alphas
+        or model.procedure.uses_corr
     )
     if is_rule_alone:  # then one search finds both
         found = rule.split(claims, root_n)
         graph, levels = (
-            question.graph_for(found.levels),
-            question.by_hypothesis(found.levels),
+            model.graph_for(found.levels),
+            model.question.by_hypothesis(found.levels),
         )
     else:
-        graph, levels = graph_of(question, claims, root_n)
-    question.procedure.check_graph(graph)
+        graph, levels = graph_of(model, claims, root_n)
+    model.procedure.check_graph(graph)
 
-    if question.recycle and root_n is None:
-        size = recycled_root_n(question, sizing, graph, levels[question.leaders])
+    if model.question.recycle and root_n is None:
+        size = recycled_root_n(model, sizing, graph, levels[model.question.leaders])
     elif is_rule_alone:
         size = found.root_n
     else:
-        size = rule.sized(claims, levels[question.leaders], root_n).root_n
+        size = rule.sized(claims, levels[model.question.leaders], root_n).root_n
     # A secondary hypothesis has no target, but it still needs enough patients for its test.
     return max(size, sizing.curves.least_root_n), levels, graph
 
@@ -151,16 +162,19 @@ def _whole_patients(question: Question, root_n: float) -> list[int]:
 
 
 def _equal_split(
-    question: Question, sizing: Sizing, root_n: float | None
+    model: Model, sizing: Sizing, root_n: float | None
 ) -> tuple[float, Floats, Graph]:
     """Solve for the size that gives every primary hypothesis its target, on an equal share of alpha."""
-    _check_detectable(question, sizing)
-    primaries, levels = question.roles.primaries, np.zeros(len(question.names))
+    _check_detectable(model.question, sizing)
+    primaries, levels = (
+        model.question.roles.primaries,
+        np.zeros(len(model.question.names)),
+    )
     levels[primaries] = sizing.alpha / len(primaries)
     graph = Graph.holm(levels / sizing.alpha)
-    if question.procedure.uses_corr and not arm_without_primary(question.roles):
-        levels = question.procedure.first_levels(
-            question.graph_for(levels[primaries]), sizing.alpha
+    if model.procedure.uses_corr and not arm_without_primary(model.question.roles):
+        levels = model.procedure.first_levels(
+            model.graph_for(levels[primaries]), sizing.alpha
         )
     needed = sizing.take(primaries).root_n_each(levels[primaries]).max()
     return max(float(needed), sizing.curves.least_root_n), levels, graph
@@ -171,30 +185,32 @@ def _equal_split_size(found: Found) -> int:
 
     If the calendar rules that out, or the size is given, events are taken to grow in step with the patients.
     """
-    question = found.question
-    if question.calendar and not question.size_is_given:
+    model = found.model
+    if model.question.calendar and not model.question.size_is_given:
         try:
-            root_n = on_calendar(question, _equal_split).root_n
+            root_n = on_calendar(model, _equal_split).root_n
         except Unreachable as error:
             root_n = error.found.root_n
-    elif any(plan.derives_futility for plan in question.schedule.plans):
+    elif any(plan.derives_futility for plan in model.schedule.plans):
         # With the size given, a bound that is an effect stays at that size's z.
         root_n = with_bounds(
-            question, _equal_split, None, question.given_controls
+            model, _equal_split, None, model.question.given_controls
         ).root_n
     else:
-        root_n = _equal_split(question, found.sizing, None)[0]
-    return sum(_whole_patients(question, root_n))
+        root_n = _equal_split(model, found.sizing, None)[0]
+    return sum(_whole_patients(model.question, root_n))
 
 # %% ../../nbs/source/planning/solving.ipynb #14df6d05
 def _events(
-    question: Question, sizing: Sizing, root_n: float, levels: Floats, whole: int | None
+    model: Model, sizing: Sizing, root_n: float, levels: Floats, whole: int | None
 ) -> FrozenDict[str, int]:
     has_own_targets = not (
-        question.needs_corr or question.size_is_given or question.calendar
+        model.question.needs_corr
+        or model.question.size_is_given
+        or model.timing.moves_with_size
     )
     events = {}
-    for i, contrast in enumerate(question.contrasts(whole)):
+    for i, contrast in enumerate(model.contrasts(whole)):
         per_control, own = contrast.events(1), root_n
         if per_control is None:
             continue
@@ -204,58 +220,53 @@ def _events(
             and not contrast.hypothesis.secondary
         ):
             own = sizing.take([i]).root_n_each(levels[[i]])[0]
-        events[question.names[i]] = round_up(
-            own**2 * per_control * (1 - 1e-9 if question.calendar else 1)
+        events[model.question.names[i]] = round_up(
+            own**2 * per_control * (1 - 1e-9 if model.timing.moves_with_size else 1)
         )
     return FrozenDict(events)
 
 
-def _unrounded(question: Question) -> Found:
-    given = question.given_controls
-    if question.calendar is None or (given and not question.calendar._solves_date):
-        if question.placement:
-            question.placement.check()
-        return with_bounds(
-            question, _split_and_size, math.sqrt(given) if given else None
-        )
+def _unrounded(model: Model) -> Found:
+    given = model.question.given_controls
+    if model.question.calendar is None or (
+        given and not model.question.calendar._solves_date
+    ):
+        model.timing.check()
+        return with_bounds(model, _split_and_size, math.sqrt(given) if given else None)
     try:
-        return on_calendar(question, _split_and_size)
+        return on_calendar(model, _split_and_size)
     except Unreachable as error:
         raise nearest_to(error, _split_and_size) from None
 
 
 def as_planned(
-    question: Question, n_control: int, levels: Floats, last_date: float | None
-) -> Question:
+    model: Model, n_control: int, levels: Floats, last_date: float | None
+) -> Model:
     """Return a question with the dates and the futility bounds of its whole patients and its levels."""
-    question = question.placed(n_control, last_date)
-    if question.placement:
-        question.placement.check()
-        check_nesting(question.contrasts(n_control))
-    if any(plan.derives_futility for plan in question.schedule.plans):
-        question = question.with_futility(
-            futility_for(question, levels, n_control, n_control)
-        )
+    model = model.placed(n_control, last_date)
+    model.timing.check()
+    if model.timing.moves_with_size:  # or else it was checked when it was asked
+        check_nesting(model.contrasts(n_control))
+    if any(plan.derives_futility for plan in model.schedule.plans):
+        model = model.with_futility(futility_for(model, levels, n_control, n_control))
     # A hypothesis with no level of its own may come to have the whole of alpha.
     check_futility(
-        question.schedule,
-        question.names,
-        np.where(levels > 0, levels, question.alpha / question.sides),
+        model.schedule,
+        model.question.names,
+        np.where(levels > 0, levels, model.question.alpha / model.question.sides),
     )
-    return question
+    return model
 
 
 @waiting("Designing")
-def solve(question: Question) -> Answer:
+def solve(model: Model) -> Answer:
     """Find whatever the question leaves open."""
-    found = _unrounded(question)
+    found = _unrounded(model)
     _, sizing, root_n, levels, graph = found
-    n_control, *treated = _whole_patients(question, root_n)
-    placement, given = found.question.placement, question.given_controls
-    planned = as_planned(
-        found.question, n_control, levels, placement.last_date if placement else None
-    )
-    is_same = planned is found.question and planned.contrasts(
+    n_control, *treated = _whole_patients(model.question, root_n)
+    timing, given = found.model.timing, model.question.given_controls
+    planned = as_planned(found.model, n_control, levels, timing.solved_date)
+    is_same = planned is found.model and planned.contrasts(
         n_control
     ) == planned.contrasts(given)
     forecast = Forecast(
@@ -266,16 +277,16 @@ def solve(question: Question) -> Answer:
         planned.adopt(graph),
     )
     return Answer(
-        question=planned,
+        model=planned,
         n_control=n_control,
         n_treatment=sum(treated),
         n_unrounded=root_n**2,
         n_equal_alpha=_equal_split_size(found),
-        alphas=levels * question.sides,
+        alphas=levels * model.question.sides,
         powers=forecast.powers(),
         achieved_power=float(forecast.powers_meant().min()),
         events=_events(planned, sizing, math.sqrt(n_control), levels, n_control)
-        if placement
+        if timing.moves_with_size
         else _events(planned, sizing, root_n, levels, given),
         graph=forecast.graph,
         software=software(),

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..foundations.checks import Floats
 from ..graph import Graph
-from .question import Question
+from .model import Model
 from ..rules import Rule
 from ..rules.sizing import Sizing
 
@@ -26,17 +26,17 @@ def _rule_levels(
 
 
 def _balanced_shares(
-    question: Question, claims: Sizing, shares: Floats, root_n: float | None
+    model: Model, claims: Sizing, shares: Floats, root_n: float | None
 ) -> Floats:
     """Return the shares whose raised levels are those that the rule would choose."""
-    fixed, alpha = question.fixed_levels, claims.alpha
+    fixed, alpha = model.question.fixed_levels, claims.alpha
     free, left = np.isnan(fixed), alpha - np.nansum(fixed)
     for _ in range(100):
-        raised = question.procedure.first_levels(question.graph_for(shares), alpha)[
-            question.leaders
+        raised = model.procedure.first_levels(model.graph_for(shares), alpha)[
+            model.question.leaders
         ]
         wanted = _rule_levels(
-            question.rule,
+            model.question.rule,
             replace(claims, alpha=raised.sum()),
             np.where(free, np.nan, raised),
             root_n,
@@ -46,24 +46,26 @@ def _balanced_shares(
         shares = shares * (wanted / raised)
         shares[free] *= left / shares[free].sum()
     raise ValueError(
-        f"the search for the split under {question.procedure.title} did not converge; give alphas"
+        f"the search for the split under {model.procedure.title} did not converge; give alphas"
     )
 
 
 def graph_of(
-    question: Question, claims: Sizing, root_n: float | None
+    model: Model, claims: Sizing, root_n: float | None
 ) -> tuple[Graph, Floats]:
     """Return the graph that was given or that the rule chooses, and every first level."""
-    if question.graph is not None:
-        graph = question.adopt(question.graph)
-        return graph, question.procedure.first_levels(graph, claims.alpha)
-    if question.alphas is not None:
-        shares = question.alphas[question.leaders] / question.sides
+    if model.question.graph is not None:
+        graph = model.adopt(model.question.graph)
+        return graph, model.procedure.first_levels(graph, claims.alpha)
+    if model.question.alphas is not None:
+        shares = model.question.alphas[model.question.leaders] / model.question.sides
     else:
-        shares = _rule_levels(question.rule, claims, question.fixed_levels, root_n)
-        if question.procedure.uses_corr and question.rule.balances_levels:
-            shares = _balanced_shares(question, claims, shares, root_n)
-    graph = question.graph_for(shares)
-    if question.procedure.uses_corr:
-        return graph, question.procedure.first_levels(graph, claims.alpha)
-    return graph, question.by_hypothesis(shares)
+        shares = _rule_levels(
+            model.question.rule, claims, model.question.fixed_levels, root_n
+        )
+        if model.procedure.uses_corr and model.question.rule.balances_levels:
+            shares = _balanced_shares(model, claims, shares, root_n)
+    graph = model.graph_for(shares)
+    if model.procedure.uses_corr:
+        return graph, model.procedure.first_levels(graph, claims.alpha)
+    return graph, model.question.by_hypothesis(shares)

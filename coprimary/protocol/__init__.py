@@ -112,13 +112,13 @@ def _trial_sentences(trial: Design) -> list[str]:
 
 def _margin_sentence(trial: Design, aim: str) -> str:
     """Say how a two-sided design tests against a margin, which has one side."""
-    if trial.question.schedule.has_interims:
+    if trial.model.schedule.has_interims:
         return (
             f"At each look, {aim} is tested one-sided at half of that look's nominal two-sided bound: the repeated "
             "confidence interval, whose confidence level is one minus that nominal bound, must exclude the margin."
         )
     # No one level decides a test that steps up, and so no one interval does.
-    if trial.question.procedure.steps_up:
+    if trial.model.procedure.steps_up:
         return f"{aim.capitalize()} is tested one-sided at half of the two-sided level, by doubling the one-sided p-value against the margin."
     return (
         f"{aim.capitalize()} is tested one-sided at half of the two-sided level in force for the endpoint: the two-sided "
@@ -154,7 +154,7 @@ def _direction_sentences(trial: Design) -> list[str]:
             else f"half of the {noun}'s two-sided level"
         )
         sentence = f"For equivalence, each of the two tests is one-sided at {level}"
-        if len(trial.names) == 1 or not question.procedure.shares_alpha:
+        if len(trial.names) == 1 or not trial.model.procedure.shares_alpha:
             sentence += f", so the {percent(1 - 2 * trial.alphas[0] / trial.sides)} confidence interval must lie within the limits"
         sentences.append(f"{sentence}.")
     return sentences
@@ -173,7 +173,7 @@ def _split_sentences(trial: Design) -> list[str]:
     if trial.min_alpha:
         aim += f", as far as a minimum level of {trial.min_alpha:g} allows"
     chosen = f"{the.capitalize()} levels were chosen {aim}"
-    if split_is_borrowed(question):
+    if split_is_borrowed(trial.model):
         chosen = f"{the.capitalize()} shares of alpha were chosen as for Bonferroni's test, {aim}"
     return [f'{chosen} (Bond, "Equal Marginal Power for Co-Primary Endpoints").']
 
@@ -185,16 +185,16 @@ def _testing_sentences(trial: Design) -> list[str]:
             f"The test is at the {sided} {percent_level(float(trial.alphas[0]))} level."
         ]
     else:
-        sentences = question.procedure.sentences(
+        sentences = trial.model.procedure.sentences(
             trial.graph, trial.alphas, trial.alpha, sided
         )
         # An assumption that the design breaks must stand beside the promise that rests on it.
         if question.benefit_corr is not None:
             sentences += [
                 caution.filed
-                for caution in question.procedure.cautions(question.benefit_corr)
+                for caution in trial.model.procedure.cautions(question.benefit_corr)
             ]
-        if question.procedure.uses_corr and question.hypotheses.corr_is_assumed:
+        if trial.model.procedure.uses_corr and question.hypotheses.corr_is_assumed:
             sentences.append(
                 "These correlations and levels are for planning: the analysis will compute them afresh from the observed "
                 + (
@@ -231,7 +231,9 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
         sentences.append(
             f"{noun.capitalize()} by {noun}, it is {each_power(question.claim_names, meant)}."
         )
-    if question.procedure.all_must_win and len(roles.primaries) > len(roles.arm_names):
+    if trial.model.procedure.all_must_win and len(roles.primaries) > len(
+        roles.arm_names
+    ):
         when = " at the first step" if has_first_step(trial) else ""
         sentences.append(
             f"For information only, since it supports no claim, each {roles.primary_noun}'s own chance of being significant{when} is {first_step}."
@@ -240,7 +242,7 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
         sentences.append(
             f"Each {roles.primary_noun}'s own power at the first step is {first_step}."
         )
-    elif len(question.hypotheses.endpoints) > 1 and not others_can_stop(question):
+    elif len(question.hypotheses.endpoints) > 1 and not others_can_stop(trial.model):
         sentences.append("This holds whatever the correlation between endpoints.")
     return sentences
 
@@ -268,7 +270,7 @@ def _event_sentences(trial: Design) -> list[str]:
         )
     others = {
         name: e._is_event_driven
-        for name, e in zip(trial.names, trial.question.settled)
+        for name, e in zip(trial.names, trial.model.timing.settled)
         if name in trial.events and name not in required
     }
     for kind, sets_the_date in ("a planned", True), ("an expected", False):
@@ -326,7 +328,7 @@ def protocol_parts(trial: Design) -> list[str]:
         testing,
         [*_size_sentences(trial), *cautions, software],
     ]
-    if trial.question.schedule.has_interims:
+    if trial.model.schedule.has_interims:
         parts.insert(2, interim_sentences(trial))
     if trial.calendar:
         parts.insert(2, calendar_sentences(trial))

@@ -37,7 +37,7 @@ def allocation_sentences(trial: Design) -> list[str]:
     )
     if uses:
         sentences.append(f"Each hypothesis {joined(uses)}.")
-    if uses and (trial.events or trial.question.schedule.has_interims):
+    if uses and (trial.events or trial.model.schedule.has_interims):
         sentences.append(
             "Any events or patients stated for a hypothesis count only those that it uses."
         )

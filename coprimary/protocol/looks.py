@@ -31,13 +31,13 @@ def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
     if look_times(trial, i) is None:
         return f"after {amounts}"
     times = f"{joined([f'{time:.4g}' for time in rows['time']])} {trial.endpoints[i]._periods} from the start"
-    if trial.question.schedule.plans[i].dates:
+    if trial.model.schedule.plans[i].dates:
         return f"at {times}, with an expected {amounts}"
     return f"after {amounts}, expected at {times}"
 
 
 def _futility_bounds(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
-    plan, scale = trial.question.schedule.plans[i], trial.endpoints[i]._scale_name()
+    plan, scale = trial.model.schedule.plans[i], trial.endpoints[i]._scale_name()
     each = []
     for row in rows.iloc[plan.futility_looks].to_dict("records"):
         z, effect = (
@@ -65,13 +65,13 @@ def _futility_bounds(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
 
 def _futility_sentences(trial: Design) -> list[str]:
     """Say what a futility bound does."""
-    question, roles = trial.question, trial.question.roles
-    if not question.schedule.has_futility:
+    roles = trial.question.roles
+    if not trial.model.schedule.has_futility:
         return []
     sentences = [
         "The futility bounds are not binding: the efficacy bounds and the error rate ignore them, and the power assumes that they are obeyed."
     ]
-    plans = question.schedule.plans
+    plans = trial.model.schedule.plans
     if any(plan.futility_looks and not plan.futility_effects for plan in plans):
         sentences.append(
             "A positive z favours treatment, and a futility bound on z stays as planned whatever information is observed."
@@ -106,7 +106,7 @@ def _stopping_sentences(trial: Design) -> list[str]:
         if "arm" not in rows:
             reasons = (
                 ["efficacy", "futility"]
-                if trial.question.schedule.has_futility
+                if trial.model.schedule.has_futility
                 else ["efficacy"]
             )
             chances = [f"{rows[reason].sum():.1%} for {reason}" for reason in reasons]
@@ -158,7 +158,7 @@ def calendar_sentences(trial: Design) -> list[str]:
 
 def _look_sentences(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
     plan, opening = (
-        trial.question.schedule.plans[i],
+        trial.model.schedule.plans[i],
         f"The {trial.question.roles.noun} {trial.names[i]} is tested",
     )
     analyses = joined([str(analysis) for analysis in rows["analysis"]])
@@ -192,7 +192,7 @@ def _look_sentences(trial: Design, i: int, rows: pd.DataFrame) -> list[str]:
 
 def _spending_sentences(trial: Design) -> list[str]:
     """Say what becomes of the bounds when the looks do not fall as planned."""
-    plans = dict(zip(trial.names, trial.question.schedule.plans))
+    plans = dict(zip(trial.names, trial.model.schedule.plans))
     fixed = [
         name
         for name, plan in plans.items()
@@ -227,7 +227,7 @@ def _delay_sentences(trial: Design) -> list[str]:
     delayed = [
         f"{name} before analysis {earliest}"
         for name, earliest, plan in zip(
-            trial.names, earliest_wins(trial), trial.question.schedule.plans
+            trial.names, earliest_wins(trial), trial.model.schedule.plans
         )
         if earliest > plan.analyses[0] + 1
     ]
@@ -240,7 +240,7 @@ def _delay_sentences(trial: Design) -> list[str]:
 
 def interim_sentences(trial: Design) -> list[str]:
     """Describe the analyses of a trial that has more than one."""
-    schedule, table = trial.question.schedule, first_bounds(trial)
+    schedule, table = trial.model.schedule, first_bounds(trial)
     sentences = [
         f"The trial has up to {schedule.count} analyses, with bounds for efficacy "
         + ("and for futility." if schedule.has_futility else "only.")
@@ -249,7 +249,7 @@ def interim_sentences(trial: Design) -> list[str]:
         sentences += _look_sentences(trial, i, table[table["endpoint"] == name])
     sentences += _spending_sentences(trial)
     if len(trial.names) > 1:
-        sentences += trial.question.procedure.look_sentences(
+        sentences += trial.model.procedure.look_sentences(
             schedule, trial.question.roles
         )
     return (

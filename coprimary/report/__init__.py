@@ -23,12 +23,11 @@ from ..result import Design, check_design
 
 # %% ../../nbs/source/report/00_report.ipynb #6af5dd48
 def _references(trial: Design) -> Iterator[Block]:
-    question = trial.question
 
     cited = ["Bond S. Equal Marginal Power for Co-Primary Endpoints."]
     if len(trial.names) > 1:
-        cited += question.procedure.references(question.schedule)
-    if question.schedule.has_interims:
+        cited += trial.model.procedure.references(trial.model.schedule)
+    if trial.model.schedule.has_interims:
         cited.append(
             "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical trials. Biometrika 70:659-663."
         )

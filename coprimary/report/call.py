@@ -45,7 +45,7 @@ def reproducing_call(trial: Design) -> str:
     question = trial.question
     used = {
         "At": question.calendar,
-        "Futility": question.schedule.has_futility,
+        "Futility": trial.model.schedule.has_futility,
         "Subgroup": question.hypotheses.subgroups,
     }
     nested = [

@@ -66,7 +66,7 @@ def answer(trial: Design) -> Iterator[Block]:
     yield from paragraphs(sizes[::-1], "size")
     yield from paragraphs([power, title], "answer")
     noun, note = trial.question.roles.noun, ""
-    if trial.question.procedure.shares_alpha and len(trial.names) > 1:
+    if trial.model.procedure.shares_alpha and len(trial.names) > 1:
         note = f"The first step is the test at that level, before any other {noun} has passed alpha on."
     if "whole procedure" in columns:
         note += " The whole procedure also counts the alpha that is passed on."
@@ -107,7 +107,9 @@ def _correlation_matrices(trial: Design) -> Iterator[Block]:
     ):
         cells = [list(map(stated, row)) for row in corr]
         yield from _matrix("The correlations assumed", names, cells)
-    is_derived = question.has_outcomes and not question.hypotheses.use_the_same_patients
+    is_derived = (
+        trial.model.has_outcomes and not question.hypotheses.use_the_same_patients
+    )
     if (
         is_derived
         and len(trial.names) <= 10
@@ -154,7 +156,7 @@ def protocol(trial: Design) -> Iterator[Block]:
 
 def graph(trial: Design) -> Iterator[Block]:
     """Yield the picture of the graph, or why there is none."""
-    procedure = trial.question.procedure
+    procedure = trial.model.procedure
     if len(trial.names) == 1 or not procedure.shares_alpha:
         return
     drawn = trial.graph._as_tested()
@@ -216,7 +218,7 @@ def calendar(trial: Design) -> Iterator[Block]:
 
 def _stops(trial: Design) -> Iterator[Block]:
     """Yield the futility bounds, and the chances of stopping."""
-    if trial.question.schedule.has_futility:
+    if trial.model.schedule.has_futility:
         columns = futility_columns(first_bounds(trial), trial.question.roles.noun)
         yield Table(FUTILITY_HEADING, columns, FUTILITY_MEANING)
     if stopping := stopping_for_show(trial):
@@ -231,7 +233,7 @@ def _stops(trial: Design) -> Iterator[Block]:
 
 def analyses(trial: Design) -> Iterator[Block]:
     """Yield the tables and the picture of the bounds."""
-    if not trial.question.schedule.has_interims:
+    if not trial.model.schedule.has_interims:
         return
     roles = trial.question.roles
     meaning = (
@@ -330,7 +332,7 @@ def comparison_summary(trial: Design) -> Summary:
         for rule in RULES
         if rule.procedure.all_must_win
     }
-    own_tests["as_designed"] = trial.question.procedure
+    own_tests["as_designed"] = trial.model.procedure
     levels = [
         own_tests.get(rule, shared).printed_levels(row, trial.alpha)
         for rule, row in zip(
@@ -420,7 +422,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
         )
         what = f"Each secondary {roles.noun}'s power through the whole procedure"
         yield _by_scale(secondary, "whole", what, roles.noun)
-    notes = [OWN_BOUNDS] if others_can_stop(question) else []
+    notes = [OWN_BOUNDS] if others_can_stop(trial.model) else []
     if trial.calendar:
         notes.append(
             "When one effect changes, the other hypotheses keep their planned dates, even if that one's events set them."
@@ -450,7 +452,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
         if correlations is None
         else "Power against each true effect, and against the correlation."
     )
-    yield from paragraphs([*notes, *(question.procedure.caveats if k > 1 else ())])
+    yield from paragraphs([*notes, *(trial.model.procedure.caveats if k > 1 else ())])
     yield Picture(
         caption,
         "Curves of power as the assumptions change. The tables in this section give the figures.",

@@ -204,12 +204,12 @@ class Design(Answer, Result):
         >>> round(trial.outcomes(corr=-0.4).all, 2)
         0.9
         """
-        question = self.question.with_corr(corr, "outcomes")
+        model = self.model.with_corr(corr, "outcomes")
         if corr is None and tolerance == TOLERANCE:
             result = own_outcomes(self)
         else:
-            result = forecast_for(self, question).outcomes(tolerance)
-        return replace(result, notes=(*benefits(question), *result.notes))
+            result = forecast_for(self, model).outcomes(tolerance)
+        return replace(result, notes=(*benefits(model.question), *result.notes))
 
     def boundaries(self, information: Any = None) -> pd.DataFrame:
         """Tabulate the bounds of every endpoint, at every look and every level that it can reach.
@@ -290,13 +290,13 @@ class Design(Answer, Result):
         >>> trial.stopping().by_analysis["futility"].round(2).tolist()
         [0.01, 0.5]
         """
-        if not self.question.schedule.has_interims:
+        if not self.model.schedule.has_interims:
             raise ValueError(
                 "stopping() needs a design with interim analyses; give looks or a calendar"
             )
         return stopping_of(
             self,
-            self.question.with_corr(corr, "stopping()"),
+            self.model.with_corr(corr, "stopping()"),
             checked_tolerance(tolerance),
         )
 
@@ -337,8 +337,8 @@ class Design(Answer, Result):
                 .mask(table["secondary"] & (self.alphas == 0))
             )
         if (
-            roles.secondaries or others_can_stop(self.question)
-        ) and self.question.has_outcomes:
+            roles.secondaries or others_can_stop(self.model)
+        ) and self.model.has_outcomes:
             table["whole_procedure"] = own_outcomes(self).marginal
         return table
 

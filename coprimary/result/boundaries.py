@@ -32,16 +32,18 @@ from ..procedures.large_graphs import highest_weights
 # %% ../../nbs/source/result/boundaries.ipynb #7f1c02af
 def _events_in_all(trial: Answer, i: int) -> float | None:
     given = (
-        trial.n_control if trial.question.calendar else trial.question.given_controls
+        trial.n_control
+        if trial.model.timing.moves_with_size
+        else trial.question.given_controls
     )
-    return trial.question.contrasts(given)[i].events(given or trial.n_unrounded)
+    return trial.model.contrasts(given)[i].events(given or trial.n_unrounded)
 
 
 def planned_information(trial: Answer, i: int) -> list[int]:
     """Return endpoint i's events, or else its patients, at each of its looks."""
     events, fractions = (
         _events_in_all(trial, i),
-        trial.question.schedule.plans[i].fractions,
+        trial.model.schedule.plans[i].fractions,
     )
     if events is not None:
         # Solved events are good to about 1e-10, which must not cost a whole one.
@@ -67,16 +69,16 @@ def final_events(trial: Answer) -> dict[str, int]:
 
 def look_times(trial: Answer, i: int) -> Sequence[float] | None:
     """Return the calendar time of each of endpoint i's looks, as given or as expected."""
-    plan, contrast = trial.question.schedule.plans[i], contrasts_of(trial)[i]
+    plan, contrast = trial.model.schedule.plans[i], contrasts_of(trial)[i]
     return plan.dates or contrast.endpoint._look_times(plan.fractions, contrast.ratio)
 
 
 def triggers(trial: Answer, i: int) -> list[Look]:
     """Return what sets off each of endpoint i's analyses."""
-    plan = trial.question.schedule.plans[i]
+    plan = trial.model.schedule.plans[i]
     if plan.dates:
         return [Look(t, time=date) for t, date in zip(plan.fractions, plan.dates)]
-    if trial.question.settled[i]._is_event_driven:
+    if trial.model.timing.settled[i]._is_event_driven:
         counts = planned_information(trial, i)
         return [Look(t, events=count) for t, count in zip(plan.fractions, counts)]
     return [Look(t) for t in plan.fractions]
@@ -92,9 +94,7 @@ def blank_histories(trial: Answer) -> list[History]:
             "events" if name in trial.events else "patients",
             trial.question.hypotheses.patients_of(i),
         )
-        for i, (name, plan) in enumerate(
-            zip(trial.names, trial.question.schedule.plans)
-        )
+        for i, (name, plan) in enumerate(zip(trial.names, trial.model.schedule.plans))
     ]
 
 
@@ -122,9 +122,9 @@ def earliest_wins(trial: Answer) -> list[int]:
         )
         for history in blank_histories(trial)
     ]
-    evidence = Evidence(trial.question.schedule, best, trial.sides)
+    evidence = Evidence(trial.model.schedule, best, trial.sides)
     won = (
-        trial.question.procedure.test_looks(trial.graph, evidence, trial.alpha).adjusted
+        trial.model.procedure.test_looks(trial.graph, evidence, trial.alpha).adjusted
         <= trial.alpha
     )
     return [int(own.argmax()) + 1 if own.any() else 0 for own in won.T]
@@ -185,7 +185,7 @@ def _rows(
                 "power": powers[row, look],
             }
         )
-        if trial.question.schedule.has_futility:
+        if trial.model.schedule.has_futility:
             floor = plan.futility[look] if plan.futility else -np.inf
             rows[-1] |= {
                 "futility_z": floor,
@@ -248,7 +248,7 @@ def reachable_levels(trial: Answer) -> tuple[list[Floats], bool]:
     Also say whether those are all. If they are too many, only the first and the highest are given.
     """
     alpha = trial.alpha / trial.sides
-    table = trial.question.procedure.reachable_levels(trial.graph, alpha)
+    table = trial.model.procedure.reachable_levels(trial.graph, alpha)
     is_complete = table is not None
     if table is None:
         table = np.array(

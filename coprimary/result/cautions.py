@@ -7,7 +7,6 @@ __all__ = ['correlation_cautions', 'cautions_on']
 
 # %% ../../nbs/source/result/cautions.ipynb #0fcfcef8
 import math
-from dataclasses import replace
 from functools import partial
 from itertools import permutations
 
@@ -31,7 +30,7 @@ from coprimary.result.boundaries import (
     first_bounds,
     planned_information,
 )
-from .dates import time_in_words
+from .dates import placement_of, time_in_words
 from .excess_error import error_cautions
 from .timelines import timeline_cautions
 from coprimary.result.wording import (
@@ -60,7 +59,7 @@ def _on_levels(trial: Answer) -> list[Caution]:
                 f"{joined(stranded)} can never win, because the graph never passes any alpha there."
             )
         )
-    elif waiting and question.can_recycle and not question.recycle:
+    elif waiting and trial.model.can_recycle and not question.recycle:
         cautions.append(
             Caution.of(
                 "the powers count only the first step, before any alpha is passed on.",
@@ -74,7 +73,7 @@ def _on_levels(trial: Answer) -> list[Caution]:
 def _on_secondaries(trial: Answer) -> list[Caution]:
     """Say why the secondary hypotheses have no power stated, if they have none."""
     question = trial.question
-    if not question.roles.secondaries or question.has_outcomes:
+    if not question.roles.secondaries or trial.model.has_outcomes:
         return []
     secondaries = question.roles.secondaries
     whom = (
@@ -90,10 +89,10 @@ def _on_secondaries(trial: Answer) -> list[Caution]:
                 f"{missing}, because the overlap of the subgroups {pair} is not known."
             )
         ]
-    if len(trial.names) > question.most_endpoints:
+    if len(trial.names) > trial.model.most_endpoints:
         return [
             Caution.of(
-                f"{missing}, because for such a trial it can be computed only with up to {question.most_endpoints} hypotheses."
+                f"{missing}, because for such a trial it can be computed only with up to {trial.model.most_endpoints} hypotheses."
             )
         ]
     return [
@@ -109,7 +108,7 @@ def _power_in_place_of(trial: Answer, i: int, endpoint: Endpoint) -> float:
     curves = (
         contrasts_of(trial)[i]
         ._replace(endpoint=endpoint)
-        .curve(trial.question.schedule.plans[i])
+        .curve(trial.model.schedule.plans[i])
     )
     level = (trial.alphas[i] or trial.alpha) / trial.sides
     return float(ndtr(curves.probit(math.sqrt(trial.n_control), ndtri([level]))[0]))
@@ -117,7 +116,7 @@ def _power_in_place_of(trial: Answer, i: int, endpoint: Endpoint) -> float:
 
 def _early_cautions(trial: Answer, i: int) -> list[str]:
     """Return doubts about an endpoint's interim looks, each of which is a smaller trial."""
-    plan, amounts = trial.question.schedule.plans[i], planned_information(trial, i)
+    plan, amounts = trial.model.schedule.plans[i], planned_information(trial, i)
     if len(set(amounts)) < len(amounts):
         return [
             f"two of its looks fall on the same data ({joined([str(amount) for amount in amounts])}), so leave one out"
@@ -138,7 +137,8 @@ def _early_cautions(trial: Answer, i: int) -> list[str]:
     )
     where = f"at analysis {plan.analyses[look] + 1}"
     return [
-        f"{where}, {caution}" for caution in trial.question.settled[i]._cautions(size)
+        f"{where}, {caution}"
+        for caution in trial.model.timing.settled[i]._cautions(size)
     ]
 
 
@@ -173,7 +173,7 @@ def _on_formulas(trial: Answer) -> list[Caution]:
 def _on_prognosis(trial: Answer) -> list[Caution]:
     """Warn where a subgroup's patients have their events much sooner or later than the others."""
     question = trial.question
-    if not (question.needs_corr or question.procedure.uses_corr):
+    if not (question.needs_corr or trial.model.procedure.uses_corr):
         return []
     for (small, part, _, ratio), (large, whole, _, _) in permutations(
         contrasts_of(trial), 2
@@ -200,7 +200,7 @@ def _on_left_out(trial: Answer) -> list[Caution]:
     each = list(zip(trial.question.hypotheses, trial.looks or ()))
     watched = {h.name for h, looks in each if looks}
     left_out = [h.label for h, looks in each if not looks and h.name in watched]
-    if not left_out or not trial.question.schedule.has_interims:
+    if not left_out or not trial.model.schedule.has_interims:
         return []
     return [
         Caution.of(
@@ -214,14 +214,14 @@ def _on_futility(trial: Answer) -> list[Caution]:
     """Give the power that is left, or the chance of a stop, where one hypothesis can stop another."""
     question, roles = trial.question, trial.question.roles
     if (
-        not others_can_stop(question)
+        not others_can_stop(trial.model)
         or question.recycle
-        or not question.procedure.shares_alpha
+        or not trial.model.procedure.shares_alpha
     ):
         return []
     what = "its arm" if len(roles.arm_names) > 1 else "the trial"
     fact = f"a power at the first step counts only that {roles.noun}'s own futility bounds, but another can stop {what} too."
-    if question.has_outcomes:
+    if trial.model.has_outcomes:
         result = own_outcomes(trial)
         each = each_power(
             tuple(trial.names[i] for i in roles.primaries),
@@ -235,7 +235,7 @@ def _on_futility(trial: Answer) -> list[Caution]:
     stops = first_bounds(trial).groupby("endpoint", sort=False)["futility"].last()
     chances = [
         f"{math.ceil(1000 * stops[name]) / 10:.1f}% from the bounds of {name}"
-        for name, plan in zip(trial.names, question.schedule.plans)
+        for name, plan in zip(trial.names, trial.model.schedule.plans)
         if plan.futility_looks
     ]
     return [
@@ -249,9 +249,9 @@ def _on_futility(trial: Answer) -> list[Caution]:
 
 
 def _on_calendar(trial: Answer) -> list[Caution]:
-    placement, cautions = trial.question.placement, []
-    if placement is None:
+    if trial.calendar is None:
         return []
+    placement, cautions = placement_of(trial), []
     enrolled = placement.n_enrolled * placement.recruitment.entered(placement.dates[-1])
     if (
         enrolled
@@ -298,7 +298,7 @@ def _on_calendar(trial: Answer) -> list[Caution]:
 
 def _on_early_stops(trial: Answer) -> list[Caution]:
     """Warn if the trial has interim looks, but cannot succeed at them."""
-    schedule = trial.question.schedule
+    schedule = trial.model.schedule
     last = schedule.count
     late = [
         name
@@ -336,11 +336,11 @@ def _other_sign(trial: Answer, benefits: Floats) -> str:
     together[pairs] = np.abs(together[pairs])
     try:
         turned = ask_again(question, corr=together * question.benefit_signs)
-        as_designed = replace(question, corr=turned.corr)
+        as_designed = trial.model.asking(corr=turned.question.corr)
         power = percent_down(forecast_for(trial, as_designed).powers_meant().min())
     except Impossible:
         return "their correlations could not be as strong as these"
-    other = None if question.size_is_given else solved_if_possible(turned)
+    other = None if question.size_is_given else solved_if_possible(turned.question)
     size, lowest = other and other.n_total, lowest_power(question)
     if size is None:
         return (
@@ -361,7 +361,7 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
         facts.append(
             "the joint power of t tests is approximate with under 30 patients."
         )
-    cautions = [*map(Caution.of, facts), *trial.question.procedure.cautions(benefits)]
+    cautions = [*map(Caution.of, facts), *trial.model.procedure.cautions(benefits)]
     pairs = directed_pairs(trial.question)
     if (corr != benefits)[pairs].any():
         cautions.append(

@@ -10,21 +10,21 @@ __all__ = ['placement_of', 'analyses_table', 'trigger_count', 'course', 'time_un
 import numpy as np
 import pandas as pd
 
-from ..foundations.checks import Floats
 from ..foundations.display import joined, stated
 from ..layouts import round_up
 from ..planning.answer import Answer, contrasts_of
 from ..planning.placing import Placement
+from ..planning.timing import Course
 from .boundaries import planned_information
 
 # %% ../../nbs/source/result/dates.ipynb #32838c4e
-def placement_of(trial: Answer, needed_by: str) -> Placement:
+def placement_of(trial: Answer, needed_by: str = "this") -> Placement:
     """Return where a design's analyses fall, for a task that needs a calendar."""
-    if trial.question.placement is None:
+    if not isinstance(trial.model.timing, Placement):
         raise ValueError(
             f"{needed_by} needs a design with a calendar; for each hypothesis's own looks, use boundaries()"
         )
-    return trial.question.placement
+    return trial.model.timing
 
 
 def analyses_table(trial: Answer) -> pd.DataFrame:
@@ -43,37 +43,18 @@ def analyses_table(trial: Answer) -> pd.DataFrame:
 
 def trigger_count(trial: Answer, analysis: int) -> tuple[int, int] | None:
     """Return the hypothesis and the whole count that set off an analysis, unless a date does."""
-    trigger = placement_of(trial, "").trigger(analysis)
+    trigger = placement_of(trial).trigger(analysis)
     if trigger is None:
         return None
-    i, plan = trigger.hypothesis, trial.question.schedule.plans[trigger.hypothesis]
+    i, plan = trigger.hypothesis, trial.model.schedule.plans[trigger.hypothesis]
     if analysis in plan.analyses:
         return i, planned_information(trial, i)[plan.latest(analysis)]
     return i, round_up(trigger.information * (1 - 1e-9))
 
 # %% ../../nbs/source/result/dates.ipynb #cbb70c4a
-def course(trial: Answer, scale: float) -> tuple[Floats | None, Floats | None]:
-    """Return each analysis's date and the share of the patients in by then, as far as they are known."""
-    if placement := trial.question.placement:
-        dates = placement.dates if scale == 1 else placement.dates_under(scale)
-        return dates, np.array([placement.recruitment.entered(date) for date in dates])
-    schedule = trial.question.schedule
-    dates, shares = np.zeros((2, schedule.count))
-    for (_, entry, _, ratio), plan in zip(contrasts_of(trial), schedule.plans):
-        at, recruitment = list(plan.analyses), entry._own_recruitment
-        if recruitment:
-            times = plan.dates or entry._look_times(plan.fractions, ratio, scale) or []
-            dates[at] = np.maximum(dates[at], times)
-            shares[at] = np.maximum(
-                shares[at], [recruitment.entered(time) for time in times]
-            )
-        elif entry._counts_events:
-            return None, None
-        else:
-            shares[at] = np.maximum(shares[at], plan.fractions)
-    return (
-        np.maximum.accumulate(dates) if dates.all() else None
-    ), np.maximum.accumulate(shares)
+def course(trial: Answer, scale: float) -> Course:
+    """Return each analysis's date and the share of the patients in by then, were every effect scaled."""
+    return trial.model.timing.course(contrasts_of(trial), scale)
 
 # %% ../../nbs/source/result/dates.ipynb #aad77db9
 def time_unit(trial: Answer) -> str | None:
@@ -103,7 +84,7 @@ def time_in_words(trial: Answer, time: float) -> str:
 
 def trigger_in_words(trial: Answer, analysis: int) -> str:
     """Say when an analysis is held."""
-    at = placement_of(trial, "").calendar.analyses[analysis]
+    at = placement_of(trial).calendar.analyses[analysis]
     if counted := trigger_count(trial, analysis):
         name = trial.names[counted[0]]
 
@@ -119,7 +100,7 @@ def trigger_in_words(trial: Answer, analysis: int) -> str:
 
 def recruitment_in_words(trial: Answer) -> str:
     """Say how fast patients are enrolled, and for how long."""
-    steps, end = placement_of(trial, "").recruitment
+    steps, end = placement_of(trial).recruitment
     per = (time_unit(trial) or "unit of time").removesuffix("s")
     later = [
         f"{stated(rate)} from {time_in_words(trial, start)}"

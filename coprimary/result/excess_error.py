@@ -43,9 +43,7 @@ def _endpoint_error(trial: Answer, members: list[int], graph: Graph) -> float:
     if len(members) == 1 or not levels.any() or np.isnan(corr).any():
         return float(_real_levels(trial, members, levels).sum())
     any_significant = AnySignificant(corr)
-    if (
-        trial.question.procedure.uses_corr
-    ):  # it raises its levels until nothing is spare
+    if trial.model.procedure.uses_corr:  # it raises its levels until nothing is spare
         levels = levels * levels.sum() / any_significant(levels[None])[0]
     return float(any_significant(_real_levels(trial, members, levels)[None])[0][0])
 

@@ -18,7 +18,7 @@ from ..planning.answer import Answer
 from ..planning.settling import most_controls
 from ..planning.solving import solved_if_possible
 from ..procedures.gates import arm_without_primary, is_default
-from .dates import time_in_words
+from .dates import placement_of, time_in_words
 from .wording import lowest_power, split_is_borrowed
 
 # %% ../../nbs/source/result/rivals.ipynb #98aac40a
@@ -30,7 +30,7 @@ def _has_rival(trial: Answer) -> bool:
     return not (
         len(question.claims) == 1
         or question.size_is_given
-        or not question.procedure.shares_alpha
+        or not trial.model.procedure.shares_alpha
         or arm_without_primary(question.roles)
     )
 
@@ -57,7 +57,7 @@ def saving(trial: Answer) -> list[str]:
         return []
     if _is_equal_split(trial):
         is_best = question.split_is_optimised and not (
-            question.fixed_alphas or split_is_borrowed(question)
+            question.fixed_alphas or split_is_borrowed(trial.model)
         )
         return ["The best split is the equal one."] if is_best else []
     rival = trial.n_equal_alpha
@@ -66,7 +66,7 @@ def saving(trial: Answer) -> list[str]:
             return []
         rival = other.n_total
     unfixed = " with no level fixed and" * bool(question.fixed_alphas)
-    when = f" {_WHEN[trial.recycle]}" * question.can_recycle
+    when = f" {_WHEN[trial.recycle]}" * trial.model.can_recycle
     subject = f"Equal alpha,{unfixed} sized for the same power{when},"
     if question.calendar and rival > sum(
         question.groups.sizes(most_controls(question))
@@ -84,10 +84,10 @@ def saving(trial: Answer) -> list[str]:
 def other_saving(trial: Answer) -> list[str]:
     """Return the comparison that `saving` does not make: with recycling, or else without."""
     question = trial.question
-    if not (_has_rival(trial) and question.can_recycle) or _is_equal_split(trial):
+    if not (_has_rival(trial) and trial.model.can_recycle) or _is_equal_split(trial):
         return []
     is_computable = (
-        question.has_outcomes
+        trial.model.has_outcomes
         and len(trial.names) <= MOST_ENDPOINTS
         and len(question.directed) == len(trial.names)
     )
@@ -123,9 +123,9 @@ def other_saving(trial: Answer) -> list[str]:
 # %% ../../nbs/source/result/rivals.ipynb #1e1b5e0f
 def _read_early(trial: Answer) -> list[str]:
     """Return the primary hypotheses that one analysis would read later, with more information."""
-    placement = trial.question.placement
-    if placement is None:
+    if trial.calendar is None:
         return []
+    placement = placement_of(trial)
     return [
         trial.names[i]
         for i in trial.question.roles.primaries
@@ -136,7 +136,7 @@ def _read_early(trial: Answer) -> list[str]:
 
 def _with_last_looks(trial: Answer) -> Answer | None:
     """Return the design in which each hypothesis keeps only its last look."""
-    calendar, plans = trial.calendar, trial.question.schedule.plans
+    calendar, plans = trial.calendar, trial.model.schedule.plans
     assert calendar is not None
     kept = sorted({plan.analyses[-1] for plan in plans})
     return solved_if_possible(
@@ -162,20 +162,19 @@ def _cost_in_patients(
         change = f"add {extra} to" if extra >= 0 else f"take {-extra} off"
         return f"{opening}: {cause} {change} the maximum ({abs(extra) / fixed.n_total:.1%})."
     parts = [f"{early} {_change(once.n_total - fixed.n_total, 's')}"]
-    if max(map(len, trial.question.schedule.plans)) > 1:
+    if max(map(len, trial.model.schedule.plans)) > 1:
         parts.append(f"the interim tests {_change(trial.n_total - once.n_total)}")
     return f"{opening}: {', and '.join(parts)}."
 
 
 def _last_date(trial: Answer) -> str:
-    assert trial.question.placement is not None
-    return time_in_words(trial, trial.question.placement.dates[-1])
+    return time_in_words(trial, placement_of(trial).dates[-1])
 
 
 def cost_of_looks(trial: Answer) -> list[str]:
     """Return a comparison with the same question, asked of a trial with one analysis."""
     question, calendar = trial.question, trial.calendar
-    if not question.schedule.has_interims:
+    if not trial.model.schedule.has_interims:
         return []
     only_last = calendar and replace(calendar, analyses=calendar.analyses[-1:])
     fixed = solved_if_possible(

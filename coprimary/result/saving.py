@@ -43,10 +43,12 @@ from ..planning.answer import Answer, contrasts_of, forecast_for
 from ..planning.asking import ask
 from ..planning.calendar import At, Calendar
 from ..planning.given_split import with_alphas
+from ..planning.model import Model
 from ..planning.question import Question
 from ..planning.solving import as_planned
 from ..procedures.gates import is_default
 from .boundaries import final_events
+from .dates import placement_of
 from ..rules import rule_named
 
 # %% ../../nbs/source/result/saving.ipynb #36ce710b
@@ -74,9 +76,9 @@ def _plain(values: Any) -> Any:
 
 
 def _saved_calendar(trial: Answer) -> dict[str, Any] | None:
-    placement = trial.question.placement
-    if placement is None:
+    if trial.calendar is None:
         return None
+    placement = placement_of(trial)
     return {
         "recruitment": _plain(placement.calendar.recruitment),
         "analyses": [asdict(at) for at in placement.calendar.analyses],
@@ -198,13 +200,11 @@ def _calendar(stored: Any) -> Calendar | None:
     return Calendar(stored["recruitment"], analyses, unit=stored["unit"])
 
 
-def _question(
-    data: Mapping[str, Any], entries: list[Endpoint], graph: Graph
-) -> Question:
+def _model(data: Mapping[str, Any], entries: list[Endpoint], graph: Graph) -> Model:
     """Return the stored question, with its size and any split given."""
     keys = "rule alpha sides power corr dropout recycle look_back procedure n_enrolled"
     has_own_test = rule_named(data["rule"]).procedure.all_must_win
-    question = ask(
+    model = ask(
         entries,
         **{key: data[key] for key in keys.split()},
         layout=layout_from(_part(data, "layout")),
@@ -217,8 +217,8 @@ def _question(
         # Its names are checked later, with all else that must agree.
         graph=None if has_own_test else Graph(graph.weights, graph.transitions),
     )
-    return replace(
-        question, min_alpha=checked_floor(data["min_alpha"], question.alpha, 1)
+    return model.asking(
+        min_alpha=checked_floor(data["min_alpha"], model.question.alpha, 1)
     )
 
 
@@ -226,7 +226,8 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
     entries = [_endpoint(stored) for stored in listed("endpoints", data["endpoints"])]
     graph = _part(data, "graph")
     graph_as_stored = Graph(graph["weights"], graph["transitions"], graph["names"])
-    question = _question(data, entries, graph_as_stored)
+    model = _model(data, entries, graph_as_stored)
+    question = model.question
     n_control, alphas = (
         whole("n_control", data["n_control"], least=1),
         per_endpoint("alphas", data["alphas"], question.names),
@@ -236,12 +237,10 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
         last_date = positive(
             "the last of times", listed("times", data["calendar"]["times"])[-1]
         )
-    question = as_planned(
-        question, n_control, np.abs(alphas) / question.sides, last_date
-    )
+    model = as_planned(model, n_control, np.abs(alphas) / question.sides, last_date)
     corrected_by = data.get("corrected_by")
     return Answer(
-        question=question,
+        model=model,
         n_control=n_control,
         n_treatment=whole("n_treatment", data["n_treatment"], least=1),
         n_unrounded=positive("n_unrounded", data["n_unrounded"], zero_ok=True),
@@ -255,7 +254,7 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
                 for name, count in _part(data, "events").items()
             }
         ),
-        graph=question.adopt(graph_as_stored),
+        graph=model.adopt(graph_as_stored),
         software=FrozenDict(
             {
                 str(name): str(version)
@@ -284,7 +283,7 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
     for parts, agree in agreements.items():
         if not agree:
             raise ValueError(f"its {parts} disagree")
-    procedure = trial.question.procedure
+    procedure = trial.model.procedure
     procedure.check_graph(trial.graph)
     levels = trial.sides * procedure.first_levels(
         trial.graph, trial.alpha / trial.sides
@@ -297,37 +296,36 @@ def _check_agreement(trial: Answer, data: Mapping[str, Any]) -> None:
 
 # %% ../../nbs/source/result/saving.ipynb #65f99875
 def _as_asked(trial: Answer, n_enrolled: int | None, split: str | None) -> Answer:
-    question, shares = trial.question, trial.alphas
-    if question.procedure.uses_corr:
+    shares = trial.alphas
+    if trial.model.procedure.uses_corr:
         shares = trial.alpha * trial.graph.weights
-    question = replace(
-        question,
+    model = trial.model.asking(
         n_enrolled=n_enrolled,
         alphas=shares if split == "alphas" else None,
         graph=trial.graph if split == "graph" else None,
     )
-    return replace(trial, question=question)
+    return replace(trial, model=model)
 
 
 def _as_given(trial: Answer) -> Answer:
     split = (
         "alphas"
-        if is_default(trial.graph) or trial.question.procedure.all_must_win
+        if is_default(trial.graph) or trial.model.procedure.all_must_win
         else "graph"
     )
     return _as_asked(
         trial,
         trial.n_enrolled,
-        split if trial.question.procedure.shares_alpha else None,
+        split if trial.model.procedure.shares_alpha else None,
     )
 
 
-def _with_fixed(trial: Answer, fixed: Any) -> Question:
+def _with_fixed(trial: Answer, fixed: Any) -> Answer:
     question = with_alphas(trial.question, fixed)
     shares = trial.alpha / trial.sides * trial.graph.weights[question.leaders]
     if (np.abs(question.fixed_levels / shares - 1) > 1e-9).any():
         raise ValueError("its fixed_alphas and graph disagree")
-    return question
+    return replace(trial, model=replace(trial.model, question=question))
 
 
 _SOBOL = 5e-4  # allows for points that another version of SciPy has scrambled
@@ -394,7 +392,7 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
     if asked["split"] is not None:
         check_choice("the question's split", asked["split"], ["alphas", "graph"])
     if fixed := asked.get("fixed_alphas"):
-        trial = replace(trial, question=_with_fixed(trial, fixed))
+        trial = _with_fixed(trial, fixed)
     if asked["n_enrolled"] is not None:
         return _as_asked(
             trial,

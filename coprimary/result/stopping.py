@@ -19,8 +19,8 @@ from ..foundations.progress import waiting
 from ..interim.chances import stopping_chances
 from ..interim.look_curves import Statistics
 from ..planning.answer import Answer, forecast_for
-from ..planning.question import Question
-from .dates import course
+from ..planning.model import Model
+from .dates import course, placement_of
 
 # %% ../../nbs/source/result/stopping.ipynb #6aaa8053
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,23 +112,17 @@ def _averages(
     return averages
 
 
-def _with_moved_bounds(question: Question, scale: float) -> Question:
+def _with_moved_bounds(model: Model, scale: float) -> Model:
     """Return the question with each bound on the effect as z, at the events that scaled effects would bring."""
-    placement, plans = question.placement, list(question.schedule.plans)
-    if placement is None or scale == 1:
-        return question
-    dates = placement.dates_under(scale)
+    plans = list(model.schedule.plans)
     for i, plan in enumerate(plans):
-        if plan.futility_effects:
-            gains = [
-                placement.information(i, dates[at], scale) / placement.table[at, i]
-                for at in plan.analyses
-            ]
+        if plan.futility_effects and scale != 1:
+            gains = model.timing.information_gains(i, scale)
             plans[i] = replace(
                 plan,
                 futility=tuple(np.multiply(plan.futility, np.sqrt(gains)).tolist()),
             )
-    return question.with_futility(replace(question.schedule, plans=tuple(plans)))
+    return model.with_futility(replace(model.schedule, plans=tuple(plans)))
 
 
 def _notes(trial: Answer) -> tuple[str, ...]:
@@ -147,9 +141,7 @@ def _notes(trial: Answer) -> tuple[str, ...]:
         notes.append(
             "The expected patients leave out any who enter the trial while an interim analysis is waiting for its data."
         )
-    if (placement := trial.question.placement) and not np.diff(
-        placement.dates_under(0)
-    ).all():
+    if trial.calendar and not np.diff(placement_of(trial).dates_under(0)).all():
         notes.append(
             "With no effect, an analysis that waits for events would fall due before the one ahead of it. It is taken to wait for that one."
         )
@@ -157,28 +149,28 @@ def _notes(trial: Answer) -> tuple[str, ...]:
 
 
 @waiting("Following the trial")
-def stopping_of(trial: Answer, question: Question, tolerance: float) -> Stopping:
+def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
     """Return when the trial stops, under a question that has its correlation."""
     schedule, roles, as_designed = (
-        question.schedule,
-        question.roles,
-        forecast_for(trial, question),
+        model.schedule,
+        model.question.roles,
+        forecast_for(trial, model),
     )
     arms = [
         [i for i, own in enumerate(roles.arms) if own == arm] for arm in roles.arm_names
     ]
-    question.procedure.check_looks()
-    levels = question.procedure.level_table(trial.graph, trial.alpha / trial.sides)
+    model.procedure.check_looks()
+    levels = model.procedure.level_table(trial.graph, trial.alpha / trial.sides)
     rows, expected, errors = [], {}, []
     for effects, scale in ("assumed", 1), ("none", 0):
-        held = replace(as_designed, question=_with_moved_bounds(question, scale))
+        held = replace(as_designed, model=_with_moved_bounds(model, scale))
         sizing = held.with_scales(
             trial.n_control, dict.fromkeys(trial.names, scale)
         ).sizing
         statistics = Statistics(
             sizing.curves, as_designed.root_n, sizing.corr, schedule
         )
-        at_once = question.procedure.needs_all_at_once(schedule)
+        at_once = model.procedure.needs_all_at_once(schedule)
         chances, error = stopping_chances(
             schedule,
             statistics.limits_by_look(levels),
@@ -214,9 +206,9 @@ def stopping_of(trial: Answer, question: Question, tolerance: float) -> Stopping
 def stopping_for_show(trial: Answer) -> Stopping | None:
     """Return when a trial with futility bounds or a calendar stops, if that can be had."""
     question = trial.question
-    is_wanted = question.schedule.has_interims and (
-        question.schedule.has_futility or question.calendar
+    is_wanted = trial.model.schedule.has_interims and (
+        trial.model.schedule.has_futility or question.calendar
     )
-    if not (is_wanted and (question.has_outcomes or len(trial.names) == 1)):
+    if not (is_wanted and (trial.model.has_outcomes or len(trial.names) == 1)):
         return None
-    return stopping_of(trial, question, 1e-3)
+    return stopping_of(trial, trial.model, 1e-3)

@@ -83,17 +83,17 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     if not question.directed:
         del columns["better"]
     columns["level"] = printed_levels(trial)
-    has_steps = len(trial.names) > 1 and question.procedure.shares_alpha
+    has_steps = len(trial.names) > 1 and trial.model.procedure.shares_alpha
     columns["first-step power" if has_steps else "power"] = [
         "-" if h.secondary and not level else f"{power:.4f}"
         for h, level, power in zip(question.hypotheses, trial.alphas, trial.powers)
     ]
     if trial.recycle or (
-        question.has_outcomes
+        trial.model.has_outcomes
         and (
             question.roles.secondaries
-            or question.procedure.all_must_win
-            or others_can_stop(question)
+            or trial.model.procedure.all_must_win
+            or others_can_stop(trial.model)
         )
         and has_steps
     ):
@@ -116,7 +116,7 @@ class Overview(NamedTuple):
 
 def _on_raised_levels(trial: Answer) -> list[str]:
     """Say why the levels are not just the shares of alpha, or why they are, under a test that raises them."""
-    procedure = trial.question.procedure
+    procedure = trial.model.procedure
     if not procedure.uses_corr or len(trial.names) == 1:
         return []
     if trial.alphas.sum() > trial.alpha * (1 + 1e-9):
@@ -146,27 +146,25 @@ def _remarks(trial: Answer) -> list[str]:
         *saving(trial),
         *cost_of_looks(trial),
     ]
-    remarks += question.procedure.assumptions
+    remarks += trial.model.procedure.assumptions
     remarks += _on_raised_levels(trial)
-    if split_is_borrowed(question):
+    if split_is_borrowed(trial.model):
         remarks.append(
-            f"The split is the best for Bonferroni's test, and may not be quite the best for {question.procedure.title}."
+            f"The split is the best for Bonferroni's test, and may not be quite the best for {trial.model.procedure.title}."
         )
     if _leaves_out_a_gain(trial):
         remarks.append(
-            f"The power at the first step does not count what {question.procedure.title} adds."
+            f"The power at the first step does not count what {trial.model.procedure.title} adds."
         )
     if question.rule.needs_corr and not trial.recycle:
         remarks += error_in_words(trial.error, len(question.roles.primaries))
     if len(trial.names) > 1:
-        remarks += question.procedure.caveats
+        remarks += trial.model.procedure.caveats
     return remarks
 
 
 def _leaves_out_a_gain(trial: Answer) -> bool:
-    return (
-        trial.question.procedure.steps_up and not trial.recycle and len(trial.names) > 1
-    )
+    return trial.model.procedure.steps_up and not trial.recycle and len(trial.names) > 1
 
 
 @lru_cache(
@@ -199,8 +197,8 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if (
         len(trial.names) > 1
-        and trial.question.procedure.all_must_win
-        and trial.question.procedure.caveats
+        and trial.model.procedure.all_must_win
+        and trial.model.procedure.caveats
     ):
         why = (
             "An arm's primaries have one level, which is valid only because they must all win"
@@ -211,8 +209,8 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
             f"{why}. So test the results with Design.test, or with coprimary test --design."
         )
     further = [Summary([], calendar_columns(trial))] if trial.question.calendar else []
-    if trial.question.schedule.has_interims:
-        can_rise = len(trial.names) > 1 and trial.question.procedure.shares_alpha
+    if trial.model.schedule.has_interims:
+        can_rise = len(trial.names) > 1 and trial.model.procedure.shares_alpha
         when = ", before any alpha is passed on" if can_rise else ""
         heading = (
             f"The bounds at each analysis{when}. The effect is {effect_scales(trial)}."
@@ -227,7 +225,7 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
                 f"For the bounds of the secondary {roles.nouns}, use Design.boundaries or the report."
             )
         further.append(Summary([heading], bounds_columns(bounds, roles.noun), below))
-    if trial.question.schedule.has_futility:
+    if trial.model.schedule.has_futility:
         further.append(
             Summary(
                 [f"{FUTILITY_HEADING} {FUTILITY_MEANING}"],

@@ -39,7 +39,7 @@ def _on_recruitment(trial: Answer) -> list[str]:
 
 def _dated_looks(trial: Answer) -> list[dict[int, float]]:
     """Return, for each analysis, the date of each hypothesis that has one."""
-    schedule = trial.question.schedule
+    schedule = trial.model.schedule
     dated: list[dict[int, float]] = [{} for _ in range(schedule.count)]
     for i, plan in enumerate(schedule.plans):
         for analysis, time in zip(plan.analyses, look_times(trial, i) or ()):
@@ -76,7 +76,7 @@ def _on_dates(trial: Answer, dated: list[dict[int, float]]) -> list[str]:
 
 def _on_patients(trial: Answer, dated: list[dict[int, float]]) -> list[str]:
     """Name a look that needs more patients than a timeline has enrolled by its date."""
-    for i, plan in enumerate(trial.question.schedule.plans):
+    for i, plan in enumerate(trial.model.schedule.plans):
         if trial.names[i] in trial.events:
             continue
         for analysis, fraction, needed in zip(

@@ -95,7 +95,7 @@ def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Resu
                 f"with a table of results, {argument} is one of its columns, and not an argument"
             )
     results = results_in(trial, table)
-    if checked_analysis(given.analysis, trial.question.schedule) not in (
+    if checked_analysis(given.analysis, trial.model.schedule) not in (
         None,
         results.analysis,
     ):
@@ -123,17 +123,17 @@ def _as_observed(
 ) -> tuple[Procedure, list[str]]:
     """Return the design's procedure, with any observed correlation in place of the planned one; and any doubt of it."""
     question = trial.question
-    if not question.procedure.uses_corr:
-        return question.procedure.given(corr, trial.names), []
+    if not trial.model.procedure.uses_corr:
+        return trial.model.procedure.given(corr, trial.names), []
     if corr is None:
         if question.hypotheses.corr_is_assumed:
             raise ValueError(
-                f"with subgroups or sd_treatment, {question.procedure.title} needs corr, the observed correlation of the test statistics. "
+                f"with subgroups or sd_treatment, {trial.model.procedure.title} needs corr, the observed correlation of the test statistics. "
                 "For a subgroup and its whole that are analysed together, it is the square root of the subgroup's share of the patients "
                 "or events. The planned one will not do: if the observed one is smaller, the error would exceed alpha"
             )
-        return question.procedure, []
-    planned = question.null_corr
+        return trial.model.procedure, []
+    planned = trial.model.null_corr
     if np.ndim(corr) == 0 and len(np.unique(planned[planned < 1].round(9))) > 1:
         raise ValueError(
             f"corr must be a matrix with a row and a column for each of {list(trial.names)}, because their correlations differ"
@@ -141,7 +141,7 @@ def _as_observed(
     # The design fixed which correlations the test uses, so any others are set aside.
     observed = np.where(np.isnan(planned), np.nan, partly_known(corr, trial.names))
     slips = correlation_slips(trial.names, observed, planned)
-    return question.procedure.knowing(observed, trial.sides), slips
+    return trial.model.procedure.knowing(observed, trial.sides), slips
 
 
 def verdict(
@@ -151,7 +151,7 @@ def verdict(
     corr: Correlation | None = None,
 ) -> GraphTest | InterimTest:
     """Test a design's results. Their `p` may be a table that holds them all."""
-    schedule, hypotheses = trial.question.schedule, trial.question.hypotheses
+    schedule, hypotheses = trial.model.schedule, trial.question.hypotheses
     procedure, slips = _as_observed(trial, corr)
     if isinstance(results.p, str | os.PathLike | pd.DataFrame):
         results = _read(trial, results.p, results)

@@ -25,6 +25,7 @@ from coprimary.foundations.display import (
     percent_down,
 )
 from ..planning.answer import Answer, forecast_for, own_outcomes
+from ..planning.model import Model
 from ..planning.question import Question
 from .boundaries import final_events, look_times
 
@@ -39,7 +40,7 @@ def sidedness(trial: Answer) -> str:
 
 def at_most(trial: Answer) -> str:
     """Return what follows the word "patients" if the trial may stop before it has them all."""
-    return ", at most" if trial.question.schedule.has_interims else ""
+    return ", at most" if trial.model.schedule.has_interims else ""
 
 
 def patients(trial: Answer, *, enrolled: bool = False) -> str:
@@ -52,7 +53,7 @@ def patients(trial: Answer, *, enrolled: bool = False) -> str:
 
 def printed_levels(trial: Answer) -> list[str]:
     """Return the first levels as text that is safe to copy into a protocol."""
-    return trial.question.procedure.printed_levels(trial.alphas, trial.alpha)
+    return trial.model.procedure.printed_levels(trial.alphas, trial.alpha)
 
 
 def each_power(names: Names, powers: Floats) -> str:
@@ -80,31 +81,33 @@ def has_first_step(trial: Answer) -> bool:
     may_gain = (
         len(question.claims) > 1 or trial.alphas[question.leaders[0]] < trial.alpha
     )
-    return bool(question.procedure.shares_alpha and len(trial.names) > 1 and may_gain)
+    return bool(
+        trial.model.procedure.shares_alpha and len(trial.names) > 1 and may_gain
+    )
 
 
 OWN_BOUNDS = "A power at the first step allows for that hypothesis's own futility bounds, but not for the chance that another hypothesis stops it."
 
 
-def others_can_stop(question: Question) -> bool:
+def others_can_stop(model: Model) -> bool:
     """Say whether one hypothesis's futility bound can cut short another that has a first-step power."""
-    schedule = question.schedule
-    may_have_levels = question.split_is_given or question.fixed_alphas
+    schedule = model.schedule
+    may_have_levels = model.question.split_is_given or model.question.fixed_alphas
     return any(
         schedule.plans[j].analyses[-1] > plan.analyses[look]
         for i, plan in enumerate(schedule.plans)
         for look in plan.futility_looks
         for j in schedule.arm_of(i)
-        if j != i and (may_have_levels or j in question.roles.primaries)
+        if j != i and (may_have_levels or j in model.question.roles.primaries)
     )
 
 
-def split_is_borrowed(question: Question) -> bool:
+def split_is_borrowed(model: Model) -> bool:
     """Say whether the rule chose its split as if the procedure did not raise the levels."""
     return (
-        question.split_is_optimised
-        and question.procedure.uses_corr
-        and not question.rule.balances_levels
+        model.question.split_is_optimised
+        and model.procedure.uses_corr
+        and not model.question.rule.balances_levels
     )
 
 
@@ -121,22 +124,24 @@ def power_stated(trial: Answer, powers: Floats) -> str:
     """Return the power that the design can claim, and what it is the power to do."""
     question = trial.question
     when = " through the whole procedure" if trial.recycle else " at the first step"
-    if not (question.can_recycle and has_first_step(trial)):
+    if not (trial.model.can_recycle and has_first_step(trial)):
         when = ""
     promise = question.rule.promise(when, question.roles)
     if len(trial.names) == 1:
         promise = "to reject the null hypothesis"
     elif len(question.roles.primaries) == 1:
         promise = f"for {trial.names[question.leaders[0]]} to be significant{when}"
-    if question.schedule.has_interims:
+    if trial.model.schedule.has_interims:
         at_once = not (
-            question.procedure.shares_alpha or trial.look_back or len(trial.names) == 1
+            trial.model.procedure.shares_alpha
+            or trial.look_back
+            or len(trial.names) == 1
         )
         promise += (
             ", at one and the same analysis" if at_once else ", counting every analysis"
         )
-    if question.schedule.has_futility:
-        is_own = others_can_stop(question) and not question.needs_corr
+    if trial.model.schedule.has_futility:
+        is_own = others_can_stop(trial.model) and not question.needs_corr
         promise += (
             " and its own futility bounds"
             if is_own
@@ -160,7 +165,7 @@ def power_stated(trial: Answer, powers: Floats) -> str:
 def secondary_powers(trial: Answer) -> list[str]:
     """Return the power of the secondary hypotheses, if it can be had."""
     roles = trial.question.roles
-    if not (roles.secondaries and trial.question.has_outcomes):
+    if not (roles.secondaries and trial.model.has_outcomes):
         return []
     result = own_outcomes(trial)
     powers = np.maximum(result.marginal[roles.secondaries] - result.error, 0)
@@ -182,7 +187,7 @@ def fixed_levels(trial: Answer) -> list[str]:
     ]
     if not fixed:
         return []
-    if question.procedure.uses_corr:
+    if trial.model.procedure.uses_corr:
         return [f"The share of alpha was fixed in advance for {joined(fixed)}."]
     return [f"The initial level was fixed in advance for {joined(fixed)}."]
 
@@ -208,7 +213,7 @@ def events_required(trial: Answer) -> list[str]:
     if (
         trial.question.size_is_given
         or trial.question.needs_corr
-        or trial.question.calendar
+        or trial.model.timing.moves_with_size
     ):
         return []
     final = final_events(trial)
@@ -246,7 +251,7 @@ def duration(trial: Answer) -> list[str]:
     if trial.question.calendar:  # which says so itself
         return []
     ends = []
-    for i, endpoint in enumerate(trial.question.settled):
+    for i, endpoint in enumerate(trial.model.timing.settled):
         if endpoint._is_event_driven and (times := look_times(trial, i)):
             ends.append(f"{times[-1]:.4g} {endpoint._periods} for {trial.names[i]}")
     if not ends:
@@ -258,7 +263,7 @@ def duration(trial: Answer) -> list[str]:
 # %% ../../nbs/source/result/wording.ipynb #b6848921
 def recomputed(trial: Answer) -> str:
     """Say that the planned bounds are not those that will be used."""
-    used = "efficacy bounds" if trial.question.schedule.has_futility else "bounds"
+    used = "efficacy bounds" if trial.model.schedule.has_futility else "bounds"
     return (
         f"These bounds are for planning: they use the planned shares of the information, before any rounding to whole counts. The {used} used are "
         "recomputed from the counts observed at each look, so they may differ from these."

@@ -26,6 +26,7 @@ from ..foundations.progress import waiting
 from ..planning.answer import forecast_for
 from ..planning.question import Question
 from ..result import Design, check_design
+from ..result.dates import placement_of
 from .notes import error_note, simulation_notes
 from .referee import Referee
 from .trials import Trials
@@ -221,8 +222,9 @@ def simulate(
         raise ValueError(
             f"simulate takes at most a million patients; trial has {trial.n_total}"
         )
-    question = trial.question.with_corr(corr, "simulate")
-    forecast = forecast_for(trial, question)
+    model = trial.model.with_corr(corr, "simulate")
+    question = model.question
+    forecast = forecast_for(trial, model)
     nulls = _null_labels(question, null)
     assert question.corr is not None
     for_power = Trials(trial, question.corr)
@@ -245,11 +247,11 @@ def simulate(
         exact = forecast.outcomes() if secondaries else forecast.headline()
 
     dates = None
-    if question.placement:
+    if trial.calendar:
         spread = np.quantile(
             np.vstack(for_power.dates), [0.05, 0.5, 0.95], axis=0, method="nearest"
         )
-        dates = np.column_stack([question.placement.dates, *spread])
+        dates = np.column_stack([placement_of(trial).dates, *spread])
     shares = counts / trials
     errors = np.sqrt(shares * (1 - shares) / trials)
     formula = np.hstack(
@@ -265,6 +267,6 @@ def simulate(
         _formula=formula,
         _gated=tuple(trial.names[i] for i in secondaries if trial.alphas[i] == 0),
         _error_note=error_note(question, nulls),
-        notes=simulation_notes(question, nulls, for_power, for_error),
+        notes=simulation_notes(model, nulls, for_power, for_error),
         _dates=dates,
     )

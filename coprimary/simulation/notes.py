@@ -10,6 +10,7 @@ from itertools import permutations
 
 from ..foundations.checks import Names
 from ..foundations.display import joined
+from ..planning.model import Model
 from ..planning.question import Question
 from ..result.wording import benefits
 from .trials import Trials
@@ -44,19 +45,19 @@ def _split_nulls(question: Question, null: Names) -> list[str]:
 
 
 def simulation_notes(
-    question: Question, null: Names, for_power: Trials, for_error: Trials
+    model: Model, null: Names, for_power: Trials, for_error: Trials
 ) -> tuple[str, ...]:
     """Return what else a reader must know of how the trials were drawn and counted."""
-    notes = _split_nulls(question, null)
-    if question.schedule.has_futility:
+    notes = _split_nulls(model.question, null)
+    if model.schedule.has_futility:
         notes.append(
             "The trials for power obey the futility bounds. Those for the error ignore them, since they are not binding."
         )
-    if question.roles.secondaries:
+    if model.question.roles.secondaries:
         notes.append(
-            f"The chances of all, and of any, count the secondary {question.roles.nouns} too."
+            f"The chances of all, and of any, count the secondary {model.question.roles.nouns} too."
         )
-    if question.hypotheses.subgroups:
+    if model.question.hypotheses.subgroups:
         notes.append(
             "A subgroup has its planned share of each arm in every trial, as if randomisation were stratified. "
             "The tests are not stratified."
@@ -67,4 +68,9 @@ def simulation_notes(
                 f"In the trials for {run}, a population that holds a subgroup is not drawn exactly as assumed: "
                 f"{'; '.join(trials.departures)}."
             )
-    return (*notes, *for_power.notes, *benefits(question), *question.procedure.caveats)
+    return (
+        *notes,
+        *for_power.notes,
+        *benefits(model.question),
+        *model.procedure.caveats,
+    )

@@ -21,8 +21,8 @@ class Referee:
     """The design's procedure, for many trials at once. Each hypothesis's `p` has a column per look."""
 
     def __init__(self, trial: Answer) -> None:
-        self._procedure = trial.question.procedure
-        self._schedule = trial.question.schedule
+        self._procedure = trial.model.procedure
+        self._schedule = trial.model.schedule
         alpha = trial.alpha / trial.sides
         self._first_bounds = self._nominal(trial.alphas[None] / trial.sides)
         if self._schedule.has_interims:

@@ -18,7 +18,7 @@ from ..layouts import CONTROL
 from ..planning.answer import Answer
 from ..planning.placing import Placement
 from ..result.boundaries import triggers
-from ..result.dates import trigger_count
+from ..result.dates import placement_of, trigger_count
 from .patients import Group
 from .rings import Stated, outcomes_by_ring, ring_of_each
 
@@ -53,7 +53,7 @@ class Trials:
 
     def __init__(self, trial: Answer, corr: Floats, null: Names = ()) -> None:
         self._trial, self._corr, self._null = trial, corr, null
-        planned = trial.question.contrasts()
+        planned = trial.model.contrasts()
         self._contrasts = [_as_drawn(contrast, planned) for contrast in planned]
         # Nested populations are known by their shares. Each ends with a ring.
         self._shares = sorted({1, *(h.share for h in trial.question.hypotheses)})
@@ -122,8 +122,8 @@ class Trials:
     def p_values(self, rng: np.random.Generator, trials: int) -> Iterator[list[Floats]]:
         """Yield each hypothesis's one-sided p-values in batches: a row per trial, a column per look."""
         looks = [triggers(self._trial, i) for i in range(len(self._contrasts))]
-        placement = self._trial.question.placement
-        in_order = self._trial.question.schedule.has_interims or placement is not None
+        placement = self._trial.calendar and placement_of(self._trial)
+        in_order = self._trial.model.schedule.has_interims or placement is not None
         batch = max(1, 2**19 // self._trial.n_total)
         for start in range(0, trials, batch):
             size = min(batch, trials - start)
