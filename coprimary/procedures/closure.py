@@ -10,6 +10,7 @@ import numpy as np
 
 from ..foundations.checks import Floats, Names
 from ..foundations.display import joined
+from ..method.graph import largest_over_sets
 from ..numerics.sets import membership
 
 # %% ../../nbs/source/procedures/13_closure.ipynb #8ae168f4
@@ -22,9 +23,9 @@ def tidy_adjusted(adjusted: Floats, alpha: float) -> Floats:
 def closed_p_values(by_set: Floats, alpha: float) -> Floats:
     """Return the adjusted p-values, given the p-value of what is left once each set is removed."""
     standing = ~membership(len(by_set).bit_length() - 1)
-    return tidy_adjusted(np.where(standing, by_set[:, None], 0).max(axis=0), alpha)
+    return tidy_adjusted(largest_over_sets(by_set, standing), alpha)
 
-
+# %% ../../nbs/source/procedures/13_closure.ipynb #a2c20586
 def not_rejected(names: Names, adjusted: Floats, alpha: float) -> str:
     """Return a sentence on the hypotheses that are left."""
     left = [name for name, p in zip(names, adjusted) if p > alpha]

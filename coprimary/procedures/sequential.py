@@ -20,6 +20,7 @@ from coprimary.foundations.checks import (
     p_value_of,
 )
 from ..foundations.display import Result, Summary, joined
+from ..method.graph import next_rejection, p_over_weight
 from .weighted_graph import WeightedGraph, _pass_on
 
 # %% ../../nbs/source/procedures/02_sequential.ipynb #9142120c
@@ -81,17 +82,15 @@ class GraphTest(Result):
         notes = [note for note in self.notes if note not in self._opening]
         return Summary([*self._opening, title], columns, [*steps, *notes])
 
-
+# %% ../../nbs/source/procedures/02_sequential.ipynb #afe79647
 def smallest_alphas(p: Floats, weights: Floats, alpha: float) -> Floats:
     """Return p over weight: the smallest alpha at which each p-value is within its level."""
     with np.errstate(over="ignore"):
-        ratios = np.divide(
-            p, weights, out=np.full(weights.shape, np.inf), where=weights > 0
-        )
+        ratios = p_over_weight(p, weights)
     # A p-value equal to its level must reject, however the division rounds.
     return np.where((alpha < ratios) & (ratios <= alpha * (1 + 1e-14)), alpha, ratios)
 
-
+# %% ../../nbs/source/procedures/02_sequential.ipynb #ef32b0fb
 def new_levels(names: Names, before: Floats, after: Floats) -> str:
     """Return a sentence on the levels that have risen, or nothing if none has."""
     risen = [
@@ -108,9 +107,7 @@ def sequential_test(graph: WeightedGraph, p: Floats, alpha: float) -> GraphTest:
     adjusted, highest, steps = np.ones(len(p)), 0.0, []
     while flows[-1, :-1].any():
         weights = flows[-1, :-1]
-        ratios = smallest_alphas(p, weights, alpha)
-        j = int(ratios.argmin())
-        highest = max(highest, ratios[j])
+        j, highest = next_rejection(smallest_alphas(p, weights, alpha), highest)
         if highest >= 1:
             break
         adjusted[j] = highest
@@ -130,7 +127,7 @@ def sequential_test(graph: WeightedGraph, p: Floats, alpha: float) -> GraphTest:
     )
     return GraphTest(names, p, alpha, adjusted, rejected, tuple(steps))
 
-
+# %% ../../nbs/source/procedures/02_sequential.ipynb #5bb45a5f
 def checked_p(p: PerEndpoint, names: Names) -> Floats:
     """Return a p-value for each of `names`."""
     return np.array(list(map(p_value_of, names, in_order("p", p, names))))

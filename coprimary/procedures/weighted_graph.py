@@ -21,6 +21,7 @@ from coprimary.foundations.checks import (
 )
 from ..foundations.frozen import ReadOnly
 from ..foundations.roles import Roles
+from ..method.graph import new_arrow, new_weight
 
 # %% ../../nbs/source/procedures/01_weighted_graph.ipynb #176238d4
 GATE = 1e-100
@@ -38,16 +39,19 @@ def _pass_on(flows: Floats, j: int) -> Floats:
     share that goes nowhere.
     """
     nodes = np.arange(flows.shape[-1] - 1)
-    updated = flows + flows[..., :, j, None] * flows[..., None, j, :]
+    into_j, from_j = flows[..., :, j, None], flows[..., None, j, :]  # a column, a row
+    # With no way back, this is equation (2)'s numerator. The row's sum is its denominator.
+    updated = np.asarray(new_arrow(flows, into_j, from_j, g_ji=0))
     # No weight seeps through a gate.
-    updated[..., -1, :] = np.where(
-        is_gate(flows[..., j, :]), flows[..., -1, :], updated[..., -1, :]
-    )
+    carried = np.where(is_gate(from_j), 0, from_j)
+    updated[..., -1:, :] = new_weight(flows[..., -1:, :], into_j[..., -1:, :], carried)
     updated[..., j, :] = updated[..., :, j] = updated[..., nodes, nodes] = 0
+    totals = updated.sum(axis=-1, keepdims=True)
     # An empty row is j itself, or a node whose only way out was a round trip through j.
-    updated[..., -1] += updated.sum(axis=-1) == 0
-    shares: Floats = updated / updated.sum(axis=-1, keepdims=True)
-    return shares
+    is_empty = totals == 0
+    updated[..., -1:] += is_empty
+    updated /= totals + is_empty
+    return updated
 
 # %% ../../nbs/source/procedures/01_weighted_graph.ipynb #cd58eed1
 GATE_IN_WORDS = (
