@@ -51,6 +51,8 @@ website:
             contents: source/*.ipynb
           - section: Foundations
             contents: source/foundations/*.ipynb
+          - section: Drawing graphs
+            contents: source/foundations/graph_drawing/*.ipynb
           - section: Numerics
             contents: source/numerics/*.ipynb
           - section: Interim looks

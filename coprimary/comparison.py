@@ -14,7 +14,7 @@ from .foundations.progress import waiting
 from .joint import most_in_joint
 from .numerics.normal import MOST_ENDPOINTS
 from .planning.answer import Answer, forecast_for
-from .planning.asking import ask_again
+from .planning.arguments import ask_again
 from .planning.model import Model
 from .planning.solving import solve
 from .procedures import Bonferroni

@@ -38,7 +38,7 @@ from coprimary.procedures.weighted_graph import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from coprimary.foundations.layered import Layered
+    from coprimary.foundations.graph_drawing.layers import Layered
 
 # %% ../nbs/source/graph.ipynb #ed44f15a
 _all_ = ["GraphTest"]
@@ -220,7 +220,9 @@ class Graph(WeightedGraph, Result):
         >>> [text.get_text() for text in ax.texts][2:]
         ['0.02', 'H1', '0.005', 'H2']
         """
-        from coprimary.foundations.drawing import arrow_labels, draw_circle, new_figure
+        from coprimary.foundations.drawing import new_figure
+        from coprimary.foundations.graph_drawing.arrow_labels import arrow_labels
+        from coprimary.foundations.graph_drawing.circle import draw_circle
 
         total = 1 if alpha is None else proportion("alpha", alpha)
         shown = self._as_tested()
@@ -236,8 +238,8 @@ class Graph(WeightedGraph, Result):
 
     def _layered(self, alpha: float | None = None) -> "Layered | None":
         """Return the graph laid out in layers, or None if a circle suits it."""
-        from coprimary.foundations.drawing import arrow_labels
-        from coprimary.foundations.layered import Layered
+        from coprimary.foundations.graph_drawing.arrow_labels import arrow_labels
+        from coprimary.foundations.graph_drawing.layers import Layered
 
         shown = self._as_tested()
         roles, gates = shown._roles, is_gate(shown.transitions)
@@ -253,7 +255,7 @@ class Graph(WeightedGraph, Result):
 
     def _figure_size(self, alpha: float | None = None) -> tuple[float, float]:
         """Return the width and height in inches that the picture needs."""
-        from coprimary.foundations.drawing import circle_size
+        from coprimary.foundations.graph_drawing.circle import circle_size
 
         picture = self._layered(alpha)
         return picture.size if picture else circle_size(len(self))

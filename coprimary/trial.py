@@ -15,7 +15,7 @@ from .foundations.storage import FilePath
 from .graph import Graph
 from .layouts import Layout, Parallel
 from .looks import LooksGiven
-from .planning.asking import ask
+from .planning.arguments import ask
 from .planning.calendar import Calendar
 from .planning.solving import solve
 from .result import Design, as_design

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import coprimary as cp
-from coprimary.simulation.referee import Referee
+from coprimary.simulation.counted_wins import WinCounter
 from coprimary.simulation.trials import Trials
 
 POSITIVE = cp.Subgroup("positive", 0.6)
@@ -221,7 +221,7 @@ def test_a_first_step_is_at_the_least_level_of_any_intersection():
     graph = cp.Graph([0.5, 0.5, 0], [[0, 0, 1], [0, 0, 1], [1, 0, 0]], names)
     trial = cp.design(entries, n_enrolled=300, graph=graph, procedure="parametric")
     p = [np.array([[0.9, 0.9]]).T, np.array([[0.0124, 0.013]]).T, np.full((2, 1), 0.9)]
-    assert Referee(trial).wins(p)[:3].tolist() == [0, 1, 0]
+    assert WinCounter(trial).wins(p)[:3].tolist() == [0, 1, 0]
 
 
 def test_a_secondary_is_counted_but_has_no_first_step():

@@ -13,7 +13,6 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from ..endpoints import ENDPOINT_TYPES
-from .finding import Table
 from .headers import header_of, slip_for
 from coprimary.files.meanings import (
     ARMS,
@@ -35,6 +34,7 @@ from coprimary.files.meanings import (
 )
 from .sheets.cells import Cell, squashed
 from .sheets.grid import Findings
+from .table_search import Table
 from .units import is_known_unit
 
 # %% ../../nbs/source/files/10_columns.ipynb #692c44ff

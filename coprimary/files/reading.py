@@ -14,17 +14,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ..endpoints import Endpoint
-from .body import sort_rows
+from .arms_and_roles import Place, read_places
 from .columns import SHOW_IT, read_columns, tell
 from .conversion import calendar_time
 from .entries import Entry, Line
-from coprimary.files.finding import (
-    MOST_ENDPOINTS,
-    Table,
-    find_table,
-    likeness,
-    tables_on,
-)
 from .headers import header_of
 from coprimary.files.meanings import (
     ARMS,
@@ -35,7 +28,7 @@ from coprimary.files.meanings import (
     SETTINGS,
     is_among,
 )
-from .places import Place, read_places
+from .row_sorting import sort_rows
 from .rows import read_row
 from coprimary.files.settings import (
     Settings,
@@ -52,6 +45,13 @@ from coprimary.files.sheets.cells import (
     decimal_marks,
 )
 from .sheets.grid import Findings, Row, Sheet
+from coprimary.files.table_search import (
+    MOST_ENDPOINTS,
+    Table,
+    find_table,
+    likeness,
+    tables_on,
+)
 from .units import periods_in
 from ..foundations.checks import check_count
 from ..foundations.display import joined

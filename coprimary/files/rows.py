@@ -10,17 +10,11 @@ import re
 from typing import Any
 
 from ..endpoints import ENDPOINT_TYPES, Endpoint
+from .arms_and_roles import Place
+from .compound_cells import in_plain_cells
 from .conversion import converted
 from .effects import reading_of, with_effect
 from .entries import Entry, Line
-from .forms import in_plain_cells
-from coprimary.files.kinds import (
-    SOMETIMES_DESCRIPTIVE,
-    check_distribution,
-    inferred_type,
-    missing_from,
-    stated_type,
-)
 from .look_columns import read_looks
 from coprimary.files.meanings import (
     ARMS,
@@ -36,8 +30,14 @@ from coprimary.files.meanings import (
     phrases,
     word_for,
 )
-from .places import Place
 from .remarks import check_name, check_remark
+from coprimary.files.row_type import (
+    SOMETIMES_DESCRIPTIVE,
+    check_distribution,
+    inferred_type,
+    missing_from,
+    stated_type,
+)
 from .settings import Settings
 from .sheets.cells import Cell
 from .sheets.grid import Findings

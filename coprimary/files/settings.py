@@ -10,6 +10,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .arms_and_roles import Place
 from .columns import Column
 from .entries import Entry
 from .headers import Header, adds_nothing, header_of, without_sides
@@ -20,7 +21,6 @@ from coprimary.files.meanings import (
     is_among,
     word_for,
 )
-from .places import Place
 from coprimary.files.sheets.cells import (
     FOOTNOTE_MARKS,
     Cell,

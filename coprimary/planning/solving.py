@@ -27,17 +27,11 @@ from coprimary.planning.answer import (
     Forecast,
     sizing_tolerance,
 )
-from .asking import ask_again
+from .arguments import ask_again
+from .calendar_search import Unreachable, nearest_to, on_calendar
+from .futility_bounds import Found, futility_for, with_bounds
 from .model import Model
 from .question import Question
-from coprimary.planning.settling import (
-    Found,
-    Unreachable,
-    futility_for,
-    nearest_to,
-    on_calendar,
-    with_bounds,
-)
 from .splitting import graph_of
 from ..procedures.gates import arm_without_primary, never_reached
 from ..rules.sizing import Sizing

@@ -21,7 +21,7 @@ from ..foundations.progress import waiting
 from ..hypotheses.correlation import implausible_correlations
 from ..marginal import no_levels, small_levels
 from ..planning.answer import Answer, contrasts_of, forecast_for, own_outcomes
-from ..planning.asking import ask_again
+from ..planning.arguments import ask_again
 from ..planning.solving import solved_if_possible
 from ..procedures.gates import never_reached
 from coprimary.result.boundaries import (

@@ -13,7 +13,7 @@ import pandas as pd
 from ..foundations.display import joined, stated
 from ..layouts import round_up
 from ..planning.answer import Answer, contrasts_of
-from ..planning.placing import Placement
+from ..planning.calendar_dates import Placement
 from ..planning.timing import Course
 from .boundaries import planned_information
 

@@ -15,7 +15,7 @@ from ..foundations.display import joined, percent_down
 from ..looks import Looks
 from ..numerics.normal import MOST_ENDPOINTS
 from ..planning.answer import Answer
-from ..planning.settling import most_controls
+from ..planning.calendar_search import most_controls
 from ..planning.solving import solved_if_possible
 from ..procedures.gates import arm_without_primary, is_default
 from .dates import placement_of, time_in_words

@@ -40,7 +40,7 @@ from ..interim.futility import Futility
 from ..layouts import layout_from
 from ..looks import Looks
 from ..planning.answer import Answer, contrasts_of, forecast_for
-from ..planning.asking import ask
+from ..planning.arguments import ask
 from ..planning.calendar import At, Calendar
 from ..planning.given_split import with_alphas
 from ..planning.model import Model

@@ -27,8 +27,8 @@ from ..planning.answer import forecast_for
 from ..planning.question import Question
 from ..result import Design, check_design
 from ..result.dates import placement_of
+from .counted_wins import WinCounter
 from .notes import error_note, simulation_notes
-from .referee import Referee
 from .trials import Trials
 
 # %% ../../nbs/source/simulation/00_simulation.ipynb #43fe5ae4
@@ -234,14 +234,14 @@ def simulate(
         raise ValueError(f"with null={list(nulls)}, {error}") from None
 
     k, secondaries = len(trial.names), question.roles.secondaries
-    referee = Referee(trial)
+    counter = WinCounter(trial)
     rng, counts = np.random.default_rng(seed), np.zeros(2 * k + 3)
     with waiting("Simulating", 2 * trials, show=progress) as advance:
         for p in for_power.p_values(rng, trials):
-            counts[:-1] += referee.wins(p)
+            counts[:-1] += counter.wins(p)
             advance(len(p[0]))
         for p in for_error.p_values(rng, trials):
-            counts[-1] += referee.false_claims(p, nulls)
+            counts[-1] += counter.false_claims(p, nulls)
             advance(len(p[0]))
         # The headline takes longer lists, but its `all` and `any` leave out the secondaries.
         exact = forecast.outcomes() if secondaries else forecast.headline()

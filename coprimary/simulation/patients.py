@@ -20,7 +20,7 @@ from ..foundations.checks import Floats
 from ..hypotheses.correlation import benefit_signs
 from ..layouts import Layout
 from ..numerics.normal import density
-from .rings import Stated
+from .subgroup_patients import Stated
 
 # %% ../../nbs/source/simulation/patients.ipynb #7006d53a
 def _hermite_coefficients(outcome: Measure) -> Floats:

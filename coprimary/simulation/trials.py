@@ -16,11 +16,15 @@ from ..hypotheses.contrast import Contrast
 from ..hypotheses.hypothesis import Hypothesis
 from ..layouts import CONTROL
 from ..planning.answer import Answer
-from ..planning.placing import Placement
+from ..planning.calendar_dates import Placement
 from ..result.boundaries import triggers
 from ..result.dates import placement_of, trigger_count
 from .patients import Group
-from .rings import Stated, outcomes_by_ring, ring_of_each
+from coprimary.simulation.subgroup_patients import (
+    Stated,
+    outcomes_by_ring,
+    ring_of_each,
+)
 
 # %% ../../nbs/source/simulation/trials.ipynb #20f851df
 def _entries_of(
