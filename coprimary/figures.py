@@ -17,6 +17,7 @@ from .foundations.checks import listed, number, positive
 from .foundations.progress import waiting
 from .joint import conjunctive, disjunctive
 from .marginal import equal_alpha, equal_power
+from .method.figures import SCENARIOS, statistic_means
 from .operating import outcomes
 
 if TYPE_CHECKING:
@@ -115,9 +116,6 @@ def plot_sample_size_curves(data: pd.DataFrame | None = None) -> "Figure":
     return figure
 
 # %% ../nbs/source/figures.ipynb #93a96b10
-_SCENARIOS = {"Null": (0, 0), "Both": (1, 1), "One": (1, 0), "Two": (0, 1)}
-
-
 @waiting("Computing outcomes")
 def outcome_curves(
     *,
@@ -155,8 +153,8 @@ def outcome_curves(
     rows = []
     for ratio, (rule, solve) in product(_ratios(ratios), rules.items()):
         split = solve([1, ratio], alpha=alpha, power=power)  # type: ignore[operator]
-        for (scenario, real), rho in product(_SCENARIOS.items(), rhos):
-            means = split.effects * real * np.sqrt(split.n_scaled)
+        for (scenario, real), rho in product(SCENARIOS.items(), rhos):
+            means = statistic_means(split.effects, split.n_scaled, real)
             result = outcomes(split.graph, means, corr=rho, alpha=alpha)
             chances = zip(
                 ["endpoint one", "endpoint two", "conjunctive"],

@@ -11,10 +11,17 @@ from itertools import product
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .foundations.checks import listed, positive
+from coprimary.foundations.checks import (
+    checked_alpha,
+    checked_effects,
+    checked_powers,
+    listed,
+    positive,
+)
 from .foundations.display import percent
 from .foundations.progress import tick, waiting
-from .marginal import equal_power
+from .marginal import spend
+from .method.tables import table_cell
 
 # %% ../nbs/source/tables.ipynb #02b37927
 @waiting("Tabulating")
@@ -57,8 +64,10 @@ def lookup_table(
         listed("ratios", ratios), listed("alphas", alphas), listed("powers", powers)
     ):
         tick()
-        split = equal_power([1, positive("ratios", ratio)], alpha=alpha, power=power)
-        rows.append([ratio, alpha, power, *split.alphas, split.n_scaled])
+        names, effects = checked_effects([1, positive("ratios", ratio)])
+        total = checked_alpha(alpha)
+        z, n_scaled = table_cell(effects[1], total, checked_powers(power, total, names))
+        rows.append([ratio, alpha, power, *spend(z, total, floor=0), n_scaled])
     table = pd.DataFrame(
         rows, columns=["ratio", "alpha", "power", "alpha_1", "alpha_2", "n_scaled"]
     )
