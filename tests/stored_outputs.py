@@ -10,6 +10,7 @@ VERSION = re.compile(r"""(?i)\b(numpy|scipy|pandas|python)['": ]+\d+\.\d+[\w.]*"
 # those. So in these cells two right answers may differ by twice the package's tolerance.
 SAMPLED = {
     "6a17b22f": 1e-3,  # the chapter on interim looks
+    "2a3fc668": 1e-3,  # and its powers with futility bounds
     "5307337e": 1e-3,  # the source of the chances with looks
     "1b3ba470": 1e-3,  # the validation page's summary
     "0101b88e": 1e-3,  # and its full tables

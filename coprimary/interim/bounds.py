@@ -16,13 +16,10 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from ..foundations.checks import Floats
 from ..foundations.progress import tick
+from ..method.interim import chance_above, next_density, step
 from ..numerics.normal import FAR, density
 
 # %% ../../nbs/source/interim/01_bounds.ipynb #0af4ab6d
-# Each returns the log of the alpha spent between the times s and t. The level is given by its
-# normal quantile z, and logs are used, because an early look may spend less than 1e-308.
-
-
 def _obrien_fleming(z: Floats, s: Floats, t: Floats, _: float) -> Floats:
     half = ndtri_exp(log_ndtr(z) - math.log(2))
     with np.errstate(divide="ignore"):  # s starts at 0
@@ -67,8 +64,8 @@ def _nodes(
     # The density changes on the scale of the smaller of the neighbouring increments.
     count = 2.2 * (high - low).max() / math.sqrt(gap / fractions[j])
     x, weights = _legendre(8 * math.ceil(count / 8) + 8)
-    half = (high - low)[:, None] / 2
-    return low[:, None] + half * (x + 1), half * weights
+    half = (high - low)[:, None] / 2  # (rows, 1)
+    return low[:, None] + half * (x + 1), half * weights  # each (rows, nodes)
 
 
 def _in_batches(
@@ -85,28 +82,19 @@ def _in_batches(
 
 # %% ../../nbs/source/interim/01_bounds.ipynb #906c178d
 def _first_crossings(limits: Floats, fractions: Floats) -> Floats:
-    crossing = ndtr(-limits)  # right as it stands for the first look
+    crossing = ndtr(-limits)  # (rows, looks); right as it stands for the first look
     tops = np.minimum(np.maximum(limits, -_REACH), _REACH)
-    u = mass = np.empty(0)
+    u = mass = np.empty(0)  # each (rows, earlier nodes), once there has been a look
     for j in range(len(fractions) - 1):
         z, weights = _nodes(np.full(len(limits), -_REACH), tops[:, j], fractions, j)
         if j == 0:
-            g = density(z)
-        else:  # equation (2)
-            rho, sigma = _step(fractions, j)
-            kernel = density((z[:, :, None] - rho * u[:, None, :]) / sigma) / sigma
-            g = (kernel @ mass[:, :, None])[:, :, 0]
-        u, mass = z, g * weights
-        rho, sigma = _step(fractions, j + 1)
-        beyond = ndtr((rho * u - limits[:, j + 1, None]) / sigma)
-        crossing[:, j + 1] = (mass * beyond).sum(axis=1)  # equation (3)
+            height = density(z)  # (rows, nodes)
+        else:
+            height = next_density(z, u, mass, *step(fractions[j - 1], fractions[j]))
+        u, mass = z, height * weights
+        rho, s = step(fractions[j], fractions[j + 1])
+        crossing[:, j + 1] = chance_above(limits[:, j + 1], u, mass, rho, s)
     return np.asarray(crossing)
-
-
-def _step(fractions: Floats, j: int) -> tuple[float, float]:
-    """Return rho and sigma of equation (1), from look j - 1 to look j."""
-    ratio = fractions[j - 1] / fractions[j]
-    return math.sqrt(ratio), math.sqrt(1 - ratio)
 
 
 def first_crossings(limits: Floats, fractions: Floats) -> Floats:
@@ -118,46 +106,48 @@ def _solve_bound(
     log_mass: Floats, centres: Floats, sigma: float, log_spend: Floats, start: Floats
 ) -> Floats:
     """Solve equation (3) by Newton's method on its log, from a start above the root."""
-    bound = start
+    bound = start  # (rows,), as are log_spend, chance, slope and move
     for _ in range(100):
-        x = (centres - bound[:, None]) / sigma
+        x = (centres - bound[:, None]) / sigma  # (rows, nodes), as is log_mass
         log_terms = log_mass + log_ndtr(x)
+        # Each row is divided by its largest term, so that the sums cannot underflow.
         largest = log_terms.max(axis=1, keepdims=True)
         chance = np.exp(log_terms - largest).sum(axis=1)
         slope = np.exp(log_mass - x * x / 2 - largest).sum(axis=1) / (
             sigma * math.sqrt(2 * math.pi)
         )
-        step = (np.log(chance) + largest[:, 0] - log_spend) * chance / slope
-        bound = bound + step
-        if np.abs(step).max() < 1e-7 * sigma:  # so the error is now about 1e-14
+        move = (np.log(chance) + largest[:, 0] - log_spend) * chance / slope
+        bound = bound + move
+        if np.abs(move).max() < 1e-7 * sigma:  # so the error is now about 1e-14
             return np.asarray(bound)
     raise ValueError("the search for an interim bound did not converge")
 
 
 def _bounds(log_spend: Floats, fractions: Floats) -> Floats:
     # A bound lies between those of a single test that spends this look's alpha, and all so far.
-    bounds = -ndtri_exp(log_spend)
+    bounds = -ndtri_exp(log_spend)  # (rows, looks), as is lowest
     lowest = -ndtri_exp(np.minimum(np.logaddexp.accumulate(log_spend, axis=1), -1e-15))
-    u = kept = np.empty(0)
+    u = kept = np.empty(0)  # each (rows, earlier nodes), once there has been a look
     for j in range(len(fractions) - 1):
         # Only values from which a later bound might be reached need nodes.
-        later = np.sqrt(fractions[j] / fractions[j + 1 :])
+        later = np.sqrt(fractions[j] / fractions[j + 1 :])  # rho to each later look
         centres = np.minimum(later * lowest[:, j + 1 :], bounds[:, j, None])
         low = (centres - _REACH * np.sqrt(1 - later**2)).min(axis=1)
         high = np.minimum(
             bounds[:, j],
             (later * np.maximum(bounds[:, j + 1 :], 0)).max(axis=1) + _REACH,
         )
-        z, weights = _nodes(low, high, fractions, j)
+        z, weights = _nodes(low, high, fractions, j)  # each (rows, nodes)
         if j == 0:
             kept = weights
         else:  # equation (2), divided by the normal density
-            rho, sigma = _step(fractions, j)
+            rho, sigma = step(fractions[j - 1], fractions[j])
+            # (rows, nodes, earlier nodes)
             kernel = density((u[:, None, :] - rho * z[:, :, None]) / sigma) / sigma
             kept = (kernel @ kept[:, :, None])[:, :, 0] * weights
         u = z
         log_mass = np.log(kept + 1e-300) - (u * u + math.log(2 * math.pi)) / 2
-        rho, sigma = _step(fractions, j + 1)
+        rho, sigma = step(fractions[j], fractions[j + 1])
         start = np.minimum(bounds[:, j + 1], rho * high + sigma * bounds[:, j + 1])
         bounds[:, j + 1] = _solve_bound(
             log_mass, rho * u, sigma, log_spend[:, j + 1], start
@@ -175,33 +165,23 @@ class _Running:
 
     def __init__(self, fractions: Floats, rows: int) -> None:
         self._fractions, self._look = fractions, 0
-        # The next look's statistic is a mixture of normals with these means and this SD.
-        self._centres, self._mass, self._sigma = (
-            np.zeros((rows, 1)),
-            np.ones((rows, 1)),
-            1.0,
-        )
+        # Each is (rows, earlier nodes). Before the first look, every trial is at 0.
+        self._u, self._mass = np.zeros((rows, 1)), np.ones((rows, 1))
+        self._step = step(0, fractions[0])
 
     def below(self, limit: Floats) -> Floats:
         """Return the chance of reaching the next look, and being below the limit there."""
-        return np.asarray(
-            (self._mass * ndtr((limit[:, None] - self._centres) / self._sigma)).sum(
-                axis=1
-            )
-        )
+        # By symmetry. Subtracting the chance above would lose a small chance's digits.
+        return chance_above(-limit, -self._u, self._mass, *self._step)
 
     def go_on(self, floor: Floats, limit: Floats) -> None:
         """Keep the trials that lie between the two limits at the next look."""
-        low, high = np.clip([floor, limit], -_REACH, _REACH)
-        z, weights = _nodes(low, high, self._fractions, self._look)
-        kernel = (
-            density((z[:, :, None] - self._centres[:, None, :]) / self._sigma)
-            / self._sigma
-        )
-        self._mass = (kernel @ self._mass[:, :, None])[:, :, 0] * weights
-        self._look += 1
-        rho, self._sigma = _step(self._fractions, self._look)
-        self._centres = rho * z
+        fractions, j = self._fractions, self._look
+        low, high = np.clip([floor, limit], -_REACH, _REACH)  # each (rows,)
+        z, weights = _nodes(low, high, fractions, j)  # each (rows, nodes)
+        self._mass = next_density(z, self._u, self._mass, *self._step) * weights
+        self._u, self._look = z, j + 1
+        self._step = step(fractions[j], fractions[j + 1])
 
 
 def first_exits(
@@ -210,15 +190,13 @@ def first_exits(
     """Return the chances of ending at each look, above its limit or below its floor, for each row of limits."""
 
     def both(rows: Floats, fractions: Floats) -> Floats:
-        running, exits = (
-            _Running(fractions, len(rows)),
-            np.zeros((len(rows), 2, len(fractions))),
-        )
+        running = _Running(fractions, len(rows))
+        # (rows, 2, looks): the exits above, and then those below.
+        exits = np.zeros((len(rows), 2, len(fractions)))
         for j, limit in enumerate(rows.T):
             floor = np.minimum(floors[j], limit)  # a rejection comes first
-            exits[:, 0, j] = running.below(np.full(len(rows), np.inf)) - running.below(
-                limit
-            )
+            reached = running.below(np.full(len(rows), np.inf))
+            exits[:, 0, j] = reached - running.below(limit)
             exits[:, 1, j] = running.below(floor)
             if j < len(fractions) - 1:
                 running.go_on(floor, limit)
@@ -234,7 +212,7 @@ def beta_bounds(bounds: Floats, spend: Floats, fractions: Floats) -> Floats:
     def misses(drift: float) -> tuple[float, Floats]:
         means = drift * np.sqrt(fractions)
         running, limits, total = _Running(fractions, 1), (bounds - means)[:, None], 0.0
-        floors = np.minimum(limits, _REACH)
+        floors = np.minimum(limits, _REACH)  # (looks, 1), as is limits
         for j in range(len(fractions) - 1):
 
             def excess(floor: float, j: int = j) -> float:
