@@ -18,6 +18,7 @@ from ..endpoints.subgroup import Subgroup, lies_within
 from ..foundations.checks import Floats, check_semidefinite, is_semidefinite
 from . import Hypotheses
 from .contrast import Contrast
+from ..method.arms import arm_weights, pair_correlation
 
 # %% ../../nbs/source/hypotheses/02_correlation.ipynb #3d673842
 def _variances(contrast: Contrast, under_null: bool) -> Floats:
@@ -88,12 +89,12 @@ def design_factors(
         for population in {entry.population for entry in entries}
     }
     within = np.array([parts[entry.population] for entry in entries])
-    u = np.array([own / np.linalg.norm(own) for own in errors])
+    u = np.array([arm_weights(own) for own in errors])
 
     # The last axis is the control arm, then the treatment arm.
-    terms = u[:, None] * u * np.sqrt(within * within.transpose(1, 0, 2))
+    shares = within * within.transpose(1, 0, 2)
     same_arm = _same([entry.arm for entry in entries])
-    factors = terms[..., 0] + same_arm * terms[..., 1]
+    factors = pair_correlation(1, u[:, None], u, shares, same_arm)
     factors *= _shared_time(contrasts)
     # A correlation of statistics already allows for the two endpoints' variances.
     return np.asarray(
