@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from ..foundations.checks import Floats
 from ..marginal import equal_power_at, newton_iterates, solve_equal_power, spend
+from ..method.joint import joint_probit, log_worth
 from ..numerics.curves import LOWEST_Z, Curves
 from coprimary.numerics.normal import (
     MOST_EXACT,
@@ -42,13 +43,12 @@ class JointPower(NamedTuple):
 
     def probit(self, root_n: float, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Return, for each row of `z`, the probit of power and its slopes in root n and z."""
-        each, by_root_n, by_z = self._each(root_n, z)
+        each, by_root_n, by_z = self._each(root_n, z)  # each is (splits, k), like z
         if self.held:
             each = np.hstack([each, np.tile(self.held, (len(each), 1))])
-        chance, gradient = self.orthant(self.sign * each)
-        probit = ndtri(np.minimum(np.maximum(chance, 1e-14), 1 - 1e-14))
-        gradient = np.maximum(gradient[:, : z.shape[1]], 0) / density(probit)[:, None]
-        return self.sign * probit, (gradient * by_root_n).sum(axis=1), gradient * by_z
+        probit, gradient = joint_probit(each, self.orthant, self.sign)
+        gradient = gradient[:, : z.shape[1]]  # the held endpoints do not move
+        return probit, (gradient * by_root_n).sum(axis=1), gradient * by_z
 
     def _each(self, root_n: float, z: Floats) -> tuple[Floats, ...]:
         """Return each endpoint's probit, and its slopes in root n and z."""
@@ -56,6 +56,7 @@ class JointPower(NamedTuple):
             slopes = self.curves.probit_slopes(root_n, np.maximum(z, LOWEST_Z))
             return self.curves.probit(root_n, z), *slopes
         # So many splits at once are only candidates, and a table is good enough to rank them.
+        # Each table is (grid, k), and is read off one endpoint's column at a time.
         tables = self._each(root_n, np.tile(_GRID[:, None], z.shape[1]))
         return tuple(
             np.column_stack(
@@ -128,7 +129,7 @@ def _slsqp(
         x = np.frombuffer(point)
         root_n, z = unpack(x)
         (probit,), (n_slope,), (z_slope,) = power.probit(root_n, z[None])
-        slopes = np.zeros((2, len(x)))
+        slopes = np.zeros((2, len(x)))  # a row for the power, and one for the alpha
         slopes[0, 1:] = z_slope[free] * scale
         slopes[1, 1:] = -density(z[free]) * scale / problem.alpha
         if problem.target is None:
@@ -139,7 +140,7 @@ def _slsqp(
 
     least = max(power.curves.least_root_n, start.root_n / 4)
     z_range = np.array([max(ndtri(problem.floor), LOWEST_Z), ndtri(problem.alpha)])
-    bounds = [
+    bounds = [  # (1 + free endpoints, 2)
         ((least - start.root_n) / n_scale if n_scale else -20, np.inf),
         *((z_range - start.z[free, None]) / scale[:, None]),
     ]
@@ -165,7 +166,7 @@ def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> 
     """Return a size, at most `ample`, at which the best row of `z` has about the target power."""
 
     def equation(root_n: float) -> tuple[float, float]:
-        probit, by_root_n, _ = power.probit(root_n, z)
+        probit, by_root_n, _ = power.probit(root_n, z)  # both are (splits,)
         best = probit.argmax()
         miss = target - probit[best]
         slope = -by_root_n[best] if abs(probit[best]) < _SATURATED else 0
@@ -178,6 +179,7 @@ def _size_roughly(power: JointPower, target: float, z: Floats, ample: float) -> 
 def _polish(power: JointPower, problem: Problem, root_n: float, z: Floats) -> Candidate:
     """Return the local optimum that a split leads to."""
     for attempt in range(8):
+        # There is one split, so z and by_z are (k,), and the rest are numbers.
         (probit,), (by_root_n,), (by_z,) = power.probit(root_n, z[None])
         miss = 0 if problem.target is None else problem.target - probit
         if miss < 0 and root_n <= power.curves.least_root_n * (1 + 1e-9):
@@ -231,13 +233,14 @@ def _climb(
     power: JointPower, problem: Problem, root_n: float, z: Floats
 ) -> tuple[Floats, Floats]:
     """Improve many splits together; return them, best first, with their probits of power."""
+    # z and by_z are (splits, k), and probit and pace are (splits,).
     probit, _, by_z = power.probit(root_n, z)
     pace = np.ones(len(z))
     for _ in range(z.shape[1] + 1):
-        log_worth = np.log(by_z + 1e-300) + z * z / 2
+        worth = log_worth(by_z, z)  # (splits, k), as are spare, move and trial
         spare = np.maximum(ndtr(z) - problem.floor, 1e-300)
-        average = (spare * log_worth).sum(axis=1) / spare.sum(axis=1)
-        move = (log_worth - average[:, None]) / _curvature(power.curves, root_n)
+        average = (spare * worth).sum(axis=1) / spare.sum(axis=1)  # (splits,)
+        move = (worth - average[:, None]) / _curvature(power.curves, root_n)
         move = np.where(z > -30, np.clip(move * pace[:, None], -1.5, 1), 0)
         trial = problem.feasible(z + move * np.minimum(pace, 1)[:, None])
         trial_probit, _, trial_by_z = power.probit(root_n, trial)
@@ -253,6 +256,7 @@ def _climb(
 def _disjunctive_starts(
     power: JointPower, problem: Problem, root_n: float
 ) -> tuple[float, list[Floats]]:
+    # Both are (2^k - 1, k), with a row for each subset but the empty one.
     members = np.array(list(product([True, False], repeat=len(power.curves)))[:-1])
     z = problem.feasible(np.where(members, ndtri(problem.alpha), LOWEST_Z))
     for _ in range(2):
