@@ -7,7 +7,6 @@ __all__ = ['TOLERANCE', 'Outcomes', 'event_table', 'outcomes_from_sets', 'checke
            'outcomes_with_looks']
 
 # %% ../../nbs/source/procedures/03_outcome_tables.ipynb #03169dc1
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -27,6 +26,7 @@ from ..foundations.display import Result, Summary
 from ..foundations.progress import tick, waiting
 from ..interim.chances import interim_chances
 from ..interim.schedule import Schedule
+from ..method.operating import Set, outcome_chances
 from ..numerics.lines import Lines, average_over
 from coprimary.numerics.normal import (
     EXACT_ERROR,
@@ -48,26 +48,22 @@ def _expansion(k: int) -> tuple[NDArray[np.intp], Floats]:
     A term gives, for each endpoint, the set whose limit bounds it, or -1 for no bound.
     """
 
-    def stuck(stop: int, within: int) -> dict[tuple[int, ...], int]:
-        waiting = within & ~stop
-        return {
-            tuple(
-                stop if waiting >> j & 1 else bound for j, bound in enumerate(term)
-            ): sign
-            for term, sign in reached[stop].items()
-        }
+    def number(rejected: Set) -> int:
+        return sum(1 << j for j in rejected)
 
-    reached: list[Counter[tuple[int, ...]]] = []
-    for within in range(2**k):
-        reached.append(Counter({(-1,) * k: 1}))
-        for stop in range(within):
-            if stop & within == stop:
-                reached[within].subtract(stuck(stop, within))  # equation (2)
-    ends = [stuck(stop, 2**k - 1) for stop in range(2**k)]  # equation (1)
-    terms = sorted(set().union(*ends))
-    return np.array(terms), np.array(
-        [[end.get(t, 0) for t in terms] for end in ends], float
+    # Axis j runs over endpoint j's choices: no bound, and then each set that lacks j.
+    choices = [np.append(-1, np.flatnonzero(~held)) for held in membership(k).T]
+    chosen = np.meshgrid(*choices, indexing="ij")  # k arrays, each with k axes
+    ends = outcome_chances(
+        tuple(range(k)), lambda S, j: (chosen[j] == number(S)).astype(np.int16)
     )
+    signs = np.stack([ends[S] for S in sorted(ends, key=number)], axis=-1)
+    for j in range(k):  # signs has the k axes of choices, and then one of outcomes
+        by_choice = np.moveaxis(signs, j, 0)
+        by_choice[1:] -= by_choice[0]
+    used = signs.any(axis=-1)
+    # The results are (terms, k) and (2^k, terms).
+    return np.stack(chosen, axis=-1)[used], signs[used].T.astype(float, order="C")
 
 # %% ../../nbs/source/procedures/03_outcome_tables.ipynb #6cfaf2b2
 def _by_orthants(limits: Floats, corr: Floats) -> Floats:
@@ -75,7 +71,8 @@ def _by_orthants(limits: Floats, corr: Floats) -> Floats:
     corr = regular(corr)
     values, dimensions = np.ones(len(terms)), (terms >= 0).sum(axis=1)
     for dimension in range(1, len(corr) + 1):
-        group = terms[dimensions == dimension]
+        group = terms[dimensions == dimension]  # (terms, k)
+        # Both are (terms, dimension), and each term gets its own square block of corr.
         who = np.nonzero(group >= 0)[1].reshape(-1, dimension)
         bounds = np.clip(limits[np.take_along_axis(group, who, axis=1), who], -FAR, FAR)
         values[dimensions == dimension] = small_orthant(
@@ -91,7 +88,9 @@ def _by_factor(limits: Floats, loadings: Floats) -> Floats:
     layers = []
     for size in range(k + 1):
         sets = np.flatnonzero(holds.sum(axis=1) == size)
+        # A row for each set, listing the k - size endpoints that it lacks.
         outside = np.nonzero(~holds[sets])[1].reshape(len(sets), k - size)
+        # Each T that holds each set: (2^(k - size), sets), laid out flat.
         within = (sets + membership(k - size) @ (1 << outside).T).ravel()
         entries = np.ones(len(within)), within, np.arange(len(within) + 1)
         layers.append((sets, outside, csc_array(entries, shape=(2**k, len(within)))))
@@ -100,11 +99,13 @@ def _by_factor(limits: Floats, loadings: Floats) -> Floats:
     sds, ends = np.sqrt(1 - loadings**2), np.zeros(2**k)
     for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * 3**k // 2**22):
         tick()
-        reached = np.ones((2**k, len(part)))
+        reached = np.ones((2**k, len(part)))  # A(T), as (2^k, nodes)
         for sets, outside, charge in layers:
+            # E(S, T), as (2^(k - size), sets, nodes). The last T holds every endpoint.
             terms = np.empty((2 ** outside.shape[1], len(sets), len(part)))
             terms[0] = reached[sets]
             for bit, j in enumerate(outside.T):
+                # j has an endpoint for each set, and margin is (sets, nodes).
                 margin = limits[sets, j, None] - loadings[j, None] * nodes[part]
                 np.multiply(
                     terms[: 2**bit],
@@ -141,8 +142,9 @@ def _by_lines(
     # A standard order, so that reordering the endpoints does not even change the error.
     keys = [*np.sort(corr).T, ndtr(limits).sum(axis=0, where=~holds), ndtr(limits[0])]
     order = np.lexsort(np.round(keys, 9))
-    given_set = holds @ (1 << order)
+    given_set = holds @ (1 << order)  # (2^k,): each set's number in the given order
     lines, events = Lines(corr[np.ix_(order, order)]), events[given_set]
+    # (2^k, k). An endpoint that a set already holds is never rejected again.
     times = np.where(holds, np.inf, limits[np.ix_(given_set, order)]) / lines.direction
     by_set, error = average_over(
         lines.dimension,
