@@ -19,7 +19,7 @@ from .bounds import first_exits
 from .schedule import Schedule
 from .stops import Stops
 from .two_endpoints import ERROR, TwoPaths
-from ..numerics.lines import Lines, average_over
+from ..numerics.lines import Lines, average_over, sum_over_lines
 from ..numerics.sets import membership
 
 # %% ../../nbs/source/interim/04_chances.ipynb #e07dc320
@@ -41,6 +41,7 @@ def _failure_terms(
         ]
         return np.concatenate(pair if i == 0 else pair[::-1])
 
+    # Both have an entry for each look of i: before and after the other is rejected.
     first, raised = limits[i][0], limits[i][1 << other]
     terms = [(1, orthant(first, analysis))]
     for crossed_at in schedule.plans[other].analyses:
@@ -58,8 +59,10 @@ def _by_two_paths(
 ) -> Floats:
     cases = list(product(range(schedule.count), range(2)))
     terms = [_failure_terms(schedule, limits, i, analysis) for analysis, i in cases]
+    # All the orthants go in one call, as (orthants, statistics), and are dealt out again.
     chances = iter(paths.below(np.array([row for case in terms for _, row in case])))
     values = [[sign * next(chances) for sign, _ in case] for case in terms]
+    # Each of these is (analyses,), and the result is (analyses, 4).
     neither = np.array([case[0] for case in values[::2]])
     first_fails, second_fails = np.reshape([sum(case) for case in values], (-1, 2)).T
     both = 1 - first_fails - second_fails + neither
@@ -82,12 +85,11 @@ def _latest_statistics(schedule: Schedule) -> dict[int, NDArray[np.intp]]:
 def at_once_by_two_paths(schedule: Schedule, limits: Floats, paths: TwoPaths) -> Floats:
     """Return the chance, by each analysis, that both endpoints have crossed at the same one."""
     latest = _latest_statistics(schedule)
-    subsets = membership(len(latest))[1:]
+    subsets = membership(len(latest))[1:]  # a row for each set of analyses
+    # (sets of analyses, statistics). Above c is below -c, by symmetry.
     rows = np.full((len(subsets), len(limits)), np.inf)
     for holds, statistics in zip(subsets.T, latest.values()):
-        rows[np.ix_(holds, statistics)] = -limits[
-            statistics
-        ]  # above c is below -c, by symmetry
+        rows[np.ix_(holds, statistics)] = -limits[statistics]
     terms = -((-1) ** subsets.sum(axis=1)) * paths.below(rows)
     ends = (subsets * list(latest)).max(axis=1)
     by_analysis: Floats = np.bincount(ends, terms, schedule.count).cumsum()
@@ -96,55 +98,70 @@ def at_once_by_two_paths(schedule: Schedule, limits: Floats, paths: TwoPaths) ->
 
 def at_once_times(schedule: Schedule, waits: Floats) -> Floats:
     """Return, for each line and analysis, the t beyond which all have crossed at the same one."""
+    # waits is (lines, statistics), and times is (analyses, lines).
     times = np.full((schedule.count, len(waits)), np.inf)
     for analysis, statistics in _latest_statistics(schedule).items():
         times[analysis] = waits[:, statistics].max(axis=1)
     return np.minimum.accumulate(times)
 
 # %% ../../nbs/source/interim/04_chances.ipynb #ce898d5a
-def _sum_over_lines(
+def _sum_at_analysis(
+    tables: list[tuple[Floats, Floats]],
+    earlier: Floats,
+    stops: Stops | None,
+    is_needed_later: bool,
+) -> tuple[Floats, Floats]:
+    """Return the summed chance of each set of rejections, and each endpoint's threshold.
+
+    `earlier` holds the thresholds from the analysis before, and is used up.
+    """
+    count, k = earlier.shape
+    thresholds = np.full((count, k), np.inf)
+
+    def waits_after(state: NDArray[np.intp]) -> Floats:
+        waits = earlier  # (lines, k), as is each crossing
+        for times, head_starts in tables:  # (2^k, k) and (lines, k)
+            crossing = times.take(state, axis=0) - head_starts
+            if stops is not None:  # a stopped arm crosses nothing
+                crossing = np.maximum(crossing, stops.below)
+            waits = np.minimum(waits, crossing)
+        return waits
+
+    def on_rejection(cells: NDArray[np.intp], reached: Floats) -> None:
+        if is_needed_later:
+            thresholds.put(cells, np.minimum(thresholds.take(cells), reached))
+        earlier.put(cells, np.inf)  # so that it cannot fall again
+
+    return sum_over_lines(waits_after, count, k, on_rejection), thresholds
+
+
+def _sum_by_analysis(
     schedule: Schedule, times: Floats, head_starts: Floats, stops: Stops | None
 ) -> Floats:
     """Add up the chance of each set of rejections, by each analysis, along many lines."""
     count, k = len(head_starts), len(schedule.plans)
-    row_starts = np.arange(count) * k
     totals = np.zeros((schedule.count, 2**k))
     # One more statistic, which never crosses, stands in for a look that has not been made.
+    # times is then (2^k, statistics + 1), and head_starts is (lines, statistics + 1).
     times = np.column_stack([times, np.full(len(times), np.inf)])
     head_starts = np.column_stack([head_starts, np.zeros(count)])
     thresholds = np.full((count, k), np.inf)
-    for analysis, total in enumerate(totals):
+    for analysis in range(schedule.count):
         counted = [
             start + np.array(schedule.counted(i, analysis), int)
             for i, start in enumerate(schedule.starts())
         ]
-        layers = list(zip_longest(*counted, fillvalue=-1))
+        # A layer picks k statistics, one for each endpoint. Only looking back needs several.
+        layers = np.array(list(zip_longest(*counted, fillvalue=-1)), np.intp)
         tables = [
             (times.take(layer, axis=1), head_starts.take(layer, axis=1))
             for layer in layers
         ]
-        earlier, thresholds = thresholds, np.full((count, k), np.inf)
-        state = np.zeros(count, dtype=np.intp)
-        reached, passed = np.full(count, -np.inf), np.zeros(count)
-        for _ in range(k):
-            waits = earlier
-            for table, starts in tables:
-                crossing = table.take(state, axis=0) - starts
-                waits = np.minimum(
-                    waits,
-                    crossing if stops is None else np.maximum(crossing, stops.below),
-                )
-            first = waits.argmin(axis=1)
-            cells = row_starts + first
-            reached = np.maximum(reached, waits.take(cells))
-            if stops or analysis < schedule.count - 1:
-                thresholds.put(cells, np.minimum(thresholds.take(cells), reached))
-            earlier.put(cells, np.inf)
-            chance = ndtr(reached)
-            total += np.bincount(state, chance - passed, 2**k)
-            state, passed = state | 1 << first, chance
-        total[-1] += (1 - passed).sum()
-        if stops:
+        is_needed_later = stops is not None or analysis < schedule.count - 1
+        totals[analysis], thresholds = _sum_at_analysis(
+            tables, thresholds, stops, is_needed_later
+        )
+        if stops is not None:
             stops.after(analysis, thresholds.copy())
     return totals
 
@@ -181,6 +198,7 @@ class _OnLines:
         self.lines = Lines(schedule.correlation(corr))
         holds = membership(len(corr))
         waiting = [np.where(holds[:, [i]], np.inf, own) for i, own in enumerate(limits)]
+        # These are (2^k, statistics) and (statistics,).
         self._times, self._passes = (
             np.hstack(waiting) / self.lines.direction,
             floors / self.lines.direction,
@@ -195,12 +213,12 @@ class _OnLines:
             else None
         )
         stops = Stops(self._schedule, self._passes - head_starts, at_once)
-        return _sum_over_lines(
+        return _sum_by_analysis(
             self._schedule, self._times, head_starts, stops if follow_stops else None
         ), stops
 
 
-def _by_lines(
+def _chances_on_lines(
     trial: _OnLines, events: Floats, follow_stops: bool, tolerance: float
 ) -> Chances:
     def total_of(normals: Floats) -> Floats:
@@ -210,7 +228,7 @@ def _by_lines(
             if follow_stops
             else by_set[:, -1]
         )
-        return np.column_stack([by_set, every])
+        return np.column_stack([by_set, every])  # (analyses, 2^k + 1)
 
     def reported(estimates: Floats) -> Floats:
         return np.concatenate([estimates, estimates[..., :-1] @ events], axis=-1)
@@ -245,7 +263,9 @@ def interim_chances(
     paths = two_paths_for(schedule, corr)
     if paths is None:
         trial = _OnLines(schedule, limits, floors, corr, at_once)
-        return _by_lines(trial, events, at_once or schedule.has_futility, tolerance)
+        return _chances_on_lines(
+            trial, events, at_once or schedule.has_futility, tolerance
+        )
     by_set = _by_two_paths(schedule, limits, paths)
     every = by_set[:, -1]
     if at_once:

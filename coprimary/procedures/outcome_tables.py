@@ -27,7 +27,7 @@ from ..foundations.progress import tick, waiting
 from ..interim.chances import interim_chances
 from ..interim.schedule import Schedule
 from ..method.operating import Set, outcome_chances
-from ..numerics.lines import Lines, average_over
+from ..numerics.lines import Lines, average_over, sum_over_lines
 from coprimary.numerics.normal import (
     EXACT_ERROR,
     FAR,
@@ -116,22 +116,6 @@ def _by_factor(limits: Floats, loadings: Floats) -> Floats:
             reached -= charge @ terms.reshape(-1, len(part))  # equation (2)
     return ends
 
-# %% ../../nbs/source/procedures/03_outcome_tables.ipynb #0df35fd3
-def _sum_over_lines(times: Floats, head_starts: Floats) -> Floats:
-    """Add up each outcome's probability along many lines, one per row of `head_starts`."""
-    count, k = head_starts.shape
-    state = np.zeros(count, dtype=np.intp)
-    passed, total = np.zeros(count), np.zeros(2**k)
-    row_starts = np.arange(count) * k
-    for _ in range(k):
-        waits = times.take(state, axis=0) - head_starts
-        first = waits.argmin(axis=1)
-        reached = np.maximum(passed, ndtr(waits.take(row_starts + first)))
-        total += np.bincount(state, reached - passed, 2**k)
-        state, passed = state | 1 << first, reached
-    total[-1] += (1 - passed).sum()
-    return total
-
 # %% ../../nbs/source/procedures/03_outcome_tables.ipynb #685d7d1e
 def _by_lines(
     limits: Floats, corr: Floats, events: Floats, tolerance: float
@@ -146,9 +130,16 @@ def _by_lines(
     lines, events = Lines(corr[np.ix_(order, order)]), events[given_set]
     # (2^k, k). An endpoint that a set already holds is never rejected again.
     times = np.where(holds, np.inf, limits[np.ix_(given_set, order)]) / lines.direction
+
+    def total_of(normals: Floats) -> Floats:
+        head_starts = lines.head_starts(normals)  # (lines, k)
+        return sum_over_lines(
+            lambda state: times.take(state, axis=0) - head_starts, len(normals), k
+        )
+
     by_set, error = average_over(
         lines.dimension,
-        lambda normals: _sum_over_lines(times, lines.head_starts(normals)),
+        total_of,
         lambda estimates: np.hstack([estimates, estimates @ events]),
         tolerance,
     )
