@@ -28,6 +28,6 @@ def outcome_chances(endpoints: Set, below: Callable[[Set, Any], Any]) -> dict[Se
         return arrives[S] * prod(below(S, j) for j in T if j not in S)  # equation (1)
 
     for T in subsets(endpoints):
-        smaller = subsets(T)[:-1]
+        smaller = subsets(T)[:-1]  # all but T itself
         arrives[T] = 1 - sum(ends(S, T) for S in smaller)  # equation (2)
-    return {S: ends(S, endpoints) for S in arrives}
+    return {S: ends(S, endpoints) for S in subsets(endpoints)}
