@@ -59,8 +59,6 @@ def _obstacle(model: Model, rule: Rule) -> str | None:
         "they do not take equivalence": len(model.question.directed)
         < len(model.question.names)
         and not rule.takes_equivalence,
-        "they take no looks beside several arms or secondary hypotheses": model.question.has_looks
-        and not rule.procedure.takes_looks,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -91,6 +89,13 @@ def _questions(model: Model) -> tuple[list[Model], list[str]]:
             else model.question.procedure_name,
         )
         questions.append(other)
+    if len(model.question.roles.arm_names) > 1 and any(
+        each.procedure.all_must_win for each in questions
+    ):
+        notes.append(
+            "With several arms, all_must_win means that an arm wins only if all its own primary hypotheses do, and each arm has the target power for that. "
+            "It does not mean that every arm must win, so the chance that all win can be below the target."
+        )
     if model.procedure.needs_equal_levels:
         notes.append(
             f"Only the equal split can use {model.procedure.title}, so the others use {Bonferroni.title}."
@@ -131,7 +136,7 @@ def rule_table(
                 answer, answer.model if has_outcomes else None, tolerance
             )
             # A caveat is true only of its own rule's row.
-            caveats = other.procedure.caveats if has_outcomes else ()
+            caveats = other.procedure.caveats[:1] if has_outcomes else ()
             notes += [f"{other.question.rule.title}: {caveat}" for caveat in caveats]
             advance(1)
     if others_can_stop(model):

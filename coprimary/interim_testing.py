@@ -264,9 +264,9 @@ def run_test(
     doubts = [] if is_named else _doubts(procedure, graph, evidence, alpha, rejected)
     has_won = wins
     if procedure.all_must_win:  # then one that has crossed has done its part
-        has_won = np.array(
+        has_won = wins | np.array(
             [
-                evidence.judged(at, course.levels) <= alpha
+                evidence.judged(at, course.levels) <= course.levels
                 for at in range(evidence.analysis)
             ]
         )
@@ -284,7 +284,7 @@ def run_test(
             evidence,
             unrejected,
             chances,
-            procedure.caveats if len(graph) > 1 else (),
+            procedure.caveats[:1] if len(graph) > 1 else (),
             futility_at,
         )
     else:

@@ -32,7 +32,8 @@ def _normals(dimension: int, count: int) -> Floats:
 class JointWithLooks(TrueJoint):
     """The first-step chance that all endpoints cross (sign 1) or that any does (sign -1).
 
-    With `at_once`, all must cross at one and the same analysis.
+    With `at_once`, all must cross at one and the same analysis. The last `watched` of them need not cross, but
+    their futility bounds stop the trial.
     """
 
     def __init__(
@@ -43,10 +44,11 @@ class JointWithLooks(TrueJoint):
         sign: int,
         at_once: bool,
         points: int = 2**18,
+        watched: int = 0,
     ) -> None:
         self._schedule, self.curves, self._corr = schedule, curves, corr
         self._sign, self._points = sign, points
-        self._at_once = at_once
+        self._at_once, self._needed = at_once, len(corr) - watched
 
     @cached_property
     def _lines(self) -> tuple[Floats, Floats]:
@@ -80,7 +82,9 @@ class JointWithLooks(TrueJoint):
         direction, head_starts = self._lines
         waits = limits / direction - head_starts
         schedule = self._schedule
-        at_once = at_once_times(schedule, waits) if self._at_once else None
+        at_once = (
+            at_once_times(schedule, waits, self._needed) if self._at_once else None
+        )
         stops = Stops(schedule, floors / direction - head_starts, at_once)
         won = np.full(stops.below.shape, np.inf, order="F")
         for analysis in range(schedule.count):
@@ -90,5 +94,7 @@ class JointWithLooks(TrueJoint):
                         waits[:, start + plan.latest(analysis)], stops.below[:, i]
                     )
                     won[:, i] = np.minimum(won[:, i], crossing)
+            # Once the others have all won, a stop comes too late to matter.
+            won[:, self._needed :] = won[:, : self._needed].max(axis=1, keepdims=True)
             stops.after(analysis, won)
         return stops.all_won[-1] if self._sign > 0 else np.asarray(won.min(axis=1))

@@ -30,8 +30,11 @@ class Stops:
         self.all_won = [np.full(len(passes), np.inf)]
         self._course: list[tuple[Floats, Floats]] = []
 
-    def after(self, analysis: int, won: Floats) -> None:
-        """Take in an analysis, given the t beyond which each hypothesis has crossed by then."""
+    def after(self, analysis: int, won: Floats, crossed: Floats | None = None) -> None:
+        """Take in an analysis, given the t beyond which each hypothesis has won by then.
+
+        One that has `crossed` its own bound cannot be futile, even while it waits for others.
+        """
         every = won.max(axis=1)
         if self._at_once is not None:
             every = np.minimum(
@@ -40,6 +43,7 @@ class Stops:
             )
             won = np.broadcast_to(every[:, None], won.shape)
         self.all_won.append(every)
+        safe_beyond = won if crossed is None else np.minimum(won, crossed)
         self.below = self.below.copy(order="F")
         for i, (plan, start) in enumerate(
             zip(self._schedule.plans, self._schedule.starts())
@@ -48,7 +52,7 @@ class Stops:
             if analysis in plan.analyses and look in plan.futility_looks:
                 arm, futile = (
                     self._schedule.arm_of(i),
-                    np.minimum(won[:, i], self._passes[:, start + look]),
+                    np.minimum(safe_beyond[:, i], self._passes[:, start + look]),
                 )
                 self.below[:, arm] = np.maximum(self.below[:, arm], futile[:, None])
         self._course.append((self.below, won))

@@ -145,6 +145,9 @@ class Joint:
     sign: int
     schedule: Schedule
     procedure: Procedure
+    watched: int = (
+        0  # so many of the last need not win, but can stop the trial for futility
+    )
 
     def chance(self, root_n: float, levels: Floats, tolerance: float = 0) -> Estimate:
         """Return the chance at a size and levels. A loose `tolerance` takes fewer Sobol points."""
@@ -206,7 +209,13 @@ class Joint:
             if self.schedule.has_futility:  # then the size is found many times over
                 points //= 4
             return JointWithLooks(
-                self.schedule, self.curves, self.corr, self.sign, at_once, points
+                self.schedule,
+                self.curves,
+                self.corr,
+                self.sign,
+                at_once,
+                points,
+                self.watched,
             )
         if has_two_tests(self.curves):
             return JointInWindows(

@@ -130,11 +130,6 @@ def _check_rule(model: Model, alphas: Any) -> None:
         raise ValueError(
             f"rule={rule.name!r} has its own test, so it does not take procedure={model.question.procedure_name!r}"
         )
-    if model.question.has_looks and not procedure.takes_looks:
-        raise ValueError(
-            f"rule={rule.name!r} is not supported with looks beside several arms or secondary hypotheses; "
-            "use rule='conjunctive', or one analysis"
-        )
     if model.question.look_back and not model.question.has_looks:
         raise ValueError("look_back=True needs looks")
 

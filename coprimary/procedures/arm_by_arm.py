@@ -15,53 +15,44 @@ from numpy.typing import NDArray
 from ..foundations.checks import Floats, Names
 from ..foundations.display import format_levels, joined, percent_level
 from ..foundations.roles import Roles
+from ..interim.evidence import Evidence, NodeEvidence
 from ..interim.look_curves import Statistics
+from ..interim.schedule import Schedule
 from ..numerics.equivalence_power import has_two_tests
 from ..numerics.lines import Lines
 from ..numerics.normal import MOST_EXACT
-from ..numerics.sets import membership
-from .bonferroni import Bonferroni
+from ..numerics.sets import Nodes, membership
+from .bonferroni import Bonferroni, course_on_graph
 from .gates import gated_graph
 from .graph_words import secondaries_in_words
 from .large_graphs import graph_thresholds
 from .outcome_tables import Outcomes, outcomes_from_sets
+from .procedure import Course
 from .sequential import GraphTest, sequential_test
 from .thresholds import outcomes_from_thresholds
 from .weighted_graph import WeightedGraph
 
 # %% ../../nbs/source/procedures/17_arm_by_arm.ipynb #a3a54294
-def _node_of(roles: Roles) -> NDArray[np.intp]:
-    """Return the node that each hypothesis belongs to."""
-    node = np.zeros(len(roles.arms), dtype=np.intp)
-    for position, members in enumerate(roles.nodes):
-        node[members] = position
-    return node
-
-
-def _largest(values: Floats, roles: Roles) -> Floats:
-    """Return the largest value of each node; the last axis is the hypothesis."""
-    return np.stack(
-        [values[..., members].max(axis=-1) for members in roles.nodes], axis=-1
-    )
-
-
 class ArmByArm(Bonferroni):
     """The graphical procedure, with an arm's primary hypotheses as one claim."""
 
     title = "the intersection-union test within each arm"
     all_must_win = True
-    takes_looks = False
 
     def __init__(self, roles: Roles = Roles.plain(0)) -> None:  # noqa: B008 (it is frozen)
-        self._roles = roles
+        self._roles, self._nodes = roles, Nodes(roles.nodes)
         if len(roles.primaries) > len(roles.arm_names):
             self.caveats = (
-                "The primary hypotheses of an arm win together or not at all, so the first-step power of any one of them is for "
-                "information only. The power shown for each through the whole procedure is the chance that they all win, so it can be lower.",
+                "The primary hypotheses of an arm win together or not at all, so the chance that any one of them is significant is for information only.",
+                "The power shown for each through the whole procedure is the chance that they all win, so it can be lower.",
             )
 
     def for_roles(self, roles: Roles) -> "ArmByArm":
         return ArmByArm(roles)
+
+    @property
+    def nodes(self) -> Nodes:
+        return self._nodes
 
     def graph(self, names: Names, weights: Floats, roles: Roles) -> WeightedGraph:
         nodes = roles.nodes
@@ -76,15 +67,15 @@ class ArmByArm(Bonferroni):
         return WeightedGraph(shares, arrows, names)
 
     def first_levels(self, graph: WeightedGraph, alpha: float) -> Floats:
-        return np.asarray(alpha * graph._as_tested().weights[_node_of(self._roles)])
+        return np.asarray(alpha * graph._as_tested().weights[self._nodes.node_of])
 
     def reachable_levels(self, graph: WeightedGraph, alpha: float) -> Floats | None:
         levels = super().reachable_levels(graph._as_tested(), alpha)
-        return None if levels is None else levels[:, _node_of(self._roles)]
+        return None if levels is None else levels[:, self._nodes.node_of]
 
     def test(self, graph: WeightedGraph, p: Floats, alpha: float) -> GraphTest:
-        node = _node_of(self._roles)
-        result = sequential_test(graph._as_tested(), _largest(p, self._roles), alpha)
+        node = self._nodes.node_of
+        result = sequential_test(graph._as_tested(), self._nodes.largest(p), alpha)
         note = "Hypotheses joined by + win together or not at all, and their p-value is the largest of their own."
         return replace(
             result,
@@ -93,19 +84,35 @@ class ArmByArm(Bonferroni):
             adjusted_p=result.adjusted_p[node],
             rejected=result.rejected[node],
             notes=(note,) if len(result.names) < len(graph) else (),
-            _title="All must win: test",
+            _title="All of an arm's primaries must win: test"
+            if len(self._roles.arm_names) > 1
+            else "All must win: test",
+        )
+
+    def levels_with_looks(self, graph: WeightedGraph, alpha: float) -> Floats:
+        return self.level_table(graph._as_tested(), alpha)[:, self._nodes.node_of]
+
+    def test_looks(
+        self, graph: WeightedGraph, evidence: Evidence, alpha: float
+    ) -> Course:
+        course = course_on_graph(
+            graph._as_tested(), NodeEvidence(evidence, self._nodes), alpha
+        )
+        node = self._nodes.node_of
+        return course._replace(
+            adjusted=course.adjusted[:, node], levels=course.levels[node]
         )
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return super().significant(
-            _largest(p, self._roles)[:, _node_of(self._roles)], level_table
+            self._nodes.largest(p)[:, self._nodes.node_of], level_table
         )
 
     def for_many_trials(
         self, graph: WeightedGraph, alpha: float
     ) -> Callable[[Floats], NDArray[np.bool_]]:
         test_nodes = Bonferroni().for_many_trials(graph._as_tested(), alpha)
-        return lambda p: test_nodes(_largest(p, self._roles))[:, _node_of(self._roles)]
+        return lambda p: test_nodes(self._nodes.largest(p))[:, self._nodes.node_of]
 
     def chances(
         self,
@@ -115,8 +122,8 @@ class ArmByArm(Bonferroni):
         tolerance: float,
     ) -> Outcomes:
         # A hypothesis is claimed when the last of its sequence is rejected.
-        last = np.array([members[-1] for members in self._roles.nodes])[
-            _node_of(self._roles)
+        last = np.array([members[-1] for members in self._nodes.members])[
+            self._nodes.node_of
         ]
         if len(graph) <= MOST_EXACT or has_two_tests(statistics.curves):
             result = super().chances(graph, alpha, statistics, tolerance)
@@ -165,6 +172,18 @@ class ArmByArm(Bonferroni):
             "When an arm wins, its level is shared equally among the arms that remain.",
         ]
 
+    def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
+        sentences = super().look_sentences(schedule, roles)
+        if len(roles.primaries) == len(roles.arm_names):
+            return sentences
+        subject = "An arm wins" if len(roles.arm_names) > 1 else "The trial succeeds"
+        when = (
+            f"once each of its {roles.primary_nouns} has crossed a bound, at the same analysis or not"
+            if schedule.look_back
+            else f"only if the latest looks of all its {roles.primary_nouns} cross their bounds at one and the same analysis"
+        )
+        return [f"{subject} {when}.", *sentences]
+
     def printed_levels(self, levels: Floats, alpha: float) -> list[str]:
-        by_node = format_levels(_largest(levels, self._roles), alpha)
-        return [by_node[node] for node in _node_of(self._roles)]
+        by_node = format_levels(self._nodes.largest(levels), alpha)
+        return [by_node[node] for node in self._nodes.node_of]

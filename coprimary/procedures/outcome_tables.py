@@ -24,8 +24,7 @@ from coprimary.foundations.checks import (
 )
 from ..foundations.display import Result, Summary
 from ..foundations.progress import tick, waiting
-from ..interim.chances import interim_chances
-from ..interim.schedule import Schedule
+from ..interim.chances import Bounded, interim_chances
 from ..method.operating import Set, outcome_chances
 from ..numerics.lines import Lines, average_over, sum_over_lines
 from coprimary.numerics.normal import (
@@ -331,32 +330,22 @@ def outcomes_from_limits(
 
 @waiting("Computing outcomes")
 def outcomes_with_looks(
-    names: Names,
-    schedule: Schedule,
-    limits: list[Floats],
-    floors: Floats,
-    corr: Floats,
-    null: NDArray[np.bool_],
-    tolerance: float,
-    at_once: bool,
+    names: Names, trial: Bounded, null: NDArray[np.bool_], tolerance: float
 ) -> Outcomes:
-    """Return the outcomes for each endpoint's table of limits, which has a column per look."""
-
+    """Return the outcomes of a trial with looks."""
     k, events = len(names), event_table(len(names), null)
-    found = interim_chances(
-        schedule, limits, floors, corr, events, at_once, checked_tolerance(tolerance)
-    )
+    found = interim_chances(trial, events, checked_tolerance(tolerance))
     result = outcomes_from_sets(
         names, found.by_set[-1], null, found.error, found.method
     )
     chances = found.by_set @ events
     rows = np.clip(np.column_stack([chances[:, :k], found.all, chances[:, k]]), 0, 1)
     notes = result.notes
-    if schedule.has_futility:
+    if trial.schedule.has_futility:
         notes += (
             "Every chance takes the futility bounds to be obeyed. If they are ignored, the error can reach alpha, but no more.",
         )
-    if at_once and k > 1:
+    if trial.at_once and k > 1:
         notes += (
             "The chance of all is the chance that they cross their bounds at the same analysis. Every other chance counts a crossing at any analysis.",
         )

@@ -18,13 +18,14 @@ from ..foundations.checks import Correlation, Floats, Names, check_count
 from ..foundations.display import Caution, format_levels
 from ..foundations.progress import waiting
 from ..foundations.roles import Roles
+from ..interim.chances import Bounded
 from ..interim.evidence import Evidence
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
 from ..numerics.equivalence_power import TwoTests
 from ..numerics.lines import TABLE_Z, average_over
 from ..numerics.normal import MOST_ENDPOINTS, mixing_for
-from ..numerics.sets import membership
+from ..numerics.sets import Nodes, membership
 from .gates import gated_graph
 from .known_correlations import partly_known
 from coprimary.procedures.outcome_tables import (
@@ -100,7 +101,7 @@ class Procedure:
     takes_equivalence: ClassVar[bool] = True
     most_endpoints: ClassVar[int | None] = None
     assumptions: ClassVar[tuple[str, ...]] = ()
-    # What must be said wherever the chances of single endpoints are shown.
+    # What must be said wherever the chances of single endpoints are shown. The first holds of conditional power too.
     caveats: tuple[str, ...] = ()
 
     # Every procedure supplies these three.
@@ -143,7 +144,7 @@ class Procedure:
         """Return which endpoints win in each of many trials, and whether all of them do.
 
         Each endpoint has a column per look: in `p` a row per trial, and in `nominal` a row of
-        bounds for every set of rejections.
+        bounds for every set of nodes rejected.
         """
         raise self._lacks("significant_with_looks")
 
@@ -204,6 +205,28 @@ class Procedure:
     def needs_all_at_once(self, schedule: Schedule) -> bool:
         """Say whether all win only if they cross at one and the same analysis."""
         return False
+
+    @property
+    def nodes(self) -> Nodes | None:
+        """The hypotheses that are one node of its graph, if any are."""
+        return None
+
+    def levels_with_looks(self, graph: WeightedGraph, alpha: float) -> Floats:
+        """Return the levels in force after every set of nodes has been rejected."""
+        return self.level_table(graph, alpha)
+
+    def bounded(
+        self, graph: WeightedGraph, alpha: float, statistics: Statistics
+    ) -> Bounded:
+        """Return a trial with looks as limits on its statistics."""
+        return Bounded(
+            statistics.schedule,
+            statistics.limits_by_look(self.levels_with_looks(graph, alpha)),
+            statistics.floors(),
+            statistics.corr,
+            self.needs_all_at_once(statistics.schedule),
+            self.nodes,
+        )
 
     def chances(
         self,

@@ -313,7 +313,10 @@ def power(trial: Design) -> Iterator[Block]:
 def comparison_summary(trial: Design) -> Summary:
     """Return the comparison of rules, laid out for reading."""
     rules = rule_table(trial, None, FOR_SHOW)
-    titles = [title_of(rule) for rule in rules.index]
+    own_titles = {
+        rule.name: rule.for_roles(trial.question.roles).title for rule in RULES
+    }
+    titles = [own_titles.get(rule) or title_of(rule) for rule in rules.index]
     columns = {"rule": titles, "evaluable": [str(n) for n in rules["n_total"]]}
     if trial.dropout:
         columns["enrolled"] = [str(n) for n in rules["n_enrolled"]]

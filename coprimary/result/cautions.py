@@ -216,7 +216,7 @@ def _on_futility(trial: Answer) -> list[Caution]:
     if (
         not others_can_stop(trial.model)
         or question.recycle
-        or not trial.model.procedure.shares_alpha
+        or trial.model.procedure.all_must_win
     ):
         return []
     what = "its arm" if len(roles.arm_names) > 1 else "the trial"
@@ -319,7 +319,8 @@ def _on_early_stops(trial: Answer) -> list[Caution]:
         ]
     roles = trial.question.roles
     late_primaries = [trial.names[i] for i in roles.primaries if trial.names[i] in late]
-    if trial.question.rule.event == "all" and late_primaries:
+    needs_all = trial.question.rule.event == "all" or trial.model.procedure.all_must_win
+    if needs_all and late_primaries:
         return [
             Caution.of(
                 f"the interim looks can never show that all the {roles.primary_nouns} win, {because(late_primaries)}"

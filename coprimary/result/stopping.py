@@ -160,7 +160,6 @@ def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
         [i for i, own in enumerate(roles.arms) if own == arm] for arm in roles.arm_names
     ]
     model.procedure.check_looks()
-    levels = model.procedure.level_table(trial.graph, trial.alpha / trial.sides)
     rows, expected, errors = [], {}, []
     for effects, scale in ("assumed", 1), ("none", 0):
         held = replace(as_designed, model=_with_moved_bounds(model, scale))
@@ -170,16 +169,10 @@ def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
         statistics = Statistics(
             sizing.curves, as_designed.root_n, sizing.corr, schedule
         )
-        at_once = model.procedure.needs_all_at_once(schedule)
-        chances, error = stopping_chances(
-            schedule,
-            statistics.limits_by_look(levels),
-            statistics.floors(),
-            sizing.corr,
-            at_once,
-            arms,
-            tolerance,
+        bounded = model.procedure.bounded(
+            trial.graph, trial.alpha / trial.sides, statistics
         )
+        chances, error = stopping_chances(bounded, arms, tolerance)
         ends = []
         for arm, members, wins, stops in zip(
             roles.arm_names, arms, chances[:-1:2], chances[1::2]

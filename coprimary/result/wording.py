@@ -120,6 +120,22 @@ def powers_meant(trial: Answer) -> Floats:
     return trial.powers[trial.question.leaders]
 
 
+def _futility_counted(trial: Answer) -> str:
+    """Return whose futility bounds the stated power allows for."""
+    question, plans = trial.question, trial.model.schedule.plans
+    if others_can_stop(trial.model) and not question.needs_corr:
+        return " and its own futility bounds"
+    if (
+        question.rule.is_joint
+        and not trial.recycle
+        and any(plans[i].futility_looks for i in question.roles.secondaries)
+    ):
+        return (
+            f", with the futility bounds of the {question.roles.primary_nouns} obeyed"
+        )
+    return ", with the futility bounds obeyed"
+
+
 def power_stated(trial: Answer, powers: Floats) -> str:
     """Return the power that the design can claim, and what it is the power to do."""
     question = trial.question
@@ -132,21 +148,16 @@ def power_stated(trial: Answer, powers: Floats) -> str:
     elif len(question.roles.primaries) == 1:
         promise = f"for {trial.names[question.leaders[0]]} to be significant{when}"
     if trial.model.schedule.has_interims:
-        at_once = not (
-            trial.model.procedure.shares_alpha
-            or trial.look_back
-            or len(trial.names) == 1
+        at_once = (
+            trial.model.procedure.all_must_win
+            and not trial.look_back
+            and len(question.roles.primaries) > len(question.roles.arm_names)
         )
         promise += (
             ", at one and the same analysis" if at_once else ", counting every analysis"
         )
     if trial.model.schedule.has_futility:
-        is_own = others_can_stop(trial.model) and not question.needs_corr
-        promise += (
-            " and its own futility bounds"
-            if is_own
-            else ", with the futility bounds obeyed"
-        )
+        promise += _futility_counted(trial)
     if question.size_is_given:
         if len(set(map(percent_down, powers))) == 1:
             return f"{percent_down(powers[0])} {promise}"

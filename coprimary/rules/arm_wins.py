@@ -18,6 +18,7 @@ from ..joint import ALL, Joint
 from ..numerics.curves import BentCurve, Curves
 from ..numerics.normal import EXACT_ERROR, Estimate
 from ..procedures.arm_by_arm import ArmByArm
+from ..procedures.intersection_union import IntersectionUnion
 from .each_wins import EqualPower
 from .sizing import Sizing
 
@@ -27,7 +28,9 @@ class AllWinCurve(BentCurve):
 
     def __init__(self, joint: Joint) -> None:
         self._joint = joint
-        self.effect = float(joint.curves.effect.min())
+        self.effect = float(
+            joint.curves.effect[: len(joint.curves) - joint.watched].min()
+        )
         self.least_root_n = joint.curves.least_root_n
 
     def chance(self, root_n: float, level: float) -> Estimate:
@@ -39,10 +42,20 @@ class AllWinCurve(BentCurve):
         return np.asarray(ndtri(np.clip(chances, 1e-14, 1 - 1e-14)))
 
 
-def _arm_curve(own: Sizing) -> Curves:
+def _arm_curve(sizing: Sizing, primaries: list[int]) -> Curves:
+    schedule = sizing.schedule
+    watched = [
+        i
+        for i in schedule.arm_of(primaries[0])
+        if i not in primaries and schedule.plans[i].futility_looks
+    ]
+    own = sizing.take(primaries + watched)
     if len(own.names) == 1:
         return own.curves
-    return Curves.of_bent([AllWinCurve(own.joint(ALL))])
+    joint = Joint(
+        own.curves, own.corr, ALL, own.schedule, IntersectionUnion(), len(watched)
+    )
+    return Curves.of_bent([AllWinCurve(joint)])
 
 
 class EachArmMustWin(EqualPower):
@@ -50,6 +63,10 @@ class EachArmMustWin(EqualPower):
 
     name = "all_must_win"
     procedure = ArmByArm()
+
+    @property
+    def title(self) -> str:
+        return "All of an arm's primaries must win"
 
     @property
     def needs_corr(self) -> bool:
@@ -62,13 +79,13 @@ class EachArmMustWin(EqualPower):
         return tuple(f"arm {arm}" if arm else "the trial" for arm in roles.arm_names)
 
     def on_claims(self, sizing: Sizing, roles: Roles) -> Sizing:
-        arms = [sizing.take(own) for own in self.claims(roles)]
+        arms = self.claims(roles)
         return replace(
             sizing,
             names=self.claim_names(sizing.names, roles),
-            curves=Curves.joined([_arm_curve(own) for own in arms]),
+            curves=Curves.joined([_arm_curve(sizing, own) for own in arms]),
             corr=np.eye(len(arms)),  # each arm's own chance does not depend on it
-            targets=np.array([own.targets[0] for own in arms]),
+            targets=np.array([sizing.targets[own[0]] for own in arms]),
             schedule=Schedule.single(len(arms)),
         )
 
@@ -94,6 +111,10 @@ class AllPrimariesMustWin(EachArmMustWin):
     """The same for one treatment arm, which has secondary hypotheses."""
 
     gains_from_passing_on = False
+
+    @property
+    def title(self) -> str:
+        return "All primaries must win"
 
     def promise(self, when: str, roles: Roles) -> str:
         return f"for all {roles.primary_nouns} to be significant"

@@ -41,7 +41,7 @@ class Sizing:
 
     def take(self, positions: Sequence[int]) -> "Sizing":
         """Return the same for only some of the hypotheses."""
-        if len(positions) == len(self.names):
+        if list(positions) == list(range(len(self.names))):
             return self
         at = np.array(positions)
         return replace(

@@ -27,7 +27,7 @@ class WinCounter:
         self._first_bounds = self._nominal(trial.alphas[None] / trial.sides)
         if self._schedule.has_interims:
             self._bounds = self._nominal(
-                self._procedure.level_table(trial.graph, alpha)
+                self._procedure.levels_with_looks(trial.graph, alpha)
             )
         else:
             self._significant = self._procedure.for_many_trials(trial.graph, alpha)
