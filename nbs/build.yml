@@ -3,4 +3,5 @@
 project:
   output-dir: _docs
   pre-render: ../tools/prerender.py
+  post-render: ../tools/downloads.py
   resources: examples/*

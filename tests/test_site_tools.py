@@ -1,4 +1,4 @@
-"""The commands that build the site, tried on a copy of the project with three pages."""
+"""The commands that build the site, tried on a copy of the project with a few pages."""
 
 import base64
 import json
@@ -72,6 +72,23 @@ def test_a_solution_is_wrapped_once():
     assert finished(cell).count("<details") == 1
 
 
+def printing(text, **metadata):
+    outputs = [new_output("stream", text=text)]
+    return new_code_cell("#| echo: false\nshow()", outputs=outputs, metadata=metadata)
+
+
+def test_a_command_gets_a_block_of_its_own():
+    cell = printing("$ coprimary table\nA table\n")
+    assert finished(cell, "guide/a.ipynb").startswith("```sh\ncoprimary table\n```")
+
+
+def test_a_quotation_is_set_as_prose():
+    notebook = new_notebook(cells=[printing("We plan.\n", tags=["quotation"])])
+    text = finish(json.dumps(notebook), Path("guide/a.ipynb"))
+    assert '"text/markdown": ["> We plan.\\n"]' in text
+    assert finish(text, Path("guide/a.ipynb")) == text
+
+
 def test_notebooks_show_no_progress_bars(tmp_path, monkeypatch):
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     cell = new_code_cell("import os; print(os.environ['TQDM_DISABLE'])")
@@ -89,7 +106,8 @@ def project(tmp_path_factory):
         shutil.copy(ROOT / name, top)
     for folder in [path for path in (top / "nbs").iterdir() if path.is_dir()]:
         shutil.rmtree(folder)
-    (top / "nbs/guide").mkdir()
+    for folder in "guide", "method":
+        (top / "nbs" / folder).mkdir()
     pages = {
         "index": [new_markdown_cell("[Size](guide/01_size_a_trial.ipynb#files)")],
         "guide/01_size_a_trial": [
@@ -100,6 +118,11 @@ def project(tmp_path_factory):
             figure_cell(f"#| code-fold: true\n#| fig-cap: {CAPTION}\nplot()"),
         ],
         "guide/02_check": [new_code_cell("#| exports\nclass Graph: ...")],
+        "method/00_start": [new_markdown_cell("The route.")],
+        "method/01_graph": [
+            new_markdown_cell("[Size](../guide/01_size_a_trial.ipynb#files)"),
+            new_code_cell("6 * 7", metadata={"tags": ["solution"]}),
+        ],
     }
     kernel = {"name": "python3", "display_name": "Python", "language": "python"}
     for name, cells in pages.items():
@@ -113,6 +136,7 @@ def call(*command, cwd):
     # Without PYTHONPATH, as in a terminal: tools/ is not importable there.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
     environment["PATH"] = f"{BIN}{os.pathsep}{environment['PATH']}"
+    environment["SITE_URL"] = "https://example.org/trials"
     return subprocess.run(
         command, cwd=cwd, env=environment, capture_output=True, text=True
     )
@@ -131,6 +155,7 @@ def read_site(project):
 def site(project):
     result = call(sys.executable, "-m", "tools.site", cwd=project)
     assert result.returncode == 0, result.stderr
+    assert not re.search("Unable to resolve|broken link", result.stdout + result.stderr)
     return read_site(project)
 
 
@@ -152,6 +177,16 @@ def test_downloads(site):
         assert f'href="../examples/{name}"' in site["guide/size_a_trial.html"]
         assert site[f"examples/{name}"]
     assert "Lung function" in site["examples/sample_report.html"]
+
+
+def test_a_chapter_is_copied_twice_and_rendered_once(site):
+    copies = ["notebooks/graph.ipynb", "notebooks/graph_student.ipynb"]
+    assert sorted(n for n in site if "notebooks/" in n or ".ipynb" in n) == copies
+    assert "notebooks/" not in site["search.json"] + site["method/start.html"]
+    for name in copies:
+        assert f'href="../{name}?download" download' in site["method/graph.html"]
+        assert "https://example.org/trials/guide/size_a_trial.html#files" in site[name]
+    assert ["6 * 7" in site[name] for name in copies] == [True, False]
 
 
 def test_nbdev_readme_leaves_the_readme_alone(project):

@@ -40,7 +40,12 @@ jobs:
           version: 1.7.34
       # The runner has a browser already.
       - run: sudo apt-get update && sudo apt-get install -y libjs-katex fonts-katex
+      - id: pages
+        uses: actions/configure-pages@v6
       - run: make site
+        env:
+          # The links in a downloaded chapter lead here.
+          SITE_URL: ${{ steps.pages.outputs.base_url }}
       - name: Test the build that is about to be published
         run: .venv/bin/pytest tests/test_site.py tests/test_site_tools.py
         env:
