@@ -1,5 +1,6 @@
 """Write the reference pages on the public names, from their docstrings."""
 
+import doctest
 import inspect
 import re
 import textwrap
@@ -108,9 +109,20 @@ def cross_linked(text, own):
     )
 
 
+def as_script(examples):
+    """Return a docstring's examples ready to paste: no prompts, and each result as a comment."""
+    parts = [
+        textwrap.indent(part, "# ")
+        if isinstance(part, str)
+        else part.source + textwrap.indent(part.want, "# ")
+        for part in doctest.DocTestParser().parse(examples)
+    ]
+    return "".join(parts).replace("# <BLANKLINE>", "#").strip()
+
+
 def section_text(title, body):
     if title == "Examples":
-        return f"```python\n{body}\n```"
+        return f"```python\n{as_script(body)}\n```"
     items = []
     for head, details in re.findall(r"^(\S.*)((?:\n .*)*)", body, flags=re.M):
         names, _, kind = head.partition(" : ")
@@ -131,10 +143,8 @@ def signature(name, thing):
     parameters = inspect.signature(thing).parameters.values()
     plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
     plain.sort(key=lambda p: (p.kind, p.default is not p.empty))
-    call = textwrap.fill(
-        f"{name}{inspect.Signature(plain)}", 80, subsequent_indent="    "
-    )
-    return f"```python\n{call}\n```"
+    # It is not set as a block of code, since it could not be run.
+    return f'<div class="signature">\n\n`{name}{inspect.Signature(plain)}`\n\n</div>'
 
 
 def entry(name, thing, page, level=2):
