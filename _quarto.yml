@@ -11,6 +11,12 @@ format:
     theme: cosmo
     css: styles.css
     include-after-body: scripts.html
+    # Wide enough for 88 columns of code on a screen of 1280 pixels.
+    grid:
+      sidebar-width: 230px
+      body-width: 850px
+      margin-width: 180px
+      gutter-width: 1em
     toc: true
     toc-depth: 3
     html-math-method:

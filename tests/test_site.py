@@ -21,6 +21,7 @@ from nbdev.config import nbpath2html
 
 import tools.site
 from tools.notebooks import NOTEBOOKS
+from tools.prerender import chapters
 
 BUILT_SITE = os.environ.get("BUILT_SITE")
 SITE = Path(BUILT_SITE or tools.site.SITE).resolve()
@@ -59,6 +60,25 @@ OVERFLOW = """() => Math.max(
 CLIPPED = """() => [...document.querySelectorAll("main pre")]
     .filter(pre => [pre, pre.parentElement].some(e => e.scrollWidth > e.clientWidth + 1))
     .map(pre => pre.textContent.slice(0, 60))"""
+# The page puts up its signs a frame or two after its size changes.
+UNSIGNED = """async () => {
+    await document.fonts.ready;
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+    const isSigned = e => e.previousElementSibling?.matches(".scroll-sign")
+        && e.previousElementSibling.offsetHeight > 0 && getComputedStyle(e).maskImage != "none";
+    return [...document.querySelectorAll("main *")]
+        .filter(e => e.scrollWidth > e.clientWidth + 2 && /auto|scroll/.test(getComputedStyle(e).overflowX))
+        .filter(e => !isSigned(e))
+        .map(e => e.textContent.slice(0, 60));
+}"""
+# The size of each block's type, and the lines that it takes to show 88 columns.
+CODE_SIZES = """() => [...document.querySelectorAll("main pre > code")].map(code => {
+    const style = getComputedStyle(code);
+    code.textContent = "x".repeat(88);
+    const height = code.getBoundingClientRect().height;
+    code.textContent = "x";
+    return [parseFloat(style.fontSize), Math.round(height / code.getBoundingClientRect().height)];
+})"""
 # Stands in for RequireJS, which Quarto loads and which can keep KaTeX from running.
 REQUIREJS = """new MutationObserver((_, observer) => {
     if (!document.querySelector("script[src$='require.min.js']")) return;
@@ -128,8 +148,10 @@ def faults(page, address):
     )
     seen = page.evaluate(SURVEY)
     clipped, overflow = page.evaluate(CLIPPED), page.evaluate(OVERFLOW)
+    unsigned = page.evaluate(UNSIGNED)
     page.set_viewport_size(PHONE)
     overflow = max(overflow, page.evaluate(OVERFLOW))
+    unsigned += page.evaluate(UNSIGNED)
     page.set_viewport_size(LAPTOP)
     here = page.url.removesuffix("index.html")
     found = {
@@ -143,6 +165,7 @@ def faults(page, address):
         # KaTeX lets a subscript at the end of a line overhang by up to 2 pixels.
         "sideways scrolling": overflow if overflow > 2 else 0,
         "clipped code": clipped,
+        "no sign of scrolling": unsigned,
         "unnamed fold": [name for name in seen["folds"] if name in ("", "Code")],
         "wrong highlight": [
             link
@@ -221,6 +244,53 @@ def test_a_printed_table_scrolls_on_a_phone(page, address):
     assert widths[1] > widths[0] and round(lines) == 0
 
 
+@pytest.mark.parametrize("name", ["method/graph.html", "guide/use_command.html"])
+def test_code_is_large_enough_and_88_columns_fit(page, address, name):
+    page.goto(address + name)
+    page.evaluate(
+        "document.querySelectorAll('main details').forEach(e => e.open = true)"
+    )
+    # A scroll bar may take this much of the window.
+    page.set_viewport_size(LAPTOP | {"width": LAPTOP["width"] - 17})
+    on_laptop = page.evaluate(CODE_SIZES)
+    page.set_viewport_size(PHONE)
+    on_phone = page.evaluate(CODE_SIZES)
+    page.set_viewport_size(LAPTOP)
+    assert on_laptop and all(size >= 14 and lines == 1 for size, lines in on_laptop)
+    assert all(size >= 13 for size, _ in on_phone)
+
+
+def test_a_wide_equation_says_that_it_scrolls_only_while_it_does(page, address):
+    page.goto(address + "method/graph.html")
+    page.evaluate(
+        r"""() => {
+        document.querySelector("main").innerHTML = "<p><span class='math display'></span></p>";
+        const tex = "a + ".repeat(12) + "a \\tag{2}";
+        katex.render(tex, document.querySelector(".math"), {displayMode: true});
+    }"""
+    )
+    sign = page.locator(".scroll-sign")
+    page.set_viewport_size(PHONE)
+    sign.wait_for(state="visible")
+    assert "Scroll" in sign.evaluate("e => getComputedStyle(e, '::after').content")
+    page.locator(".more-right").evaluate("e => e.scrollLeft = e.scrollWidth")
+    page.locator(".more-left:not(.more-right)").wait_for()
+    page.set_viewport_size(LAPTOP)
+    sign.wait_for(state="detached")
+
+
+@pytest.mark.parametrize("path", chapters(), ids=lambda path: path.stem)
+def test_a_chapter_can_be_downloaded(page, address, path):
+    page.goto(f"{address}method/{nbpath2html(path).name}")
+    for words, has_solutions in ("student’s copy", False), ("with solutions", True):
+        with page.expect_download() as started:
+            page.get_by_role("link", name=words).click()
+        assert started.value.suggested_filename.endswith(".ipynb")
+        cells = json.loads(started.value.path().read_text("utf-8"))["cells"]
+        tags = [tag for cell in cells for tag in cell["metadata"].get("tags", [])]
+        assert ("solution" in tags) == has_solutions
+
+
 def test_a_solution_opens_from_the_keyboard(page, address):
     page.goto(address + "method/graph.html")
     solution = page.locator("details.solution").first
@@ -244,6 +314,10 @@ def test_a_solution_opens_from_the_keyboard(page, address):
         ("no alt text", "<img src='missing.png'>"),
         ("sideways scrolling", "<div style='width: 900px'>wide</div>"),
         ("clipped code", "<pre><div style='width: 900px'>wide</div></pre>"),
+        (
+            "no sign of scrolling",
+            "<p style='overflow: auto'><img width=900 style='max-width: none'></p>",
+        ),
         ("unnamed fold", "<details><summary>Code</summary></details>"),
         ("wrong highlight", "<p class='navbar'><a class='active' href='../'>x</a></p>"),
     ],
