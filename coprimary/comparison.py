@@ -29,7 +29,7 @@ from .rules import RULES, Rule
 def _row(trial: Answer, model: Model | None, tolerance: float) -> dict[str, float]:
     sizes = "n_control", "n_treatment", "n_total", "n_enrolled"
     row = {size: getattr(trial, size) for size in sizes}
-    row["lowest_power"] = trial.powers[trial.question.roles.primaries].min()
+    row["lowest_power"] = trial.powers[trial.question.targeted].min()
     if trial.calendar:
         row["duration"] = placement_of(trial).dates[-1]
     if model is not None:
@@ -55,7 +55,7 @@ def _obstacle(model: Model, rule: Rule) -> str | None:
         f"they take at most {most} {model.question.roles.primary_nouns}": rule.is_joint
         and len(model.question.roles.primaries) > most,
         "they need a single power target": rule.needs_corr
-        and np.ndim(model.question.power),
+        and np.iterable(model.question.power),
         "they do not take equivalence": len(model.question.directed)
         < len(model.question.names)
         and not rule.takes_equivalence,
@@ -77,7 +77,7 @@ def _questions(model: Model) -> tuple[list[Model], list[str]]:
             model.question,
             rule=rule.name,
             recycle=False,
-            alphas=None,
+            alphas=model.question.untargeted or None,
             graph=None,
             # A rule with no split allows a floor above an equal share.
             min_alpha=min(
@@ -115,7 +115,7 @@ def rule_table(
     )
     models, notes = _questions(model)
     # For a longer list they would take seconds in every row.
-    has_outcomes = trial.model.has_outcomes and len(trial.names) <= MOST_ENDPOINTS
+    has_outcomes = model.has_outcomes and len(trial.names) <= MOST_ENDPOINTS
     rows = {}
     with waiting("Comparing rules", len(models)) as advance:
         if (

@@ -37,7 +37,7 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row per primary hypothesis, with its `scale` (a difference or a ratio, treatment to control), the
+        A row per hypothesis that has a target, with its `scale` (a difference or a ratio, treatment to control), the
         `assumed` effect, its first `level` and the target `power`. `detectable` is the least
         favourable true effect for which the endpoint, tested alone at its first level, has that
         power. `multiple` is that effect's distance from the null hypothesis, divided by the assumed
@@ -56,7 +56,7 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
     """
     check_design(trial)
     last_looks = first_bounds(trial).groupby("endpoint")["effect"].last()
-    rows, primaries = [], trial.question.roles.primaries
+    rows, primaries = [], trial.question.targeted
     for i in primaries:
         endpoint = trial.model.timing.settled[i]
         scale = first_root(

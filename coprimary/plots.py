@@ -126,7 +126,7 @@ def plot_power(trial: Design, ax: "Axes | None" = None) -> "Axes":
     )
     if trial.question.needs_corr:
         with waiting("Drawing power"):
-            overall = [each.powers_meant(FOR_SHOW).min() for each in forecasts[::2]]
+            overall = [each.achieved(FOR_SHOW) for each in forecasts[::2]]
         label = CHANCE_LABELS[rule.event] if rule.event else "lowest"
         if rule.procedure.all_must_win and not rule.event:
             label = (

@@ -28,7 +28,7 @@ def design(
     rule: str = "equal_power",
     alpha: float = 0.025,
     sides: Literal[1, 2] = 1,
-    power: PerEndpoint = 0.9,
+    power: PerEndpoint | Sequence[float | None] | Mapping[str, float | None] = 0.9,
     corr: Correlation | None = None,
     layout: Layout = Parallel(),  # noqa: B008 (it is frozen)
     dropout: float = 0,
@@ -48,7 +48,9 @@ def design(
     ----------
     endpoints : sequence of Continuous, LogNormal, Binary, TimeToEvent or Count
         An entry for each hypothesis, of any types. Entries with the same name are one endpoint,
-        tested in different arms or populations. "conjunctive" and "disjunctive" allow up to 12
+        tested in different arms or populations. Two with the same name, arm and population, but
+        different margins, are one comparison that is tested twice, as for non-inferiority and then
+        superiority. "conjunctive" and "disjunctive" allow up to 12
         primary hypotheses, and "all_must_win" up to 100 if there are no looks.
     rule : str
         Which power is meant, and how alpha is split among the primary hypotheses. "equal_power"
@@ -64,7 +66,8 @@ def design(
         The target power. Only "equal_power" and "equal_alpha" allow each hypothesis a target of its
         own. Give those as a list, or as a mapping from labels such as "HbA1c (low)". Here and in
         `looks`, the bare name "HbA1c" stands for all of that endpoint's hypotheses, unless it is
-        itself the label of one.
+        itself the label of one. A hypothesis whose level is given may have the target None, and
+        then has no say in the size.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
         of a patient's outcomes as measured, so it is negative if less pain goes with more

@@ -39,7 +39,9 @@ def _are_equal(first: Any, second: Any) -> bool:
     are_lists = isinstance(first, list) and isinstance(second, list)
     if are_lists and len(first) != len(second):
         return False
-    return bool(np.allclose(first, second, rtol=1e-9, atol=0))
+    # A power of None becomes NaN.
+    first, second = np.array(first, float), np.array(second, float)
+    return bool(np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True))
 
 # %% ../../nbs/source/cli/agreement.ipynb #f7f91f87
 def _adds_up_to(levels: list[float], alpha: float) -> bool:

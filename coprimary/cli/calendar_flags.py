@@ -128,10 +128,10 @@ def _rates(
 def calendar_of(args: argparse.Namespace, reading: Reading) -> Calendar | None:
     """Return the calendar that the flags give, and refuse a table that needs one if they give none."""
     findings, unit = reading.settings.findings, reading.time_unit
-    labels = Hypotheses(tuple(reading.endpoints)).labels
+    hypotheses = Hypotheses(tuple(reading.endpoints))
     if args.analyses is None:
         flags = "the flags --recruitment and --analyses"
-        for label, endpoint in zip(labels, reading.endpoints):
+        for label, endpoint in zip(hypotheses.labels, reading.endpoints):
             try:
                 endpoint._check_calendar(False)
             except ValueError:
@@ -147,7 +147,9 @@ def calendar_of(args: argparse.Namespace, reading: Reading) -> Calendar | None:
     analyses = []
     for name, value in typed_analyses(args):
         with findings.at(f"--analyses {name}={value}"):
-            analyses.append(_analysis(name, value, labels, unit, findings))
+            analyses.append(
+                _analysis(name, value, tuple(hypotheses.positions), unit, findings)
+            )
     with findings.at("--recruitment"):
         rates = _rates(args.recruitment, unit, findings)
     findings.stop_if_refused()

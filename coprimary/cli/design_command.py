@@ -37,6 +37,7 @@ from coprimary.cli.flags import (
 from ..files.graph_file import read_graph
 from ..files.meanings import ARMS, FUTILITY, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
+from ..files.settings import NO_TARGET
 from ..files.sheets.cells import as_cell, tidy
 from ..foundations.display import joined, percent_down
 from ..foundations.progress import waiting
@@ -97,7 +98,7 @@ def _allocation(words: list[str], arms: tuple[str, ...]) -> float | dict[str, fl
 
 def _levels(words: list[str], hypotheses: Hypotheses) -> list[float] | dict[str, float]:
     """Return what --alphas gives. Names for all the primaries become a list, as a column of levels is."""
-    known = tuple(dict.fromkeys([*hypotheses.labels, *hypotheses.endpoint_names]))
+    known = tuple(dict.fromkeys([*hypotheses.positions, *hypotheses.endpoint_names]))
     levels = named("--alphas", words, share, known)
     if levels is None:
         return numbers("--alphas", words, ", or NAME=LEVEL")
@@ -121,8 +122,18 @@ def _typed(args: argparse.Namespace, hypotheses: Hypotheses) -> dict[str, Any]:
         )
     typed["layout"] = "crossover" if args.crossover else None
     if args.power is not None:
-        powers = numbers("--power", args.power)
-        typed["power"] = powers[0] if len(powers) == 1 else powers
+        powers = [
+            power
+            for word in args.power
+            for power in (
+                [None]
+                if word.casefold() == NO_TARGET
+                else numbers("--power", [word], f", or {NO_TARGET}")
+            )
+        ]
+        typed["power"] = (
+            powers[0] if len(powers) == 1 and powers[0] is not None else powers
+        )
     if args.alphas is not None:
         typed["alphas"] = _levels(gathered(args.alphas), hypotheses)
     if args.corr is not None:
@@ -225,7 +236,10 @@ def _find_file(args: argparse.Namespace) -> None:
         if args.file is None and values:
             last = values[-1]
             is_value = (
-                as_cell(last).is_numeric or "=" in last or re.match(TARGET_POWER, last)
+                as_cell(last).is_numeric
+                or last.casefold() == NO_TARGET
+                or "=" in last
+                or re.match(TARGET_POWER, last)
             )
             if os.path.exists(last) or last == "-" or not is_value:
                 args.file = values.pop()
@@ -459,7 +473,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--power",
         nargs="+",
-        help="one target, or one per primary row (default: 0.9)",
+        help="one target, or one per primary row, with none for a row whose level is fixed and that has no target (default: 0.9)",
     )
     add(
         "--corr",
@@ -558,10 +572,11 @@ DESIGN = Command(
     "The columns of FILE are name, type and those of the type:\n"
     "  continuous (the default)  delta, sd [, sd_treatment, test]\n"
     "  log_normal                mean_ratio, cv\n"
-    "  binary                    p_control, p_treatment\n"
-    "  time_to_event             hazard_ratio, and p_event\n"
+    "  binary                    p_control, p_treatment [, test]\n"
+    "  time_to_event             hazard_ratio, and p_event or p_control\n"
     "                            or median_control, accrual, follow_up\n"
-    "                            or, with a calendar, median_control alone\n"
+    "                            or, with a calendar, median_control alone;\n"
+    "                            rate_control may stand for median_control\n"
     "  count                     rate_control, rate_treatment [, dispersion, follow_up]\n"
     "Add margin and better (higher or lower) for non-inferiority, or lower_limit and\n"
     "upper_limit for equivalence. superiority_margin is a benefit that must be exceeded,\n"
@@ -569,6 +584,7 @@ DESIGN = Command(
     "  role                      primary (the default) or secondary\n"
     "  arm                       with several doses, repeat the name in a row for each\n"
     "  population, share         a subgroup, and its share of all patients [, within]\n"
+    "Two rows that differ only in margin and role are one comparison, tested twice.\n"
     "The usual words for these are read too, and so are units. A hypothesis in an arm or\n"
     'a subgroup has a label such as "HbA1c (low)". coprimary template writes a table to\n'
     "start from.\n\n"

@@ -7,19 +7,28 @@ __all__ = ['Binary']
 
 # %% ../../nbs/source/endpoints/binary.ipynb #254c69b4
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import bdtr, ndtr, ndtri
 
-from .endpoint import Endpoint, Measure, Rest, Size, studentised
+from coprimary.endpoints.endpoint import (
+    Endpoint,
+    Measure,
+    Rest,
+    Size,
+    arm_errors,
+    studentised,
+)
 from .equivalence import MayHaveLimits
 from .moving_error import MovingError
 from ..foundations.checks import Floats, Impossible, number, proportion
 from ..foundations.display import percent, stated
 from ..layouts import Layout
+from ..numerics.curves import BentCurve, Curves
 from ..numerics.normal import density
 
 # %% ../../nbs/source/endpoints/binary.ipynb #b96d07ac
@@ -65,6 +74,24 @@ def _null_control_rate(
     return float(brentq(score, max(0, -gap), min(1, 1 - gap), xtol=1e-15))
 
 
+def _yates(n_c: float, n_t: float) -> float:
+    """Return what the continuity correction takes off a difference in proportions."""
+    return (1 / n_c + 1 / n_t) / 2
+
+
+class _Corrected(BentCurve):
+    """The power of a test that takes `correction` over root n, in standard errors, off its estimate."""
+
+    least_root_n = 1
+
+    def __init__(self, plane: Curves, correction: float) -> None:
+        self.effect, self.null_spread = plane.effect[0], plane.null_spread[0]
+        self._correction = correction
+
+    def probit(self, root_n: float, z: Floats) -> Floats:
+        return self.effect * root_n - self._correction / root_n + self.null_spread * z
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Binary(MayHaveLimits, MovingError):
     """An endpoint compared by its proportions.
@@ -75,6 +102,9 @@ class Binary(MayHaveLimits, MovingError):
         What to call the endpoint.
     p_control, p_treatment : float
         The true proportion in each arm.
+    test : {"corrected"}, optional
+        The chi-squared test with Yates's continuity correction, which comes close to Fisher's exact
+        test. It is for superiority, with no margin and one look. By default there is no correction.
     margin : float, optional
         For non-inferiority, the largest acceptable loss, as a positive difference in proportions.
     superiority_margin : float, optional
@@ -103,8 +133,10 @@ class Binary(MayHaveLimits, MovingError):
 
     p_control: float
     p_treatment: float
+    test: Literal["corrected"] | None = None
 
     _type_names = ("binary",)
+    _word_arguments = ("better", "test")
     _control_arguments = ("p_control",)
     _proportion_arguments = (
         "p_control",
@@ -119,6 +151,12 @@ class Binary(MayHaveLimits, MovingError):
         if self.unit is not None:
             raise ValueError(f"a proportion has no unit; got {self.unit!r}")
         self._accept(proportion, "p_control", "p_treatment")
+        if self.test is not None:
+            self._accept_word("test", ["corrected"])
+            if self._any_margin is not None or self._has_limits:
+                raise ValueError(
+                    "test='corrected' is for superiority with no margin or limits; leave it out for the Farrington-Manning test"
+                )
         if (
             self.superiority_margin
             and number("superiority_margin", self.superiority_margin) > 0
@@ -177,6 +215,36 @@ class Binary(MayHaveLimits, MovingError):
     def _at_most(self, totals: Floats, n: int, mean: float) -> Floats:
         return np.asarray(bdtr(np.minimum(totals, n), n, mean))
 
+    def _look_curves(
+        self, layout: Layout, ratio: float, scale: float, fractions: Sequence[float]
+    ) -> Curves:
+        if self.test and len(fractions) > 1:
+            raise ValueError(
+                f"endpoint {self._title!r}: test='corrected' is not supported with looks; test it once, or leave the correction out"
+            )
+        return super()._look_curves(layout, ratio, scale, fractions)
+
+    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
+        plane = super()._curve(layout, ratio, scale)
+        if not self.test:
+            return plane
+        error = math.hypot(
+            *arm_errors(self._arm_sds(self._scaled_effect(scale), ratio), ratio)
+        )
+        return Curves.of_bent([_Corrected(plane, _yates(1, ratio) / error)])
+
+    def _statistic(
+        self, effect: float, layout: Layout, ratio: float, n_control: float
+    ) -> float:
+        z = super()._statistic(effect, layout, ratio, n_control)
+        if not (self.test and effect):
+            return z
+        return z * max(1 - _yates(n_control, ratio * n_control) / abs(effect), 0)
+
+    def _real_level(self, level: float, size: Size) -> float:
+        # The correction more than makes up for the skew.
+        return level if self.test else super()._real_level(level, size)
+
     def _measure(self, scale: float | None, layout: Layout) -> Measure:
         effect = 0 if scale is None else self._scaled_effect(scale)
         return _Response(self.p_control + effect)
@@ -185,7 +253,11 @@ class Binary(MayHaveLimits, MovingError):
         self, control: Floats, treated: Floats, layout: Layout, null: float, sign: int
     ) -> Floats:
         seen = control.mean(axis=1), treated.mean(axis=1)
-        z = _proportion_statistic(*seen, control.shape[1], treated.shape[1], null)
+        n_c, n_t = control.shape[1], treated.shape[1]
+        z = _proportion_statistic(*seen, n_c, n_t, null)
+        if self.test:  # the correction never takes a difference past 0
+            gap = np.maximum(np.abs(seen[1] - seen[0]), 1e-300)
+            z = z * np.maximum(gap - _yates(n_c, n_t), 0) / gap
         return ndtr(-sign * z)
 
     @property
@@ -221,17 +293,9 @@ class Binary(MayHaveLimits, MovingError):
             )
         return None
 
-    @property
-    def _largest_scale(self) -> float:
-        edge = 1 - self.p_control if self._sign > 0 else -self.p_control
-        return min(
-            (1 - 1e-9) * abs(edge - self._null) / self._distance, super()._largest_scale
-        )
-
-    @property
-    def _largest_harm(self) -> float:
-        edge = -self.p_control if self._sign > 0 else 1 - self.p_control
-        return (1 - 1e-9) * abs(edge - self._null) / self._distance
+    def _room(self, side: int) -> float:
+        edge = 1 - self.p_control if side * self._sign > 0 else -self.p_control
+        return min((1 - 1e-9) * abs(edge - self._null), super()._room(side))
 
     def _amount_in_words(self, amount: float) -> str:
         return f"{stated(100 * amount)} percentage points"
@@ -243,6 +307,11 @@ class Binary(MayHaveLimits, MovingError):
         )
 
     def _references(self) -> list[str]:
+        if self.test:
+            return [
+                "Fleiss JL, Tytun A, Ury HK (1980). A simple approximation for calculating sample sizes for comparing "
+                "independent proportions. Biometrics 36:343-346."
+            ]
         if self._any_margin is None and not self._has_limits:
             return []
         return [
@@ -253,7 +322,11 @@ class Binary(MayHaveLimits, MovingError):
 
     def _test_name(self) -> str:
         if self._any_margin is None and not self._has_limits:
-            return "chi-squared test without continuity correction"
+            return (
+                "chi-squared test with Yates's continuity correction"
+                if self.test
+                else "chi-squared test without continuity correction"
+            )
         return "Farrington-Manning test"
 
     def _cautions(self, size: Size) -> list[str]:

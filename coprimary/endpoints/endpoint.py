@@ -142,6 +142,8 @@ class Endpoint:
     _known: ClassVar[float] = (
         1  # the share of its patients known at its last look, until a calendar says
     )
+    # The null value that its effect is scaled towards, if that is another test's.
+    _pivot: ClassVar[float | None] = None
     _is_normal: ClassVar[bool] = False  # on the scale of its analysis
     _corr_is_of_statistics: ClassVar[bool] = False
 
@@ -191,7 +193,10 @@ class Endpoint:
     @property
     def _title(self) -> str:
         """What its comparison is called, such as "HbA1c (low)"."""
-        place = [self.arm, self.population and self.population.name]
+        return self._titled()
+
+    def _titled(self, *more: str) -> str:
+        place = [self.arm, self.population and self.population.name, *more]
         where = ", ".join(part for part in place if part)
         return f"{self.name} ({where})" if where else self.name
 
@@ -222,7 +227,7 @@ class Endpoint:
             _check_margin(self)
         if self.superiority_margin is not None:
             _check_superiority_margin(self)
-        if self._distance > max(1e-12 * abs(self._null), 1e-100):
+        if self._has_benefit or (self.secondary and self.better):
             return
         if self.margin is not None:
             problem = f"is on the wrong side of margin={self.margin:g} when {self.better} is better"
@@ -232,6 +237,8 @@ class Endpoint:
             problem = "is a zero effect, which no trial can detect"
         else:
             problem = f"is a harm when {self.better} is better"
+        if self.secondary:
+            problem += "; if that is meant, give better"
         raise ValueError(f"{self._effect_as_given()} {problem}")
 
     @property
@@ -266,9 +273,15 @@ class Endpoint:
     def _distance(self) -> float:
         return self._sign * (self._effect - self._null)
 
+    @property
+    def _has_benefit(self) -> bool:
+        """Whether the effect is beyond its null value, which only a secondary's need not be."""
+        return self._distance > max(1e-12 * abs(self._null), 1e-100)
+
     def _scaled_effect(self, scale: float) -> float:
         """Return the effect whose distance from the null is `scale` times that assumed."""
-        return self._null + scale * (self._effect - self._null)
+        null = self._null if self._pivot is None else self._pivot
+        return null + scale * (self._effect - null)
 
     def _arguments(self) -> dict[str, Any]:
         """Return the arguments that apply, with the margin last."""
@@ -518,20 +531,14 @@ class Endpoint:
         """Return the bound on the statistic that has the nominal level of the bound z."""
         return z
 
-    @property
-    def _largest_harm(self) -> float:
-        """The same as `_largest_scale`, on the other side of the null."""
-        return self._largest_scale
-
-    @property
-    def _largest_scale(self) -> float:
-        """The most that the effect's distance from the null could be multiplied by."""
-        return 50 / self._distance if self._on_log_scale else 1e15
+    def _room(self, side: int) -> float:
+        """Return how far an effect can lie from the null, on the side of benefit (1) or of harm (-1)."""
+        return 50 if self._on_log_scale else math.inf
 
     @property
     def _largest_true_scale(self) -> float:
-        """The same for a true effect, where its power curve must still mean something."""
-        return self._largest_scale
+        """The most that the effect's distance from the null can be multiplied by, for its power curve to mean something."""
+        return min(self._room(1) / self._distance, 1e15)
 
     def _effect_at(self, scale: float) -> float:
         """Return the one figure that stands for the true effect, once it is scaled."""

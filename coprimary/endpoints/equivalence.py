@@ -99,14 +99,11 @@ class MayHaveLimits(Endpoint):
     def _corr_sign(self) -> int:
         return 1 if self._has_limits else self._sign
 
-    @property
-    def _largest_scale(self) -> float:
+    def _room(self, side: int) -> float:
         if not self._has_limits:
-            return super()._largest_scale
+            return super()._room(side)
         lower, upper = self._limits
-        return (
-            (upper - lower) / 2 / self._distance
-        )  # beyond the centre, the other limit is nearer
+        return (upper - lower) / 2  # beyond the centre, the other limit is nearer
 
     def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
         effect = self._scaled_effect(scale)

@@ -46,8 +46,8 @@ from ..numerics.curves import Curves
 
 # %% ../../nbs/source/endpoints/time_to_event.ipynb #8ac89ad0
 _SOURCES = (
-    "give either p_event, or all of median_control, accrual and follow_up, or events (alone, or in place of "
-    "follow_up); or, for a design with a Calendar, median_control alone"
+    "give either p_event or p_control, or all of median_control, accrual and follow_up, or events (alone, or in place of "
+    "follow_up); or, for a design with a Calendar, median_control alone. rate_control may stand for median_control"
 )
 
 
@@ -55,10 +55,11 @@ _SOURCES = (
 class TimeToEvent(Endpoint):
     """An endpoint compared by its hazards.
 
-    Say how many events there will be in one of three ways: by `p_event`; by a timeline, which
+    Say how many events there will be in one of three ways: by `p_event` or `p_control`; by a timeline, which
     is `median_control`, `accrual` and `follow_up`; or by `events`, in a design with `n_enrolled`.
     `events` may also take the place of `follow_up` in a timeline. In a design with a `Calendar`, give
-    only `median_control`, since the calendar sets the recruitment and the dates.
+    only `median_control`, since the calendar sets the recruitment and the dates. `rate_control` may
+    always stand for `median_control`.
 
     Parameters
     ----------
@@ -69,9 +70,15 @@ class TimeToEvent(Endpoint):
     p_event : float, optional
         The share of the patients who have an event by the last analysis. It counts the control
         arm and this entry's arm together, in this entry's population, and so does `events`.
+    p_control : float, optional
+        In its place, the chance that a control has an event by then. The other arm's chance
+        follows by proportional hazards.
     median_control : float, or mapping from times since entry, optional
         The median time to the event on control. A mapping gives a hazard that changes in steps.
         Each step is described by the median that its hazard would give if it held for ever.
+    rate_control : float, or mapping from times since entry, optional
+        In its place, the hazard on control: the events per patient and unit of time at risk. The unit
+        is that of the other times, so 2 per 100 patient-years is 0.02 if they are in years.
     accrual, follow_up : float, optional
         The length of recruitment, and the time from its end to the last analysis.
     accrual_rates : mapping from calendar times, optional
@@ -119,13 +126,26 @@ class TimeToEvent(Endpoint):
     loss_time: float | None = None
     events: int | None = None
     formula: Literal["schoenfeld", "direct"] | None = None
+    p_control: float | None = None
+    rate_control: float | Mapping[float, float] | None = None
 
     _type_names = ("time_to_event", "survival")
     _word_arguments = ("better", "formula")
-    _proportion_arguments = ("p_event", "loss")
-    _schedule_arguments = ("hazard_ratio", "median_control", "accrual_rates")
+    _proportion_arguments = ("p_event", "p_control", "loss")
+    _schedule_arguments = (
+        "hazard_ratio",
+        "median_control",
+        "rate_control",
+        "accrual_rates",
+    )
     _time_arguments = ("median_control", "accrual", "follow_up", "loss_time")
-    _control_arguments = (*_time_arguments, "accrual_rates", "loss")
+    _control_arguments = (
+        *_time_arguments,
+        "accrual_rates",
+        "loss",
+        "p_control",
+        "rate_control",
+    )
     _on_log_scale = True
     _corr_is_of_statistics = True  # a censored time has no useful Pearson correlation
 
@@ -133,13 +153,23 @@ class TimeToEvent(Endpoint):
 
     def _check_values(self) -> None:
         self._accept(checked_steps, "hazard_ratio")
-        sources = "p_event", "median_control", "accrual", "follow_up", "events"
+        sources = (
+            "p_event",
+            "p_control",
+            "median_control",
+            "rate_control",
+            "accrual",
+            "follow_up",
+            "events",
+        )
         given = {name for name in sources if getattr(self, name) is not None}
-        timeline = {"median_control", "accrual"}
+        hazard = "rate_control" if "rate_control" in given else "median_control"
+        timeline = {hazard, "accrual"}
         if given not in (
             {"p_event"},
+            {"p_control"},
             {"events"},
-            {"median_control"},
+            {hazard},
             timeline | {"follow_up"},
             timeline | {"events"},
         ):
@@ -150,9 +180,12 @@ class TimeToEvent(Endpoint):
             )
         if self.p_event is not None:
             self._accept(proportion, "p_event", top_ok=True)
+        if self.p_control is not None:
+            self._accept(proportion, "p_control")
         if self.events is not None:
             self._accept(whole, "events", least=1)
         if self._has_timeline:
+            self._accept(checked_steps, hazard)
             self._check_timeline()
         else:
             extras = [
@@ -168,7 +201,6 @@ class TimeToEvent(Endpoint):
         self._check_formula()
 
     def _check_timeline(self) -> None:
-        self._accept(checked_steps, "median_control")
         if self.accrual is not None:
             self._accept(positive, "accrual", zero_ok=True)
         elif self.accrual_rates is not None:
@@ -261,8 +293,8 @@ class TimeToEvent(Endpoint):
             raise ValueError(f"endpoint {self._title!r}: {_SOURCES}")
         if has_calendar and not self._awaits_calendar:
             raise ValueError(
-                f"endpoint {self._title!r}: the calendar sets the recruitment and the events, so give median_control, "
-                "and none of accrual, follow_up, p_event and events"
+                f"endpoint {self._title!r}: the calendar sets the recruitment and the events, so give median_control or rate_control, "
+                "and none of accrual, follow_up, p_event, p_control and events"
             )
 
     def _recruited(self, recruitment: Recruitment) -> Self:
@@ -304,7 +336,7 @@ class TimeToEvent(Endpoint):
 
     @property
     def _has_timeline(self) -> bool:
-        return self.median_control is not None
+        return self.median_control is not None or self.rate_control is not None
 
     @property
     def _ratios(self) -> tuple[float, ...]:
@@ -316,15 +348,21 @@ class TimeToEvent(Endpoint):
 
     def _timeline(self, scale: float | None) -> Timeline:
         """Return the timeline with the effect scaled, or for None with no effect at all."""
-        ratios, medians = (
+        ratios, given = (
             as_steps(self.hazard_ratio),
-            as_steps(self.median_control or math.log(2)),
+            as_steps(self.rate_control or self.median_control or math.log(2)),
         )
-        starts = tuple(sorted({*ratios.starts, *medians.starts}))
-        control = math.log(2) / medians.at(np.array(starts))
+        starts = tuple(sorted({*ratios.starts, *given.starts}))
+        control = given.at(np.array(starts))
+        if self.rate_control is None:
+            control = math.log(2) / control
         treatment = control
         if scale is not None:
-            null_ratio = self._any_margin or 1
+            null_ratio = (
+                (self._any_margin or 1)
+                if self._pivot is None
+                else math.exp(self._pivot)
+            )
             treatment = (
                 control
                 * null_ratio
@@ -345,6 +383,8 @@ class TimeToEvent(Endpoint):
         if self.follow_up is not None:
             return (self.accrual or 0) + self.follow_up
         timeline = self._timeline(1)
+        if self.p_control is not None:
+            return -math.log1p(-self.p_control) / timeline.control.rates[0]
         return date_of(timeline, self.p_event or 1, ratio, timeline.longest)
 
     def _dates(
@@ -475,9 +515,8 @@ class TimeToEvent(Endpoint):
             return self._direct_curve(self._dates([1], ratio, scale)[0], ratio, scale)
         share = self._event_share(1 if self._is_event_driven else scale, ratio)
         information = share * ratio / (1 + ratio)
-        return Curves.single(
-            scale * self._distance * math.sqrt(information), 1, 1 + ratio
-        )
+        distance = self._sign * (self._scaled_effect(scale) - self._null)
+        return Curves.single(distance * math.sqrt(information), 1, 1 + ratio)
 
     def _direct_curve(self, date: float, ratio: float, scale: float) -> Curves:
         score, estimate, variance = log_rank_moments(
@@ -491,7 +530,9 @@ class TimeToEvent(Endpoint):
             raise Impossible(
                 f"endpoint {self._title!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
-        effect = self._sign * score / math.sqrt(variance) if scale else 0
+        effect = self._sign * score / math.sqrt(variance)
+        if abs(effect) < 1e-12:  # so that the null itself does not count as a benefit
+            effect = 0
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)
 
     def _look_curves(
@@ -646,23 +687,32 @@ class TimeToEvent(Endpoint):
             rate = f"relative rates of {self._steps_in_words(self.accrual_rates, stated, 'the start')}"
         return f"recruitment over {self._time(self.accrual)} at {rate}"
 
+    def _control_in_words(self) -> str:
+        given = self.rate_control or self.median_control or 0
+        is_piecewise = len(as_steps(given).rates) > 1
+        opening = (
+            "piecewise exponential survival on control, at"
+            if is_piecewise
+            else "exponential survival on control with"
+        )
+        if self.rate_control is not None:
+            return f"{opening} a hazard per {self._period} of {self._steps_in_words(given, stated, 'entry')}"
+        medians = self._steps_in_words(given, self._time, "entry")
+        return f"{opening} {'the hazard of ' * is_piecewise}a median of {medians}"
+
     def _assumptions(self) -> str:
         start = f"a hazard ratio of {self._steps_in_words(self.hazard_ratio, stated, 'entry')}"
-        if self.median_control is None:
+        if self.p_control is not None:
+            treated = -math.expm1(self._ratios[0] * math.log1p(-self.p_control))
+            return f"{start} with an event in {percent(self.p_control)} of patients on control, and so in {100 * treated:.3g}% on treatment"
+        if not self._has_timeline:
             how_many = (
                 f"{self.events} events"
                 if self.events
                 else f"an event in {percent(self.p_event or 0)} of patients"
             )
             return f"{start} with {how_many}"
-        medians = self._steps_in_words(self.median_control, self._time, "entry")
-        is_piecewise = len(as_steps(self.median_control).rates) > 1
-        parts = [
-            start,
-            f"piecewise exponential survival on control, at the hazard of a median of {medians}"
-            if is_piecewise
-            else f"exponential survival on control with a median of {medians}",
-        ]
+        parts = [start, self._control_in_words()]
         if not self._awaits_calendar:
             parts += [
                 self._recruitment_in_words(),

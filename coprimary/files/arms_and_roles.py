@@ -274,7 +274,19 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
         return {}
     findings, arm_header = lines[0].findings, lines[0].label("arm") or ""
     columns = {c: {line.number: line[c] for line in lines} for c in ("name", *PLACES)}
-    has_repeats, before = len(set(names.values())) < len(names), len(findings.problems)
+    # Rows that differ only in their margins are one comparison, tested twice.
+    margins = {
+        line.number: (_text(line["margin"]), _text(line["superiority_margin"]))
+        for line in lines
+    }
+    compared = {
+        (names[n], _text(columns["arm"][n]), _text(columns["population"][n]))
+        for n in names
+    }
+    has_repeats, before = (
+        len(set(names.values())) < len(compared),
+        len(findings.problems),
+    )
     arms = _arms(columns["arm"], arm_header, has_repeats)
     subgroups, unshared = _populations(columns, findings)
     if arms or subgroups:
@@ -290,7 +302,7 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
     }
     first: dict[tuple[object, ...], int] = {}
     for n, place in places.items():
-        twin = first.setdefault((names[n], place.arm, place.population), n)
+        twin = first.setdefault((names[n], place.arm, place.population, margins[n]), n)
         if twin == n or not is_clear:
             continue
         populations = {m: _text(columns["population"][m]) for m in (n, twin)}
@@ -301,7 +313,7 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
             )
         else:
             columns["name"][n].refuse(
-                f"{names[n]!r} is repeated; rows with one name must differ in a column called arm, or in population and share"
+                f"{names[n]!r} is repeated; rows with one name must differ in a column called arm, or in population and share, or in margin"
             )
     _check_every_arm(names, places, columns["arm"])
     return places

@@ -14,7 +14,7 @@ from ..endpoints import Endpoint
 from .effects import BOUNDS
 from .entries import Entry
 from .headers import LANDMARK, LOG_SCALE
-from .meanings import arguments_of
+from .meanings import arguments_of, is_count
 from coprimary.files.sheets.cells import (
     Cell,
     items_in,
@@ -314,6 +314,46 @@ def _convert_rates(
     return _convert_times(times, period)
 
 
+def _convert_hazards(
+    rates: list[_Quantity], times: list[_Quantity], unit: Entry
+) -> Period | None:
+    shared, entry, own = _row_rate(unit), rates[0].entry, None
+    period = _convert_times(times, shared.period)
+    for rate in rates:
+        with rate.entry.blamed():
+            is_percent = "%" in rate.unit and periods_in(rate.unit)
+            patients, own = (
+                Rate(100, is_percent[0])
+                if is_percent
+                else rate_of(rate.unit)
+                if rate.unit
+                else shared
+            )
+            if is_percent and re.search(r"\d", rate.unit):
+                raise ValueError(
+                    f"a rate cannot be in {rate.unit!r}; for the chance of an event, give p_control"
+                )
+            if not (
+                patients != 1
+                and rate.value < 1
+                and rate.entry.is_meant_as_typed(rate.unit or unit.text, patients)
+            ):
+                rate.value = tidy(rate.value / patients)
+    if own and period and own != period:
+        entry.refuse(
+            f"this rate is in {own.name}, but the row's times are in {period.name}; give them in one unit"
+        )
+    elif period and not (own or shared.period):
+        entry.caution(
+            f"this rate has no unit, and was taken to be per {period.name.removesuffix('s')}"
+        )
+    elif own and not period and any(time.value for time in times):
+        entry.caution(
+            f"the row's times have no unit, and were taken to be in {own.name}, as this rate is"
+        )
+    return period or own
+
+
 def converted(
     kind: type[Endpoint], entries: dict[str, Entry], unit: Entry
 ) -> tuple[dict[str, Any], str | None]:
@@ -334,7 +374,8 @@ def converted(
             _refuse_unit(plain)
     name, period = None, None
     if of("rate"):
-        period = _convert_rates(of("rate"), of("time"), unit)
+        convert = _convert_rates if is_count(kind) else _convert_hazards
+        period = convert(of("rate"), of("time"), unit)
     elif of("time"):
         period = _convert_times(of("time"), _row_period(unit))
     elif kind._is_scale_free:

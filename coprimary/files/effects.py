@@ -64,7 +64,7 @@ _FORMULAS = [
     ),
 ]
 
-_OF_AN_ARM = ("mean", "p", "rate", "median")
+_OF_AN_ARM = ("mean", "median", "p", "rate")
 # What a column means for a type that does not take it as it stands. The first that fits counts.
 _READINGS = {
     "control": [f"{quantity}_control" for quantity in _OF_AN_ARM],

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ARMS', 'ABOUT_THE_ROW', 'PLACES', 'LOOKS', 'FUTILITY', 'LOOKS_BY_ROW', 'ONCE_UNKNOWN', 'SETTINGS', 'TIMELINE',
            'DESCRIPTIONS', 'EFFECT_SIZE', 'NUMBERED_ARMS', 'DOUBTFUL', 'TYPE_WORDS', 'TESTS', 'WORDS', 'ALL_PATIENTS',
-           'ANALYSIS_SETS', 'PRIMARY', 'SECONDARY', 'NOT_PRIMARY', 'phrases', 'arguments_of', 'defaults_of',
+           'ANALYSIS_SETS', 'PRIMARY', 'SECONDARY', 'NOT_PRIMARY', 'phrases', 'arguments_of', 'is_count', 'defaults_of',
            'all_arguments', 'assumptions', 'is_among', 'word_for', 'entry_for', 'type_for']
 
 # %% ../../nbs/source/files/06_meanings.ipynb #136b7a84
@@ -198,6 +198,11 @@ def arguments_of(kind: type[Endpoint]) -> list[str]:
     return [
         each.name for each in fields(kind) if each.name not in ABOUT_THE_ROW | PLACES
     ]
+
+
+def is_count(kind: type[Endpoint]) -> bool:
+    """Say whether a type's rates are of repeated events, and not a hazard."""
+    return "rate_treatment" in arguments_of(kind)
 
 
 def defaults_of(kind: type[Endpoint]) -> dict[str, Any]:

@@ -56,7 +56,7 @@ from .units import periods_in
 from ..foundations.checks import check_count
 from ..foundations.display import joined
 from ..foundations.storage import FilePath
-from ..hypotheses import checked_hypotheses
+from ..hypotheses import check_one_endpoint
 from ..looks import Looks
 
 # %% ../../nbs/source/files/19_reading.ipynb #eb3a7b10
@@ -239,7 +239,7 @@ def _read_rows(
             with line.first.blamed():
                 for other in endpoints:
                     if are_placed and other.name == name:
-                        checked_hypotheses([replace(other, secondary=False), endpoint])
+                        check_one_endpoint(other, endpoint)
             if _is_total(endpoint, endpoints):
                 line["name"].refuse("this row adds up those above it; delete it")
             endpoints.append(endpoint)
@@ -254,7 +254,7 @@ def _check_shared(settings: Settings) -> None:
         units = settings.units_served.get(entry, set())
         has_unit = column == "loss" or entry.unit or periods_in(entry.text)
         is_taken = bool(units) or column == "unit"
-        needs = "a time-to-event row with a median_control"
+        needs = "a time-to-event row with a median_control or a rate_control"
         if column in (*LOOKS, "tested_at"):
             is_taken, needs = is_taken or bool(settings.looks), "looks"
         elif column in FUTILITY:

@@ -27,6 +27,7 @@ from coprimary.files.meanings import (
     defaults_of,
     entry_for,
     is_among,
+    is_count,
     phrases,
     word_for,
 )
@@ -43,7 +44,7 @@ from .sheets.cells import Cell
 from .sheets.grid import Findings
 from .units import periods_in
 from ..foundations.checks import positive, proportion
-from ..looks import Looks
+from ..looks import Looks, one_set_of_looks
 
 # %% ../../nbs/source/files/18_rows.ipynb #dececca1
 _Entries = dict[str, Entry]
@@ -60,14 +61,18 @@ def _word(column: str, cell: Cell) -> str:
 
 
 def _check_test(kind: type[Endpoint], cell: Cell) -> None:
-    """Refuse a test, named for a type that has only one, unless it is that one."""
+    """Refuse a test unless it is the one that the type has by default."""
     if not is_among(_word("test", cell), entry_for(kind, TESTS)):
+        other = ", or write corrected for Yates's correction" * (
+            "test" in arguments_of(kind)
+        )
         raise ValueError(
-            f"a {kind._type_names[0]} endpoint cannot be sized for {cell.text!r}; clear this cell"
+            f"a {kind._type_names[0]} endpoint cannot be sized for {cell.text!r}; clear this cell{other}"
         )
 
 
 _SAY_WHICH_SURVIVAL = "For survival, head a column as in 'Control survival at 3 years'"
+_HAZARDS = {"median_control", "rate_control"}
 _POSITIVE = phrases(
     "sd, sd_treatment, variance, cv, hazard_ratio, odds_ratio, risk_ratio, rate_ratio, "
     "mean_ratio, rate_control, rate_treatment, median_control, median_treatment, margin"
@@ -158,6 +163,12 @@ def _for_type(kind: type[Endpoint], entries: _Entries, line: Line) -> _Entries:
     note, where = line.findings.note, f"where the type is {kind._type_names[0]}."
     for column, entry in entries.items():
         reading = reading_of(column, kind)
+        if (
+            column == "test"
+            and entry_for(kind, TESTS)
+            and entry.text.casefold() != "corrected"
+        ):
+            reading = None  # it only names the default
         if entry.text == "#N/A" and defaults_of(kind).get(column) is None:
             if column in arguments_of(kind):
                 entry.caution("'#N/A' was taken as an empty cell")
@@ -174,7 +185,7 @@ def _for_type(kind: type[Endpoint], entries: _Entries, line: Line) -> _Entries:
             note(f"Passed over {column} {where}")
         elif entry is not duration:
             entry.refuse(f"must be empty when type is {kind._type_names[0]}")
-    if duration and "rate_control" in taken and "follow_up" not in taken:
+    if duration and is_count(kind) and "follow_up" not in taken:
         taken["follow_up"] = duration
         if not periods_in(f"{duration.text} {duration.unit}"):
             duration.refuse("give this duration its unit, such as 24 weeks")
@@ -189,8 +200,8 @@ def _shared(
     own = arguments_of(kind)
     taken = {column for column in TIMELINE if column in own}
     if "events" in entries:
-        taken = taken - {"follow_up"} if "median_control" in entries else set()
-    if "p_event" in entries:
+        taken = taken - {"follow_up"} if _HAZARDS & set(entries) else set()
+    if {"p_event", "p_control"} & set(entries):
         taken = set()  # it has no timeline
     return [
         (column, entry)
@@ -208,11 +219,7 @@ def _values(
     shared = _shared(kind, entries, settings)
     for column, entry in shared:
         numbers.setdefault(column, entry)
-        if (
-            "rate_control" in entries
-            and column == "follow_up"
-            and column not in entries
-        ):
+        if is_count(kind) and column == "follow_up" and column not in entries:
             entry.caution(
                 f"{entry.text} was taken as each patient's time for a count, in place of 1; to say which, give that row its own follow_up"
             )
@@ -342,7 +349,9 @@ def read_row(
     values, unit_name = _values(kind, entries, unit, settings)
     looks = _looks(line, values.pop("look_times", None), settings)
     _check_remarks(line, entries, values, place.secondary, unit)
-    lacks_a_time = "rate_control" in values and "follow_up" not in values
+    lacks_a_time = (
+        is_count(kind) and "rate_control" in values and "follow_up" not in values
+    )
     if lacks_a_time and _counts_to(timepoint, unit_name):
         entries["follow_up"] = timepoint._replace(cell=Cell("1 year"), unit="")
         values["follow_up"] = _values(kind, entries, unit, settings)[0]["follow_up"]
@@ -353,7 +362,11 @@ def read_row(
     if missing or len(problems) > before:
         return None
     absent = {"accrual", "follow_up"} - set(values)
-    needs_both = "median_control" in values and not {"events", "p_event"} & set(values)
+    needs_both = (
+        not is_count(kind)
+        and _HAZARDS & set(values)
+        and not {"events", "p_event"} & set(values)
+    )
     if needs_both and len(absent) == 1:
         column = absent.pop()
         line[column].refuse(
@@ -365,5 +378,7 @@ def read_row(
         arguments = with_effect(kind, values, name, line.findings)
         endpoint = kind(name, unit=unit_name, **place._asdict(), **arguments)
         if looks is not None:
-            settings.looks[endpoint._title] = looks
+            title = endpoint._title
+            stated = [settings.looks.get(title, looks), looks]
+            settings.looks[title] = one_set_of_looks(title, stated) or looks
     return endpoint

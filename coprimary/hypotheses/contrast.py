@@ -66,14 +66,17 @@ class Contrast(NamedTuple):
         bound = self._critical_statistic(z, n_control)
         side = -1 if z < 0 else 1  # a futility bound may lie on the side of harm
 
-        def excess(scale: float) -> float:
-            effect = entry._scaled_effect(side * scale)
-            return side * (self._statistic(effect, n_control) - bound)
+        step = entry._arm_sds(entry._effect, self.ratio)[0] / math.sqrt(n_control)
 
-        scale = first_root(
-            excess, entry._largest_scale if side > 0 else entry._largest_harm
+        def effect(steps: float) -> float:
+            return entry._null + side * entry._sign * steps * step
+
+        def excess(steps: float) -> float:
+            return side * (self._statistic(effect(steps), n_control) - bound)
+
+        return entry._on_own_scale(
+            effect(first_root(excess, min(entry._room(side) / step, 1e15)))
         )
-        return entry._on_own_scale(entry._scaled_effect(side * scale))
 
     def nominal_z(self, effect: float, n_control: float) -> float:
         """Return the bound z that an observed effect would just reach."""

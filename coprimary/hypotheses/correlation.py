@@ -126,7 +126,11 @@ def _for_each_entry(entries: Sequence[Endpoint], corr: Floats) -> Floats:
 
 
 def _in_the_same_patients(first: Endpoint, second: Endpoint) -> bool:
-    return (first.arm, first.population) == (second.arm, second.population)
+    """Say whether two different endpoints are compared in the same patients."""
+    return first.name != second.name and (first.arm, first.population) == (
+        second.arm,
+        second.population,
+    )
 
 
 def _derived(
@@ -135,8 +139,11 @@ def _derived(
     entries = [contrast.endpoint for contrast in contrasts]
     rho = _for_each_entry(entries, corr) * benefit_signs(entries)
     derived: Floats = rho * design_factors(contrasts, errors)
+    # The tests of one comparison have one statistic, less a constant.
+    titles = [contrast.hypothesis.title for contrast in contrasts]
+    first = list(map(titles.index, titles))
     np.fill_diagonal(derived, 1)
-    return derived
+    return derived[np.ix_(first, first)]
 
 
 def estimate_correlation(contrasts: Sequence[Contrast], corr: Floats) -> Floats:
@@ -180,7 +187,11 @@ def implausible_correlations(entries: Sequence[Endpoint], corr: Floats) -> list[
 # %% ../../nbs/source/hypotheses/02_correlation.ipynb #57c8a814
 def null_correlation(contrasts: Sequence[Contrast]) -> Floats:
     """Return the correlations that the design fixes under the null, and NaN between endpoints."""
-    one_endpoint = _same([contrast.hypothesis.name for contrast in contrasts])
+    each = Hypotheses(tuple(contrast.endpoint for contrast in contrasts))
+    # A comparison cannot lie on both of its null values, so its tests are in different groups.
+    one_endpoint = _same(
+        [(h.name, each.comparisons[h.title].index(i)) for i, h in enumerate(each)]
+    )
     errors = [_estimate_errors(contrast, under_null=True) for contrast in contrasts]
     factors = design_factors(contrasts, errors, under_null=True)
     known = np.where(one_endpoint, factors, np.nan)

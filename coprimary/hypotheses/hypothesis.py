@@ -6,6 +6,7 @@
 __all__ = ['Hypothesis', 'hypothesis_of']
 
 # %% ../../nbs/source/hypotheses/01_hypothesis.ipynb #b9323e87
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..endpoints.endpoint import Endpoint
@@ -16,6 +17,7 @@ class Hypothesis(NamedTuple):
     """A claim about an endpoint, in one arm and one population, against a null value."""
 
     label: str
+    title: str  # of its comparison; the label too, unless that is tested twice
     name: str  # of its endpoint
     arm: str  # empty if the trial does not name its arms
     population: Subgroup | None
@@ -27,11 +29,6 @@ class Hypothesis(NamedTuple):
     def share(self) -> float:
         """Its population, as a share of all the patients."""
         return self.population.share if self.population else 1
-
-    @property
-    def comparison(self) -> tuple[str, str, Subgroup | None]:
-        """What is compared, and in whom."""
-        return self.name, self.arm, self.population
 
     @property
     def is_ordinary(self) -> bool:
@@ -47,15 +44,30 @@ class Hypothesis(NamedTuple):
         )
 
 
-def hypothesis_of(entry: Endpoint) -> Hypothesis:
-    """Return the hypothesis that an entry states."""
-    aim = "non-inferiority" if entry.margin else "superiority"
+def _aim(entry: Endpoint) -> str:
+    if entry._has_limits:
+        return "equivalence"
+    return "non-inferiority" if entry.margin else "superiority"
+
+
+def _label(entry: Endpoint, alike: Sequence[Endpoint]) -> str:
+    if len(alike) < 2:
+        return entry._title
+    which = _aim(entry)
+    if entry._any_margin and list(map(_aim, alike)).count(which) > 1:
+        which += f" margin {entry._any_margin:g}"
+    return entry._titled(which)
+
+
+def hypothesis_of(entry: Endpoint, alike: Sequence[Endpoint] = ()) -> Hypothesis:
+    """Return the hypothesis that an entry states, given all the entries that make its comparison."""
     return Hypothesis(
+        _label(entry, alike),
         entry._title,
         entry.name,
         entry.arm or "",
         entry.population,
         entry.secondary,
-        "equivalence" if entry._has_limits else aim,
+        _aim(entry),
         entry._nulls,
     )

@@ -100,7 +100,7 @@ class Answer(ReadOnly):
         return self.question.sides
 
     @property
-    def power(self) -> float | Floats:
+    def power(self) -> float | Floats | tuple[float | None, ...]:
         """The target power."""
         return self.question.power
 
@@ -226,6 +226,16 @@ class Forecast:
         return replace(
             self,
             sizing=replace(self.sizing, curves=self.model.curves(n_control, scales)),
+        )
+
+    def achieved(self, tolerance: float | None = None) -> float:
+        """Return the lowest of the powers that the design is sized for."""
+        meant, question = self.powers_meant(tolerance), self.question
+        return float(
+            meant.min(
+                where=question.rule.is_joint or question.targets[question.leaders] > 0,
+                initial=1,
+            )
         )
 
     def powers_meant(self, tolerance: float | None = None) -> Floats:

@@ -19,7 +19,8 @@ from coprimary.foundations.checks import (
     check_type,
     checked_alpha,
     checked_floor,
-    checked_powers,
+    checked_power,
+    in_order,
     proportion,
     whole,
 )
@@ -28,7 +29,7 @@ from ..hypotheses import Hypotheses, checked_hypotheses
 from ..hypotheses.contrast import check_nesting
 from ..joint import most_in_joint
 from ..layouts import Groups, Layout
-from ..looks import Looks, looks_of_each
+from ..looks import Looks, looks_of_each, one_set_of_looks
 from .calendar import Calendar
 from .calendar_dates import Placement, check_calendar
 from .given_split import matched_graph, with_alphas
@@ -66,13 +67,21 @@ def _checked_targets(power: Any, alpha: float, hypotheses: Hypotheses) -> Floats
         power = hypotheses.by_label(power, primaries)
     targets = np.zeros(len(hypotheses.labels))
     try:
-        targets[primaries] = checked_powers(
-            power, alpha, tuple(hypotheses.labels[i] for i in primaries)
-        )
+        labels = tuple(hypotheses.labels[i] for i in primaries)
+        is_one = isinstance(power, str) or not np.iterable(power)
+        each = [power] * len(labels) if is_one else in_order("power", power, labels)
+        targets[primaries] = [
+            0 if own is None and not is_one else checked_power(own, alpha)
+            for own in each
+        ]
     except ValueError as error:
         if hypotheses.roles.secondaries and np.iterable(power):
             raise ValueError(f"{error}. A secondary hypothesis has no target") from None
         raise
+    if not targets.any():
+        raise ValueError(
+            "power gives no hypothesis a target, so there is nothing to size the trial for"
+        )
     return targets
 
 
@@ -97,9 +106,16 @@ def _in_one_unit(hypotheses: Hypotheses, calendar: Any) -> Hypotheses:
 def _checked_looks(
     looks: Any, hypotheses: Hypotheses
 ) -> tuple[Looks | None, ...] | None:
-    if isinstance(looks, Mapping):
-        looks = hypotheses.by_label(looks)
-    return None if looks is None else looks_of_each(looks, hypotheses.labels)
+    if looks is None:
+        return None
+    labels, is_named = hypotheses.labels, isinstance(looks, Mapping)
+    given = hypotheses.by_label(looks) if is_named else looks
+    each = list(looks_of_each(given, labels))
+    for title, own in hypotheses.tested_twice.items():
+        stated = [each[i] for i in own if not is_named or labels[i] in given]
+        for i in own if stated else ():
+            each[i] = one_set_of_looks(title, stated)
+    return tuple(each)
 
 # %% ../../nbs/source/planning/arguments.ipynb #063cda89
 def _check_rule(model: Model, alphas: Any) -> None:
@@ -108,7 +124,12 @@ def _check_rule(model: Model, alphas: Any) -> None:
         raise ValueError(
             "give alphas or graph, not both: a graph's weights already split alpha"
         )
-    if rule.needs_corr and np.ndim(model.question.power):
+    if rule.needs_corr and (untargeted := model.question.untargeted):
+        raise ValueError(
+            f"rule={rule.name!r} has one power for all the primaries, so {next(iter(untargeted))!r} cannot go without a target; "
+            "make it secondary, or use rule='equal_power'"
+        )
+    if rule.needs_corr and np.iterable(model.question.power):
         raise ValueError(
             f"power must be one number under rule={rule.name!r}; got {np.asarray(model.question.power).tolist()}"
         )
@@ -135,6 +156,11 @@ def _check_rule(model: Model, alphas: Any) -> None:
 
 
 def _check_split(model: Model) -> None:
+    for label, level in model.question.untargeted.items():
+        if not level:
+            raise ValueError(
+                f"{label!r} has no target power, so the rule cannot choose its level; fix that with alphas, or make it secondary"
+            )
     if model.question.split_is_given and model.question.min_alpha:
         raise ValueError(
             f"min_alpha={model.question.min_alpha:g} has no use when alphas or graph gives the split"
@@ -154,10 +180,16 @@ def _check_split(model: Model) -> None:
 
 
 def _check_futility(question: Question) -> None:
-    for each, looks in zip(question.hypotheses, question.looks or ()):
-        if each.secondary and looks and looks.futility and looks.futility.spending:
+    for i, *_ in question.hypotheses.comparisons.values() if question.looks else ():
+        each, looks = question.hypotheses[i], question.looks and question.looks[i]
+        if (
+            not question.targets[i]
+            and looks
+            and looks.futility
+            and looks.futility.spending
+        ):
             raise ValueError(
-                f"beta spending needs a target power, and the secondary hypothesis {each.label!r} has none; give it "
+                f"beta spending needs a target power, and the {'secondary ' * each.secondary}hypothesis {each.label!r} has none; give it "
                 "looks of its own, with futility bounds as z or with none"
             )
 

@@ -52,9 +52,11 @@ def _check_trigger(
     if at.label is None:
         return
     check_choice(
-        f"the hypothesis of analysis {analysis + 1}", at.label, hypotheses.labels
+        f"the hypothesis of analysis {analysis + 1}",
+        at.label,
+        list(hypotheses.positions),
     )
-    i = hypotheses.labels.index(at.label)
+    i = hypotheses.positions[at.label]
     if at.kind == "events" and not hypotheses.entries[i]._counts_events:
         raise ValueError(
             f"{at} needs a time-to-event endpoint; for a share of the patients of {at.label!r}, use At.fraction"
@@ -174,9 +176,7 @@ class Placement(Timing):
         return self.question.looks[i] if self.question.looks else None
 
     def _position(self, at: At) -> int:
-        return [contrast.hypothesis.label for contrast in self.contrasts].index(
-            at.label or ""
-        )
+        return self.question.hypotheses.positions[at.label or ""]
 
     @cached_property
     def _wanted(self) -> Floats:
@@ -276,7 +276,11 @@ class Placement(Timing):
             ),
             default=None,
         )
-        return None if i is None else Trigger(i, self.table[analysis, i])
+        return (
+            None
+            if i is None
+            else Trigger(self.question.hypotheses.easiest(i), self.table[analysis, i])
+        )
 
     def dates_under(self, scale: float) -> Floats:
         """Return the dates at which the same analyses are expected, were every effect scaled."""
@@ -305,7 +309,10 @@ class Placement(Timing):
         entries = []
         for i, (contrast, plan) in enumerate(zip(self.contrasts, self.plans)):
             trigger = self.trigger(plan.analyses[-1])
-            by_events = trigger is not None and trigger.hypothesis == i
+            by_events = (
+                trigger is not None
+                and trigger.hypothesis == self.question.hypotheses.easiest(i)
+            )
             entries.append(
                 contrast.endpoint._on_calendar(
                     self.recruitment, plan.dates[-1], by_events

@@ -177,7 +177,7 @@ def _weakest(found: Found) -> str:
     """Name the primary hypothesis that is furthest from its target, or else needs the most alpha."""
     question, powers = found.model.question, Forecast(*found).powers()
     i = min(
-        question.roles.primaries,
+        question.targeted,
         key=lambda i: (np.round(powers[i] - question.targets[i], 2), -found.levels[i]),
     )
     last = found.model.schedule.plans[i].analyses[-1] + 1
@@ -192,7 +192,7 @@ def nearest_to(error: Unreachable, solver: Solver) -> Impossible:
     model = error.found.model
     question, placement = model.question, _placement(model)
     best = with_bounds(model, solver, math.sqrt(placement.n_control))
-    power = percent_down(Forecast(*best).powers_meant(1e-3).min())
+    power = percent_down(Forecast(*best).achieved(1e-3))
     stops = [
         (float(curve.exits(best.root_n, ndtri(best.levels[[i]]))[1].sum()), i)
         for i, curve in enumerate(best.sizing.curves.bent)

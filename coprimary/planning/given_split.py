@@ -29,7 +29,10 @@ from .question import Question
 # %% ../../nbs/source/planning/given_split.ipynb #5edb20d4
 def _label_for(question: Question, name: str) -> str:
     """Return the one hypothesis that a name in `alphas` stands for."""
-    labels = [h.label for h in question.hypotheses if h.name == name]
+    own = [h for h in question.hypotheses if h.title == name] or [
+        h for h in question.hypotheses if h.name == name
+    ]
+    labels = [h.label for h in own if not h.secondary] or [h.label for h in own]
     if name in question.names or len(labels) == 1:
         return name if name in question.names else labels[0]
     if labels:

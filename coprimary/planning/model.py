@@ -70,6 +70,13 @@ class Model:
                 else plan
                 for plan, z in zip(plans, self.futility)
             )
+        # A comparison's futility is judged once, against its easiest null.
+        plans = tuple(
+            plan
+            if self.question.hypotheses.easiest(i) == i
+            else replace(plan, futility=(), futility_effects=(), beta_spending=None)
+            for i, plan in enumerate(plans)
+        )
         arms = roles.arms if len(roles.arm_names) > 1 else ()
         return Schedule(plans, self.question.look_back, arms)
 
@@ -180,15 +187,28 @@ class Model:
         self, n_control: int | None = None, scales: Mapping[str, float] | None = None
     ) -> Curves:
         """Return the power curves, with some effects perhaps scaled."""
-        for name in scales or ():
-            check_choice("each name in scales", name, self.question.names)
-        each = zip(self.question.names, self.contrasts(n_control), self.schedule.plans)
-        return Curves.joined(
-            [
-                contrast.curve(plan, (scales or {}).get(name, 1))
-                for name, contrast, plan in each
-            ]
+        scales, contrasts, names = (
+            scales or {},
+            self.contrasts(n_control),
+            self.question.names,
         )
+        for name in scales:
+            check_choice("each name in scales", name, names)
+        curves = []
+        for contrast, plan in zip(contrasts, self.schedule.plans):
+            hypothesis, entry, *_ = contrast
+            # A comparison has one effect, which the easiest of its tests that is named moves for all.
+            named = [
+                i
+                for i in self.question.hypotheses.comparisons[hypothesis.title]
+                if names[i] in scales
+            ]
+            if named and names[named[0]] != hypothesis.label:
+                contrast = contrast._replace(
+                    endpoint=entry._with(_pivot=contrasts[named[0]].endpoint._null)
+                )
+            curves.append(contrast.curve(plan, scales[names[named[0]]] if named else 1))
+        return Curves.joined(curves)
 
     def statistic_corr(self, n_control: int | None = None) -> Floats | None:
         """Return the correlation of the statistics, if that of the endpoints is known."""

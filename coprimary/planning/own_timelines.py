@@ -82,7 +82,8 @@ class OwnTimelines(Timing):
 
     def course(self, contrasts: Sequence[Contrast], scale: float) -> Course:
         dates, shares = np.zeros((2, Schedule(self.plans).count))
-        for (_, entry, _, ratio), plan in zip(contrasts, self.plans):
+        for i, *_ in self.question.hypotheses.comparisons.values():
+            (_, entry, _, ratio), plan = contrasts[i], self.plans[i]
             at, recruitment = list(plan.analyses), entry._own_recruitment
             if recruitment:
                 times = (

@@ -40,7 +40,7 @@ class Question(ReadOnly):
     rule: Rule
     alpha: float
     sides: int
-    targets: Floats  # 0 for a secondary hypothesis
+    targets: Floats  # 0 for a hypothesis that has none
     corr: Floats | None  # between endpoints
     layout: Layout
     dropout: float
@@ -100,9 +100,30 @@ class Question(ReadOnly):
         return each
 
     @property
-    def power(self) -> float | Floats:
+    def targeted(self) -> list[int]:
+        """The hypotheses that have a target power."""
+        return np.flatnonzero(self.targets).tolist()
+
+    @property
+    def untargeted(self) -> dict[str, float]:
+        """The share of alpha that was given to each primary hypothesis with no target, or 0."""
+        given = np.array([self.fixed_alphas.get(name, 0) for name in self.names])
+        if self.alphas is not None:
+            given = self.alphas
+        elif self.graph is not None:
+            given = self.alpha * self.graph.weights
+        return {
+            self.names[i]: float(given[i])
+            for i in self.roles.primaries
+            if not self.targets[i]
+        }
+
+    @property
+    def power(self) -> float | Floats | tuple[float | None, ...]:
         """The target, or one for each primary hypothesis if they differ."""
         targets = self.targets[self.roles.primaries]
+        if not targets.all():
+            return tuple(target or None for target in targets.tolist())
         targets.setflags(write=False)
         return targets if np.ptp(targets) > 0 else float(targets[0])
 

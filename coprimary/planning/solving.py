@@ -98,6 +98,8 @@ def _check_detectable(question: Question, sizing: Sizing) -> None:
     for name, entry, effect in zip(
         sizing.names, question.endpoints, sizing.curves.effect
     ):
+        if entry.secondary and entry.better and effect <= 1e-6:
+            continue
         if effect <= 1e-6 and question.calendar and not entry._events_fix_power:
             raise Impossible(
                 f"{name!r} is not expected to show any benefit by its last look; hold that look when it is"
@@ -208,12 +210,14 @@ def _events(
         per_control, own = contrast.events(1), root_n
         if per_control is None:
             continue
-        if (
-            has_own_targets
-            and contrast.endpoint._events_fix_power
-            and not contrast.hypothesis.secondary
-        ):
-            own = sizing.take([i]).root_n_each(levels[[i]])[0]
+        # The tests of one comparison have one count, which must serve them all.
+        tests = [
+            j
+            for j in model.question.hypotheses.comparisons[contrast.hypothesis.title]
+            if sizing.targets[j]
+        ]
+        if has_own_targets and contrast.endpoint._events_fix_power and tests:
+            own = sizing.take(tests).root_n_each(levels[tests]).max()
         events[model.question.names[i]] = round_up(
             own**2 * per_control * (1 - 1e-9 if model.timing.moves_with_size else 1)
         )
@@ -278,7 +282,7 @@ def solve(model: Model) -> Answer:
         n_equal_alpha=_equal_split_size(found),
         alphas=levels * model.question.sides,
         powers=forecast.powers(),
-        achieved_power=float(forecast.powers_meant().min()),
+        achieved_power=forecast.achieved(),
         events=_events(planned, sizing, math.sqrt(n_control), levels, n_control)
         if timing.moves_with_size
         else _events(planned, sizing, root_n, levels, given),

@@ -17,12 +17,11 @@ from coprimary.foundations.display import (
     percent_level,
     stated,
 )
-from ..hypotheses.null_words import aim_in_words
+from ..hypotheses.null_words import aim_in_words, tested_twice
 from .hypotheses import derived_correlation, hypothesis_sentences
 from .looks import calendar_sentences, interim_sentences
 from ..result import Design, check_design
 from coprimary.result.boundaries import (
-    final_events,
     look_times,
 )
 from ..result.cautions import cautions_on, correlation_cautions
@@ -33,6 +32,7 @@ from coprimary.result.wording import (
     dropout_stated,
     duration,
     each_power,
+    event_targets,
     events_required,
     fixed_levels,
     has_first_step,
@@ -107,7 +107,8 @@ def _endpoint_sentences(trial: Design) -> list[str]:
 
 
 def _trial_sentences(trial: Design) -> list[str]:
-    return [*hypothesis_sentences(trial), *_endpoint_sentences(trial)]
+    twice = tested_twice(trial.question.hypotheses, trial.model.schedule)
+    return [*hypothesis_sentences(trial), *_endpoint_sentences(trial), *twice]
 
 
 def _margin_sentence(trial: Design, aim: str) -> str:
@@ -249,13 +250,14 @@ def _own_power_sentences(trial: Design, meant: Floats) -> list[str]:
 
 def _events_in_words(trial: Design, names: list[str]) -> str:
     """Return some endpoints' event targets, with the formula behind each."""
-    events = final_events(trial)
+    events, hypotheses = event_targets(trial), trial.question.hypotheses
     by_formula: dict[str, list[str]] = {}
-    for name, e in zip(trial.names, trial.endpoints):
-        if name in names:
-            by_formula.setdefault(e._formula_name(), []).append(
-                f"{events[name]} events for {name}"
-            )
+    for name in names:
+        sized_for = min(
+            hypotheses.comparisons[name], key=lambda i: hypotheses[i].secondary
+        )
+        formula = trial.endpoints[sized_for]._formula_name()
+        by_formula.setdefault(formula, []).append(f"{events[name]} events for {name}")
     return ", and ".join(
         f"{joined(own)}, by {formula}" for formula, own in by_formula.items()
     )
@@ -264,14 +266,18 @@ def _events_in_words(trial: Design, names: list[str]) -> str:
 def _event_sentences(trial: Design) -> list[str]:
     """Give each time-to-event endpoint one event target, and say how long that takes."""
     required, sentences = events_required(trial), []
+    timed = {
+        title: trial.question.hypotheses.positions[title]
+        for title in event_targets(trial)
+    }
     if required:
         sentences.append(
             f"The target power requires {_events_in_words(trial, required)}."
         )
     others = {
-        name: e._is_event_driven
-        for name, e in zip(trial.names, trial.model.timing.settled)
-        if name in trial.events and name not in required
+        name: trial.model.timing.settled[i]._is_event_driven
+        for name, i in timed.items()
+        if name not in required
     }
     for kind, sets_the_date in ("a planned", True), ("an expected", False):
         if names := [name for name in others if others[name] == sets_the_date]:
@@ -279,11 +285,7 @@ def _event_sentences(trial: Design) -> list[str]:
                 f"The power stated rests on {kind} {_events_in_words(trial, names)}."
             )
     sentences += duration(trial)
-    if undated := [
-        name
-        for i, name in enumerate(trial.names)
-        if name in trial.events and not look_times(trial, i)
-    ]:
+    if undated := [name for name, i in timed.items() if not look_times(trial, i)]:
         sentences.append(
             f"The trial's length depends on how soon the events of {joined(undated)} occur, which this calculation does not estimate."
         )

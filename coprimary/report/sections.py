@@ -47,6 +47,7 @@ from coprimary.result.wording import (
     FUTILITY_HEADING,
     FUTILITY_MEANING,
     OWN_BOUNDS,
+    WITH_A_TARGET,
     bounds_columns,
     dropout_stated,
     effect_scales,
@@ -282,7 +283,7 @@ def power(trial: Design) -> Iterator[Block]:
         "measured as": [
             f"{scale} ({e.unit})" if e.unit and not e._on_log_scale else scale
             for scale, e in zip(
-                effects["scale"], [trial.endpoints[i] for i in roles.primaries]
+                effects["scale"], [trial.endpoints[i] for i in trial.question.targeted]
             )
         ],
         "assumed": [f"{effect:.4g}" for effect in effects["assumed"]],
@@ -304,7 +305,7 @@ def power(trial: Design) -> Iterator[Block]:
         (6.4, 3.6),
     )
     yield Table(
-        f"The effect that can be detected for each {roles.primary_noun}.",
+        f"The effect that can be detected for each {roles.primary_noun}{WITH_A_TARGET * bool(trial.question.untargeted)}.",
         columns,
         meaning,
     )
@@ -347,7 +348,7 @@ def comparison_summary(trial: Design) -> Summary:
         for heading, column in zip(["level of", *titles], [list(trial.names), *levels])
     }
     notes = [
-        f"Patients are counted in all. The lowest power is that of any one {roles.primary_noun} at the first step."
+        f"Patients are counted in all. The lowest power is that of any one {roles.primary_noun}{WITH_A_TARGET * bool(trial.question.untargeted)} at the first step."
     ]
     if "all" in rules:
         notes[0] += (

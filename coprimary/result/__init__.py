@@ -49,7 +49,7 @@ class Design(Answer, Result):
         `n_control` before it was rounded up.
     n_equal_alpha : int
         The `n_total` that an equal split would need to give every primary hypothesis the target power
-        at the first step, whatever the rule.
+        at the first step, whatever the rule. One with no target takes its equal share, and asks for nothing.
     alphas : ndarray
         The level at which each hypothesis is first tested, two-sided if `sides` is 2. The levels
         are found before the size is rounded up to whole patients, and are not changed afterwards.
@@ -61,7 +61,7 @@ class Design(Answer, Result):
         arm and the subgroups. It is None if several endpoints were given no `corr`.
     achieved_power : float
         The power of the design, with whole patients. Depending on the rule, it is the lowest power
-        of any primary hypothesis, the chance that all win, or the chance that any does.
+        of any hypothesis that has a target, the chance that all win, or the chance that any does.
     error : float
         A bound on the numerical error of `achieved_power`.
     events : mapping

@@ -7,7 +7,7 @@ __all__ = ['planned_information', 'final_events', 'look_times', 'triggers', 'bla
            'bounds_table', 'first_bounds', 'opening_bounds', 'reachable_levels', 'all_bounds']
 
 # %% ../../nbs/source/result/boundaries.ipynb #07eb51dd
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -203,6 +203,8 @@ def bounds_table(
     trial: Answer, levels: Sequence[Floats], information: Any = None
 ) -> pd.DataFrame:
     """Return a row for each endpoint, each of its one-sided `levels` and each look."""
+    if isinstance(information, Mapping):
+        information = trial.question.hypotheses.by_label(information, by_name=False)
     histories = information_entered(blank_histories(trial), information)
     doubts = [doubt for history in histories for doubt in looks_in_doubt(history)]
     if doubts:

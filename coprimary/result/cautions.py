@@ -103,6 +103,24 @@ def _on_secondaries(trial: Answer) -> list[Caution]:
     ]
 
 
+def _on_harms(trial: Answer) -> list[Caution]:
+    """Warn of a secondary hypothesis whose effect is on the wrong side, unless another test of it shows that to be meant."""
+    hypotheses, settled = trial.question.hypotheses, trial.model.timing.settled
+    harmed = [
+        title
+        for title, (i, *_) in hypotheses.comparisons.items()
+        if settled[i]._distance < -1e-12
+    ]
+    if not harmed:
+        return []
+    return [
+        Caution.of(
+            f"the effect that is assumed for {joined(harmed)} is on the wrong side of the null value, so the chance of a win there is below alpha.",
+            "If a benefit was meant, check the effect's sign, any margin, and better.",
+        )
+    ]
+
+
 def _power_in_place_of(trial: Answer, i: int, endpoint: Endpoint) -> float:
     """Return the first-step power of an endpoint in place i."""
     curves = (
@@ -338,7 +356,7 @@ def _other_sign(trial: Answer, benefits: Floats) -> str:
     try:
         turned = ask_again(question, corr=together * question.benefit_signs)
         as_designed = trial.model.asking(corr=turned.question.corr)
-        power = percent_down(forecast_for(trial, as_designed).powers_meant().min())
+        power = percent_down(forecast_for(trial, as_designed).achieved())
     except Impossible:
         return "their correlations could not be as strong as these"
     other = None if question.size_is_given else solved_if_possible(turned.question)
@@ -388,6 +406,7 @@ def cautions_on(trial: Answer) -> list[Caution]:
     return [
         *_on_levels(trial),
         *_on_secondaries(trial),
+        *_on_harms(trial),
         *_on_formulas(trial),
         *error_cautions(trial),
         *_on_prognosis(trial),

@@ -86,9 +86,9 @@ def trigger_in_words(trial: Answer, analysis: int) -> str:
     """Say when an analysis is held."""
     at = placement_of(trial).calendar.analyses[analysis]
     if counted := trigger_count(trial, analysis):
-        name = trial.names[counted[0]]
+        each = trial.question.hypotheses[counted[0]]
 
-        return f"when {name} has {counted[1]} {'events' if name in trial.events else 'evaluable patients'}"
+        return f"when {each.title} has {counted[1]} {'events' if each.label in trial.events else 'evaluable patients'}"
     if at.kind == "time":
         return f"{time_in_words(trial, at.value or 0)} after recruitment starts"
     return (

@@ -35,6 +35,7 @@ def _real_levels(trial: Answer, members: list[int], levels: Floats) -> Floats:
 
 def _endpoint_error(trial: Answer, members: list[int], graph: Graph) -> float:
     """Return the chance of a false claim among one endpoint's hypotheses."""
+    members = [i for i in members if graph.weights[i] > 0] or members[:1]
     levels, contrasts = (
         trial.alpha / trial.sides * graph.weights[members],
         contrasts_of(trial),

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..foundations.checks import Floats
 from ..foundations.display import joined, percent_down
 from ..looks import Looks
 from ..numerics.normal import MOST_ENDPOINTS
@@ -28,22 +29,29 @@ _WHEN = {False: "at the first step", True: "through the whole procedure"}
 def _has_rival(trial: Answer) -> bool:
     question = trial.question
     return not (
-        len(question.claims) == 1
+        len(question.claims) - len(question.untargeted) == 1
         or question.size_is_given
         or not trial.model.procedure.shares_alpha
         or arm_without_primary(question.roles)
     )
 
 
+def _equal_shares(trial: Answer) -> Floats:
+    """Return each claim's share of alpha under an equal split. One with no target keeps its own."""
+    question, kept = trial.question, trial.question.untargeted
+    share = (trial.alpha - sum(kept.values())) / (len(question.claims) - len(kept))
+    return np.array([kept.get(trial.names[i], share) for i in question.leaders])
+
+
 def _is_equal_split(trial: Answer) -> bool:
-    weights = trial.graph.weights[trial.question.leaders]
-    is_equal = np.allclose(weights, 1 / len(weights), rtol=1e-6, atol=0)
+    shares = trial.alpha * trial.graph.weights[trial.question.leaders]
+    is_equal = np.allclose(shares, _equal_shares(trial), rtol=1e-6, atol=0)
     return is_equal and (trial.question.graph is None or is_default(trial.graph))
 
 
 def _equal_split(trial: Answer, recycle: bool) -> Answer | None:
-    question, k = trial.question, len(trial.question.claims)
-    equal = question.by_hypothesis(np.full(k, trial.alpha / k))
+    question = trial.question
+    equal = question.by_hypothesis(_equal_shares(trial))
     return solved_if_possible(
         question, alphas=equal, graph=None, min_alpha=0, recycle=recycle
     )
@@ -61,11 +69,15 @@ def saving(trial: Answer) -> list[str]:
         )
         return ["The best split is the equal one."] if is_best else []
     rival = trial.n_equal_alpha
-    if question.needs_corr:
+    if question.needs_corr or question.untargeted:
         if (other := _equal_split(trial, trial.recycle)) is None:
             return []
         rival = other.n_total
     unfixed = " with no level fixed and" * bool(question.fixed_alphas)
+    if question.untargeted:
+        unfixed = (
+            f" with only the level of {joined(list(question.untargeted))} kept and"
+        )
     when = f" {_WHEN[trial.recycle]}" * trial.model.can_recycle
     subject = f"Equal alpha,{unfixed} sized for the same power{when},"
     if question.calendar and rival > sum(

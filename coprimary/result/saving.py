@@ -338,7 +338,7 @@ def _power_before_format_4(trial: Answer) -> float:
         given = np.eye(1) if trial.corr is None else trial.corr
         corr = estimate_correlation(contrasts_of(trial), given)
         forecast = replace(forecast, sizing=replace(forecast.sizing, corr=corr))
-    return float(forecast.powers_meant().min())
+    return forecast.achieved()
 
 
 def _recomputed(trial: Answer, powers: Floats, achieved: float, version: int) -> Answer:
@@ -380,7 +380,9 @@ def _restored(data: Mapping[str, Any], version: int) -> Answer:
         )
     forecast = forecast_for(trial)
     powers, meant = forecast.powers(), forecast.powers_meant()
-    achieved = float(meant.min())
+    achieved = (
+        float(meant.min()) if trial.question.rule.needs_corr else forecast.achieved()
+    )
     if (
         np.abs(powers - trial.powers).max() > 1e-6
         or abs(achieved - trial.achieved_power) > _SOBOL

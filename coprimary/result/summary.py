@@ -20,7 +20,7 @@ from coprimary.foundations.display import (
     percent,
 )
 from ..foundations.progress import waiting
-from ..hypotheses.null_words import bound_for_table
+from ..hypotheses.null_words import bound_for_table, tested_twice
 from ..planning.answer import Answer, own_outcomes
 from .boundaries import final_events, first_bounds, opening_bounds
 from .dates import calendar_columns, recruitment_in_words
@@ -34,6 +34,7 @@ from coprimary.result.wording import (
     bounds_columns,
     duration,
     effect_scales,
+    event_targets,
     events_required,
     fixed_levels,
     futility_columns,
@@ -132,8 +133,11 @@ def _on_raised_levels(trial: Answer) -> list[str]:
 
 
 def _remarks(trial: Answer) -> list[str]:
-    question, events = trial.question, final_events(trial)
-    remarks = rounded_down(trial)
+    question, events = trial.question, event_targets(trial)
+    remarks = [
+        *rounded_down(trial),
+        *tested_twice(question.hypotheses, trial.model.schedule),
+    ]
     if required := [
         f"{events[name]} events for {name}" for name in events_required(trial)
     ]:

@@ -7,7 +7,7 @@ __all__ = ['EDITED', 'ASSUMED_FAVOURABLE', 'directed_test', 'results_in', 'verdi
 
 # %% ../../nbs/source/result/verdict.ipynb #bb5161d1
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,7 +31,12 @@ from ..procedures import Procedure
 from ..procedures.known_correlations import partly_known
 from ..procedures.sequential import checked_p
 from .boundaries import blank_histories, share_of_size
-from .slips import correlation_slips, count_slips
+from coprimary.result.slips import (
+    correlation_slips,
+    count_slips,
+    null_slips,
+    with_one_count,
+)
 from .wording import sidedness
 
 # %% ../../nbs/source/result/verdict.ipynb #7feb4d1d
@@ -167,7 +172,14 @@ def verdict(
     )
     result: GraphTest | InterimTest
     if trial.question.has_looks:
-        histories = enter(information, spending_times)
+        information, spending_times = (
+            hypotheses.by_label(given, by_name=False)
+            if isinstance(given, Mapping)
+            else given
+            for given in (information, spending_times)
+        )
+        histories = with_one_count(hypotheses, enter(information, spending_times))
+        slips += null_slips(hypotheses, histories, trial.sides)
         evidence = Evidence(schedule, histories, trial.sides, analysis)
         result = run_test(
             procedure,
@@ -183,6 +195,7 @@ def verdict(
     else:
         histories = enter()
         result = _at_one_analysis(trial, procedure, histories)
+        slips += null_slips(hypotheses, histories, trial.sides)
         # A table's counts are not needed here, but they can show that two rows were swapped.
         histories = [
             replace(history, held=(Held(0, information=counts[0]),))
@@ -190,6 +203,7 @@ def verdict(
                 histories, information or [[None]] * len(histories)
             )
         ]
+        histories = with_one_count(hypotheses, histories)
     slips = [EDITED] * trial.is_edited + slips + count_slips(hypotheses, histories)
     if slips:
         warn(" ".join(slips))

@@ -32,9 +32,7 @@ class Sizing:
     curves: Curves
     corr: Floats
     alpha: float
-    targets: (
-        Floats  # the same for all under a joint rule, and 0 for a secondary hypothesis
-    )
+    targets: Floats  # the same for all under a joint rule, and 0 for a hypothesis that has none
     schedule: Schedule
     floor: float = 0
     procedure: Procedure = Bonferroni()
@@ -58,8 +56,12 @@ class Sizing:
         return ndtr(self.curves.probit(root_n, ndtri(levels)))
 
     def root_n_each(self, levels: Floats) -> Floats:
-        """Return the size at which each endpoint meets its target at the first step."""
-        return self.curves.root_n_for(ndtri(levels), ndtri(self.targets))
+        """Return the size at which each endpoint meets its target at the first step, or 0 if it has none."""
+        sizes, at = np.zeros(len(levels)), np.flatnonzero(self.targets)
+        sizes[at] = self.curves.take(at).root_n_for(
+            ndtri(levels[at]), ndtri(self.targets[at])
+        )
+        return sizes
 
     def joint(self, sign: int) -> Joint:
         """Return the first-step chance that all endpoints win, or that any does."""

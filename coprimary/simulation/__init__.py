@@ -8,6 +8,7 @@ __all__ = ['Simulation', 'simulate']
 # %% ../../nbs/source/simulation/00_simulation.ipynb #af0d182b
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -158,10 +159,19 @@ def _null_labels(question: Question, null: Sequence[str] | None) -> Names:
         return question.names
     hypotheses = question.hypotheses
     given = dict.fromkeys(map(str, listed("null", null)))
-    allowed = list(dict.fromkeys(hypotheses.labels + hypotheses.endpoint_names))
+    allowed = list(dict.fromkeys([*hypotheses.positions, *hypotheses.endpoint_names]))
     for name in given:
         check_choice("null", name, allowed)
-    return tuple(hypotheses.by_label(given))
+    labels = list(hypotheses.by_label(given))
+    # Where a comparison's easier null hypothesis is true, so is its harder one.
+    for own in hypotheses.tested_twice.values():
+        for easier, harder in pairwise(own):
+            if (
+                question.names[easier] in labels
+                and question.names[harder] not in labels
+            ):
+                labels.append(question.names[harder])
+    return tuple(labels)
 
 
 def simulate(

@@ -6,7 +6,7 @@
 __all__ = ['error_note', 'simulation_notes']
 
 # %% ../../nbs/source/simulation/notes.ipynb #eeae5b20
-from itertools import permutations
+from itertools import pairwise, permutations
 
 from ..foundations.checks import Names
 from ..foundations.display import joined
@@ -18,7 +18,15 @@ from .trials import Trials
 # %% ../../nbs/source/simulation/notes.ipynb #78e0e046
 def error_note(question: Question, null: Names) -> str:
     """Say what was true in the trials that measured the error."""
-    ordinary = [h.label for h in question.hypotheses if h.is_ordinary]
+    hypotheses = question.hypotheses
+    harder = [
+        hypotheses.labels[j]
+        for own in hypotheses.tested_twice.values()
+        for i, j in pairwise(own)
+        if hypotheses.labels[i] in null
+    ]
+    null = tuple(label for label in null if label not in harder)
+    ordinary = [h.label for h in hypotheses if h.is_ordinary]
     at_zero = [label for label in null if label in ordinary]
     at_margin = [label for label in null if label not in at_zero]
     parts = [f"no effect on {joined(at_zero)}"] if at_zero else []

@@ -30,8 +30,13 @@ from coprimary.simulation.subgroup_patients import (
 def _entries_of(
     name: str, contrasts: Sequence[Contrast]
 ) -> list[tuple[Endpoint, float]]:
-    """Return an endpoint's entries, each with its ratio of treatment to control."""
-    return [(entry, ratio) for _, entry, _, ratio in contrasts if entry.name == name]
+    """Return an entry for each of an endpoint's comparisons, each with its ratio of treatment to control."""
+    each = {
+        h.title: (entry, ratio)
+        for h, entry, _, ratio in contrasts
+        if entry.name == name
+    }
+    return list(each.values())
 
 
 def _as_drawn(contrast: Contrast, contrasts: Sequence[Contrast]) -> Contrast:
@@ -83,7 +88,10 @@ class Trials:
             layout._whole(share * self._trial.n_by_arm[arm]) for share in self._shares
         ]
         stated: dict[str, dict[int, Stated]] = {name: {} for name in names}
-        for hypothesis, entry, own_layout, _ in self._contrasts:
+        for tests in self._trial.question.hypotheses.comparisons.values():
+            # A comparison has one effect, which is at the easiest of its null values that is true.
+            true = [i for i in tests if self._trial.names[i] in self._null]
+            hypothesis, entry, own_layout, _ = self._contrasts[(true or tests)[0]]
             if arm == CONTROL or self._arm_of(hypothesis) == arm:
                 scale = (
                     None if arm == CONTROL else int(hypothesis.label not in self._null)
