@@ -899,6 +899,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'coprimary/files/conversion.py'),
                                             'coprimary.files.conversion._dimension': ( 'source/files/conversion.html#_dimension',
                                                                                        'coprimary/files/conversion.py'),
+                                            'coprimary.files.conversion._hazard_unit': ( 'source/files/conversion.html#_hazard_unit',
+                                                                                         'coprimary/files/conversion.py'),
                                             'coprimary.files.conversion._out_of': ( 'source/files/conversion.html#_out_of',
                                                                                     'coprimary/files/conversion.py'),
                                             'coprimary.files.conversion._parsed': ( 'source/files/conversion.html#_parsed',

@@ -13,6 +13,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import coprimary as cp
 from coprimary import At
@@ -31,7 +32,11 @@ FEATURES = {
     "unequal targets",
     "unequal correlations",
     "given size",
+    "tested twice",
+    "control rate",
+    "no target",
 }
+WITH_ALL_MUST_WIN = {"arms", "secondary", "tested twice", "futility z"}  # and looks
 RULES = ["equal_power", "equal_alpha", "conjunctive", "disjunctive", "all_must_win"]
 
 
@@ -76,10 +81,11 @@ def outline(seed):
     if "arms" in features:
         perhaps("unequal arms")
     rule = rng.choice([*RULES, "equal_power", "equal_power"])
-    if rule == "all_must_win" and interims and features & {"arms", "secondary"}:
-        rule = "conjunctive"  # the other is not supported
     if rule in ("equal_power", "equal_alpha"):
         perhaps("unequal targets")
+        perhaps("no target", 0.4)
+    perhaps("tested twice", 0.35)
+    perhaps("control rate", 0.35)
     return Outline(
         seed, rule, analyses, interims > 0, frozenset({*features, *analyses})
     )
@@ -94,6 +100,11 @@ def covering_outlines(seeds):
     pool = [outline(seed) for seed in seeds]
     wanted = {
         each: pairs_in(each.features)
+        | {
+            (each.rule, feature)
+            for feature in each.features & WITH_ALL_MUST_WIN
+            if each.rule == "all_must_win" and each.has_interims
+        }
         | {(each.rule, bool(each.analyses)), (each.has_interims, bool(each.analyses))}
         for each in pool
     }
@@ -144,7 +155,7 @@ def entries_for(plan, rng):
     if "assessed_at" in has:
         kinds[-1] = rng.choice(at_a_visit)
     # Only events go on coming once everyone has been seen.
-    if "events" in has or "follow_up" in plan.analyses[:-1]:
+    if has & {"events", "control rate"} or "follow_up" in plan.analyses[:-1]:
         kinds[0] = cp.TimeToEvent
 
     arms = ["low", "high"] if "arms" in has else [None]
@@ -153,12 +164,16 @@ def entries_for(plan, rng):
         survival = {
             "median_control": rng.randint(12, 16) if i == 0 else rng.randint(4, 8)
         }
+        if "control rate" in has:
+            survival = {"rate_control": round(0.7 / survival["median_control"], 3)}
         timeline = {
             "survival": survival
             | ({} if plan.analyses else {"accrual": 12, "follow_up": 15}),
             "is_delayed": i == 0 and rng.random() < 0.2,
             "assessed_at": rng.choice([1, 3, 12]) if "assessed_at" in has else None,
         }
+        if "control rate" in has and not (plan.analyses or timeline["is_delayed"]):
+            timeline["survival"] = {"p_control": 0.7}
         strength = rng.uniform(0.34, 0.42)
         places = [(arms[0], None, 1)]
         if i == 0:
@@ -177,6 +192,37 @@ def entries_for(plan, rng):
             for arm, population, gain in places
         ]
     return entries
+
+
+def with_more(plan, entries, options):
+    """Add a second test of the first entry, and a last entry with a fixed level and no target."""
+    entries, options, first = list(entries), dict(options), entries[0]
+    looks = options.get("looks")
+    if "tested twice" in plan.features:
+        ratio = 1.04 if first.direction == "lower" else 0.96
+        margin = {cp.Continuous: 0.3, cp.Binary: 0.02}.get(type(first), ratio)
+        entries[0] = replace(first, margin=margin, better=first.direction)
+        entries.append(replace(first, secondary=True))
+        looks = looks and [*looks, looks[0]]
+    if "no target" in plan.features:
+        targets = np.broadcast_to(
+            options["power"], sum(not e.secondary for e in entries)
+        )
+        is_once = looks or not plan.has_interims
+        entries.append(
+            cp.Binary(
+                "R",
+                p_control=0.3,
+                p_treatment=0.4,
+                arm=first.arm,
+                test="corrected" if is_once else None,
+            )
+        )
+        looks = looks and [*looks, None]
+        options |= {"power": [*targets.tolist(), None], "alphas": {"R": 0.001}}
+        corr = options.get("corr", 0.2)
+        options["corr"] = block_diag(corr, 1) if np.ndim(corr) else corr
+    return entries, options | {"looks": looks}
 
 
 def futility_for(plan, lead, interims, rng):
@@ -277,7 +323,8 @@ def with_calendar(plan, entries, options, rng):
     ):
         return options
 
-    pilot = cp.design(entries, **options)
+    all_entries, all_options = with_more(plan, entries, options)
+    pilot = cp.design(all_entries, **all_options)
     expected = pilot.analyses()
     analyses = [
         {
@@ -286,7 +333,7 @@ def with_calendar(plan, entries, options, rng):
             "target_power": At.target_power(),
         }.get(kind, at)
         for kind, at, time, count in zip(
-            plan.analyses, sure, expected["time"], expected[lead]
+            plan.analyses, sure, expected["time"], expected[pilot.names[0]]
         )
     ]
     options["calendar"] = cp.Calendar(rates, analyses)
@@ -301,7 +348,8 @@ def arguments(plan):
     rng = random.Random(plan.seed)
     entries = entries_for(plan, rng)
     timed = with_calendar if plan.analyses else with_fractions
-    return entries, timed(plan, entries, options_for(plan, entries, rng), rng)
+    options = timed(plan, entries, options_for(plan, entries, rng), rng)
+    return with_more(plan, entries, options)
 
 
 def ending(calendar, at):
@@ -313,7 +361,13 @@ def features_of(entries, options):
     looks = [each for each in options.get("looks") or () if each]
     analyses = options["calendar"].analyses if "calendar" in options else ()
     ratio = options["layout"].ratio
+    targets = np.atleast_1d(options["power"]).tolist()
+    twice = any(e.margin for e in entries)
     found = {
+        "tested twice": twice,
+        "control rate": isinstance(entries[0], cp.TimeToEvent)
+        and entries[0].median_control is None,
+        "no target": None in targets,
         "assessed_at": any(e.assessed_at for e in entries),
         "early last look": any(
             each.at and each.at[-1] < len(analyses) for each in looks
@@ -321,8 +375,8 @@ def features_of(entries, options):
         "arms": len({e.arm for e in entries}) > 1,
         "unequal arms": isinstance(ratio, Mapping) and len(set(ratio.values())) > 1,
         "subgroup": any(e.population for e in entries),
-        "secondary": any(e.secondary for e in entries),
-        "unequal targets": len(np.unique(options["power"])) > 1,
+        "secondary": sum(e.secondary for e in entries) > twice,
+        "unequal targets": len(set(targets) - {None}) > 1,
         "unequal correlations": len(np.unique(options.get("corr", 0))) > 2,
         "given size": "n_enrolled" in options,
     }

@@ -488,9 +488,6 @@ REFUSALS = {
     "have one level": lambda: cp.design(
         GRID, rule="all_must_win", corr=0, alphas=[0.01, 0.01, 0.015, 0.01]
     ),
-    "not supported with looks beside": lambda: cp.design(
-        GRID, rule="all_must_win", corr=0, looks=cp.Looks([0.5, 1])
-    ),
     "give rule='equal_alpha'": lambda: cp.design(DOSES, procedure="hochberg"),
     "no secondary hypotheses": lambda: cp.design(
         GATED, procedure="hochberg", rule="equal_alpha"

@@ -264,6 +264,7 @@ def test_every_two_features_meet_in_some_generated_trial():
     # Only one hypothesis has futility bounds.
     assert pairs_in(FEATURES) - met == pairs_in(KINDS_OF_FUTILITY)
     assert {plan.rule for plan in OUTLINES.values()} == set(RULES)
+    assert "test='corrected'" in repr(list(map(asked, OUTLINES)))
 
 
 @for_each(has_a_split)
@@ -300,14 +301,15 @@ def test_a_design_given_its_own_last_date_is_the_same(case):
 
 
 def reaches_its_targets(trial):
-    is_each = np.ndim(trial.power) and not trial.recycle
+    targets = np.array(trial.power, float)  # with NaN for no target
+    is_each = targets.ndim and not trial.recycle
     primaries = [not e.secondary for e in trial.endpoints]
     spare = (
-        trial.powers[primaries] - trial.power
+        trial.powers[primaries] - targets
         if is_each
-        else trial.achieved_power - np.min(trial.power)
+        else trial.achieved_power - np.nanmin(targets)
     )
-    return np.min(spare) >= -slack_of(trial)[0]
+    return np.nanmin(spare) >= -slack_of(trial)[0]
 
 
 @for_each(lambda plan: plan.analyses)
@@ -318,7 +320,11 @@ def test_a_power_that_some_date_gives_is_found_by_then(case, levels):
     if levels == "fixed" and trial.model.procedure.shares_alpha:
         given["alphas"] = trial.alphas
     if not reaches_its_targets(trial):  # its size was given, and is a little short
-        given["power"] = trial.power - 0.02
+        given["power"] = (
+            [target and target - 0.02 for target in trial.power]
+            if np.iterable(trial.power)
+            else trial.power - 0.02
+        )
     dated, found = (
         redesigned(case, calendar=ending(trial.calendar, at), **given)
         for at in (At.time(date), At.target_power())

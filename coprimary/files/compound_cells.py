@@ -103,7 +103,7 @@ def _parts(column: str, others: set[str], line: Line) -> _Entries:
         return _limits(entry)
     if column.startswith("survival_"):
         kind = type_for(line["type"].text)
-        if kind and "p_control" in arguments_of(kind):
+        if kind and "p_treatment" in arguments_of(kind):
             return {f"p_{arm}": entry}
         unit = (line.label("timepoint") or "").rpartition("(")[2]
         return _median(

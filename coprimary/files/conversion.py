@@ -314,6 +314,17 @@ def _convert_rates(
     return _convert_times(times, period)
 
 
+def _hazard_unit(rate: _Quantity, shared: Rate) -> Rate:
+    if "%" not in rate.unit:
+        return rate_of(rate.unit) if rate.unit else shared
+    periods = periods_in(rate.unit) or periods_in(rate.entry.unit)
+    if not periods or re.search(r"\d", rate.unit + rate.entry.unit):
+        raise ValueError(
+            "a rate in per cent needs its time, as in '2% per year'; for the chance of an event by the end, give p_control"
+        )
+    return Rate(100, periods[0])
+
+
 def _convert_hazards(
     rates: list[_Quantity], times: list[_Quantity], unit: Entry
 ) -> Period | None:
@@ -321,18 +332,7 @@ def _convert_hazards(
     period = _convert_times(times, shared.period)
     for rate in rates:
         with rate.entry.blamed():
-            is_percent = "%" in rate.unit and periods_in(rate.unit)
-            patients, own = (
-                Rate(100, is_percent[0])
-                if is_percent
-                else rate_of(rate.unit)
-                if rate.unit
-                else shared
-            )
-            if is_percent and re.search(r"\d", rate.unit):
-                raise ValueError(
-                    f"a rate cannot be in {rate.unit!r}; for the chance of an event, give p_control"
-                )
+            patients, own = _hazard_unit(rate, shared)
             if not (
                 patients != 1
                 and rate.value < 1

@@ -39,7 +39,16 @@ def _misfit(kind: type[Endpoint], columns: list[str]) -> tuple[int, bool, int]:
     ]
     missing = missing_from(kind, {reading for reading in readings.values() if reading})
     reread = [c for c in columns if readings[c] not in (None, c)]
-    return len(unused), bool(missing), len(reread)
+    # A control's rate or chance is a hazard only beside a hazard ratio.
+    return (
+        len(unused),
+        bool(missing),
+        len(reread)
+        + (
+            "hazard_ratio" in missing
+            and bool({"p_control", "rate_control"} & set(columns))
+        ),
+    )
 
 
 def inferred_type(entries: dict[str, Entry], line: Line) -> type[Endpoint]:

@@ -149,7 +149,7 @@ def _type(line: Line, entries: _Entries) -> type[Endpoint]:
         row = line.sheet.extent([line.number])
         line.findings.note(f"Took {row} as {kind._type_names[0]}, from its columns.")
     may_be_survival = {"control", "treatment"} & set(entries) and "accrual" in entries
-    if may_be_survival and "p_control" in arguments_of(kind) and stated.is_blank:
+    if may_be_survival and "p_treatment" in arguments_of(kind) and stated.is_blank:
         line.first.caution(
             f"this row was taken as binary, but with its accrual it may give survival. {_SAY_WHICH_SURVIVAL}; or write binary under type"
         )

@@ -193,7 +193,7 @@ class Chances(NamedTuple):
 
 def two_paths_for(schedule: Schedule, corr: Floats) -> TwoPaths | None:
     """Return the exact route, if there are two endpoints and it is practical."""
-    if len(corr) != 2 or schedule.has_futility:
+    if len(corr) != 2 or schedule.has_futility or corr[0, 1] == 1:
         return None
     paths = TwoPaths([plan.fractions for plan in schedule.plans], corr[0, 1])
     return paths if paths.is_practical else None
