@@ -81,6 +81,8 @@ website:
             contents: source/files/sheets/*.ipynb
           - section: The result
             contents: source/result/*.ipynb
+          - section: Other effects
+            contents: source/scenarios/*.ipynb
           - section: Simulation
             contents: source/simulation/*.ipynb
           - section: The paragraph

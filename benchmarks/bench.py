@@ -21,6 +21,7 @@ from interim import interim_rows
 from release import release_rows
 from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
+from waits import scenario_rows, wait_rows
 from timing import general_matrix, seconds
 
 import coprimary as cp
@@ -245,13 +246,24 @@ def processor() -> str:
     return models[0] if models else platform.processor()
 
 
+def store(results: dict[str, Any]) -> None:
+    """Put these results in place of any of the same names in results.json."""
+    path = HERE / "results.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | results, indent=1) + "\n")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--save", action="store_true", help="write results.json")
     save = parser.parse_args().save
+    own = {"scenarios": scenario_rows(), "waits": wait_rows()}
+    for rows in own.values():
+        print(f"{pd.DataFrame(rows).to_string(index=False)}\n")
+    if save:
+        store(own | {"own_setting": f"{processor()}, {os.cpu_count()} cores; coprimary {cp.__version__}"})
     if not shutil.which("Rscript"):
         sys.exit(
-            "The benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite r-cran-rpact."
+            "The rest of the benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite r-cran-rpact."
         )
     versions = {
         f"Python {platform.python_version()}",
@@ -284,7 +296,7 @@ def main() -> None:
             "interim": interim,
             "growth": growth,
         }
-        (HERE / "results.json").write_text(json.dumps(results, indent=1) + "\n")
+        store(results)
 
 
 if __name__ == "__main__":

@@ -70,25 +70,31 @@ def time_reports() -> dict[str, float]:
     return times
 
 
-def _times_of(source: Path | str, part: str) -> dict[str, float]:
+def _times_of(source: Path | str, script: str, part: str) -> dict[str, float]:
     environment = os.environ | {"PYTHONPATH": str(source), "TQDM_DISABLE": "1"}
     return json.loads(
-        subprocess.check_output([sys.executable, __file__, part], env=environment)
+        subprocess.check_output([sys.executable, script, part], env=environment)
     )
+
+
+def before_and_now(commit: str, script: str, parts: dict[str, int]) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the least of what a script prints for each task, under a release and under this checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(
+            ["git", "archive", commit, "coprimary", "settings.ini"], cwd=ROOT
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        before, now = {}, {}
+        for part, rounds in parts.items():
+            for source, best in [(folder, before), (ROOT, now)] * rounds:
+                for task, time in _times_of(source, script, part).items():
+                    best[task] = min(time, best.get(task, time))
+    return before, now
 
 
 def release_rows() -> list[dict[str, Any]]:
     """Return a row for each task, with both versions run in turn."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE, "coprimary", "settings.ini"], cwd=ROOT
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        before, now = {}, {}
-        for part, rounds in ROUNDS.items():
-            for source, best in [(folder, before), (ROOT, now)] * rounds:
-                for task, time in _times_of(source, part).items():
-                    best[task] = min(time, best.get(task, time))
+    before, now = before_and_now(RELEASE, __file__, ROUNDS)
     return [
         {
             "task": task,

@@ -30,6 +30,9 @@ from coprimary.protocol import protocol_paragraph
 from coprimary.report import write_report
 from coprimary.result import Design
 from coprimary.result.stopping import Stopping
+from coprimary.scenarios import what_if
+from coprimary.scenarios.plot import plot_what_if
+from coprimary.scenarios.priors import assurance
 from coprimary.sensitivity import correlation_sensitivity, effect_sensitivity
 from coprimary.simulation import Simulation, simulate
 from coprimary.tables import lookup_table
@@ -59,6 +62,7 @@ __all__ = [
     "Subgroup",
     "TimeToEvent",
     "all_must_win",
+    "assurance",
     "compare_rules",
     "conjunctive",
     "correlation_sensitivity",
@@ -79,10 +83,12 @@ __all__ = [
     "plot_power",
     "plot_sample_size_curves",
     "plot_sensitivity",
+    "plot_what_if",
     "protocol_paragraph",
     "read_correlation",
     "read_endpoints",
     "sample_size_curves",
     "simulate",
+    "what_if",
     "write_report",
 ]

@@ -224,7 +224,7 @@ def real_level(e, level, n_c, n_t):
     w = (np.pi + np.arccos(np.clip(v / u**3, -1, 1))) / 3
     q = np.clip(2 * u * np.cos(w) - b / (3 * a), max(gap, 0), min(1 + gap, 1))
     error = np.sqrt(q * (1 - q) / n_t + (q - gap) * (1 - q + gap) / n_c)
-    wins = (p_t - p_c - gap) / error > -ndtri(level)
+    wins = p_t - p_c - gap > -ndtri(level) * error
     chances = binom.pmf(x_c, n_c, e.p_control) * binom.pmf(x_t, n_t, e.p_control + gap)
     return chances[wins].sum()
 

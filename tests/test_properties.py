@@ -24,6 +24,7 @@ from scipy.stats import norm
 import coprimary as cp
 from coprimary import At
 from coprimary.report.call import reproducing_call
+from coprimary.report.scenarios import scenario_table
 
 quick = settings(
     max_examples=40,
@@ -383,3 +384,25 @@ def test_the_correlation_of_two_doses_is_that_of_their_simulated_tests(rates, ra
     pooled = (cured[:, :1] + cured[:, 1:]) / (n[0] + n[1:])
     z = (cured[:, 1:] / n[1:] - cured[:, :1] / n[0]) / np.sqrt(pooled * (1 - pooled))
     assert trial.statistic_corr[0, 1] == pytest.approx(np.corrcoef(z.T)[0, 1], abs=0.01)
+
+
+@for_each()
+def test_the_assumed_effects_given_back_have_the_designs_outcomes(case):
+    trial = solved(case)
+    constant = [
+        (label, entry)
+        for label, entry in zip(trial.names, trial.endpoints)
+        if not (isinstance(getattr(entry, "hazard_ratio", 1), Mapping) or entry.margin)
+    ]
+    effects = {label: entry._on_own_scale(entry._effect) for label, entry in constant}
+    expected = trial.outcomes(tolerance=2e-3).marginal
+    assert_allclose(
+        trial.outcomes(effects=effects, tolerance=2e-3).marginal, expected, atol=1e-6
+    )
+    if effects:
+        narrow = {
+            label: (effect - 1e-4, effect + 1e-4) for label, effect in effects.items()
+        }
+        assured = cp.assurance(trial, narrow, effect_corr=0, tolerance=2e-3)
+        assert_allclose(assured.marginal, expected, atol=4e-3)
+    assert "as assumed" in scenario_table(trial).columns["true effects"]

@@ -350,6 +350,8 @@ def test_the_summary(truth):
         if truth.looks:
             check_look_rows(truth, text, i)
     check_saving(truth, text)
+    # test_what_if.py checks these figures.
+    text.take("The split is fragile: .*? would make that #%,(?: for # more)?")
     if truth.looks:
         check_cost_of_looks(truth, text)
     if error := text.take("numerical error of the joint power is below #"):

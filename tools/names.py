@@ -38,7 +38,7 @@ PAGES = {
     ),
     "06_checking": (
         "Checking a design",
-        "compare_rules detectable_effects effect_sensitivity correlation_sensitivity simulate Simulation plot_power plot_sensitivity",
+        "compare_rules what_if plot_what_if assurance detectable_effects effect_sensitivity correlation_sensitivity simulate Simulation plot_power plot_sensitivity",
         "[Check a design](../../guide/09_check.ipynb)",
     ),
     "07_graphs": (

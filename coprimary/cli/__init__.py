@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .design_command import DESIGN
+from .scenario_commands import ASSURANCE, WHAT_IF
 from .simulate_command import SIMULATE
 from .table_command import TABLE
 from .template_command import TEMPLATE
@@ -38,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action="version", version=f"coprimary {installed_version()}"
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in TEMPLATE, DESIGN, TEST, SIMULATE, TABLE:
+    for command in TEMPLATE, DESIGN, TEST, WHAT_IF, ASSURANCE, SIMULATE, TABLE:
         subparser = commands.add_parser(
             command.name,
             help=command.summary,

@@ -98,7 +98,7 @@ def _allocation(words: list[str], arms: tuple[str, ...]) -> float | dict[str, fl
 
 def _levels(words: list[str], hypotheses: Hypotheses) -> list[float] | dict[str, float]:
     """Return what --alphas gives. Names for all the primaries become a list, as a column of levels is."""
-    known = tuple(dict.fromkeys([*hypotheses.positions, *hypotheses.endpoint_names]))
+    known = hypotheses.known_names
     levels = named("--alphas", words, share, known)
     if levels is None:
         return numbers("--alphas", words, ", or NAME=LEVEL")

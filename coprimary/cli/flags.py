@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NAMED', 'CORR_HELP', 'Command', 'BadValue', 'share', 'level', 'ratio', 'count', 'p_value', 'is_number', 'numbers',
-           'gathered', 'named', 'corr_is_a_file', 'correlation']
+           'gathered', 'named', 'corr_is_a_file', 'correlation', 'add_design_flags', 'effects_in']
 
 # %% ../../nbs/source/cli/flags.ipynb #b7e717aa
 import argparse
@@ -25,6 +25,7 @@ from coprimary.files.sheets.cells import (
 )
 from ..files.sheets.grid import Findings
 from ..foundations.checks import Correlation, Names
+from ..hypotheses import Hypotheses
 
 # %% ../../nbs/source/cli/flags.ipynb #044b78f2
 @dataclass(frozen=True)
@@ -169,3 +170,38 @@ CORR_HELP = (
     "less pain goes with more function; but with a time to event it is positive if the benefits "
     "go together"
 )
+
+# %% ../../nbs/source/cli/flags.ipynb #9b9f1e41
+def add_design_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the saved design, and the correlation that it may lack."""
+    add = parser.add_argument
+    add(
+        "design",
+        metavar="DESIGN.json",
+        help="a design saved by coprimary design --save",
+    )
+    add("--corr", help=f"needed if the design has none: {CORR_HELP}")
+    add("--corr-sheet", metavar="SHEET", help="the sheet that holds the correlations")
+    add("--encoding", help="that file's encoding, if not Unicode or Windows-1252")
+
+
+def effects_in(
+    flag: str, groups: list[list[str]] | None, hypotheses: Hypotheses
+) -> dict[str, list[float]]:
+    """Return the numbers that follow each name, in a flag that is given once for each."""
+    known, effects = hypotheses.known_names, {}
+    for first, *words in groups or ():
+        name, _, value = (
+            (first, "", "")
+            if first in known or "=" not in first
+            else first.rpartition("=")
+        )
+        name = name_in(name, known)
+        if name in effects:
+            raise ValueError(f"{flag} names {name!r} twice")
+        effects[name] = numbers(
+            flag,
+            [*[value] * bool(value), *words],
+            f", after one name; repeat {flag} for another",
+        )
+    return effects

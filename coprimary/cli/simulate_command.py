@@ -8,7 +8,13 @@ __all__ = ['SIMULATE']
 # %% ../../nbs/source/cli/simulate_command.ipynb #c264c764
 import argparse
 
-from .flags import CORR_HELP, Command, correlation, count
+from coprimary.cli.flags import (
+    Command,
+    add_design_flags,
+    correlation,
+    count,
+    effects_in,
+)
 from ..files.correlation_file import name_in
 from ..result import Design
 from ..simulation import simulate
@@ -16,31 +22,34 @@ from ..trial import load_design
 
 # %% ../../nbs/source/cli/simulate_command.ipynb #54d418c0
 def _nulls(words: list[str], trial: Design) -> list[str]:
-    """Return the labels that --null means. An endpoint's name that is no label stands for all its hypotheses."""
-    known = tuple(dict.fromkeys([*trial.names, *(e.name for e in trial.endpoints)]))
-    labels = []
-    for name in (name_in(word, known) for word in words):
-        own = [h.label for h in trial.question.hypotheses if h.name == name]
-        labels += own if own and name not in trial.names else [name]
-    return list(dict.fromkeys(labels))
+    """Return the names of --null, as the design spells them."""
+    return [name_in(word, trial.question.hypotheses.known_names) for word in words]
 
 
 def _run(args: argparse.Namespace) -> str:
     trial = load_design(args.design)
     corr = correlation(args.corr, trial.endpoints, args.encoding, args.corr_sheet)
     null = args.null and _nulls(args.null, trial)
+    effects = effects_in("--effect", args.effect, trial.question.hypotheses)
+    if any(len(own) > 1 for own in effects.values()):
+        raise ValueError(
+            "--effect takes one effect for each name here; coprimary what-if takes several"
+        )
     return str(
-        simulate(trial, trials=args.trials, seed=args.seed, corr=corr, null=null)
+        simulate(
+            trial,
+            trials=args.trials,
+            seed=args.seed,
+            corr=corr,
+            null=null,
+            effects={name: own[0] for name, own in effects.items()},
+        )
     )
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "design",
-        metavar="DESIGN.json",
-        help="a design saved by coprimary design --save",
-    )
+    add_design_flags(parser)
     add(
         "--trials",
         type=count,
@@ -48,9 +57,13 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="trials for power, and as many for the error (default: %(default)s)",
     )
     add("--seed", type=int, default=0, help="the seed (default: 0)")
-    add("--corr", help=f"needed if the design has none: {CORR_HELP}")
-    add("--corr-sheet", metavar="SHEET", help="the sheet that holds the correlations")
-    add("--encoding", help="that file's encoding, if not Unicode or Windows-1252")
+    add(
+        "--effect",
+        action="append",
+        nargs="+",
+        metavar=("NAME", "EFFECT"),
+        help="a hypothesis and its true effect, in place of that assumed; repeat it for others",
+    )
     add(
         "--null",
         nargs="+",

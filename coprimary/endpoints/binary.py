@@ -9,7 +9,7 @@ __all__ = ['Binary']
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.optimize import brentq
@@ -19,6 +19,7 @@ from coprimary.endpoints.endpoint import (
     Endpoint,
     Measure,
     Rest,
+    Shift,
     Size,
     arm_errors,
     studentised,
@@ -184,6 +185,9 @@ class Binary(MayHaveLimits, MovingError):
     def _effect(self) -> float:
         return self.p_treatment - self.p_control
 
+    def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
+        return {"p_treatment": self.p_control + shift.of(self._effect)}
+
     def _effect_as_given(self) -> str:
         return f"p_treatment={self.p_treatment:g} against p_control={self.p_control:g}"
 
@@ -293,9 +297,9 @@ class Binary(MayHaveLimits, MovingError):
             )
         return None
 
-    def _room(self, side: int) -> float:
-        edge = 1 - self.p_control if side * self._sign > 0 else -self.p_control
-        return min((1 - 1e-9) * abs(edge - self._null), super()._room(side))
+    @property
+    def _possible_effects(self) -> tuple[float, float]:
+        return -self.p_control, 1 - self.p_control
 
     def _amount_in_words(self, amount: float) -> str:
         return f"{stated(100 * amount)} percentage points"

@@ -8,7 +8,7 @@ __all__ = ['NormalMeasure', 'Means', 'Continuous']
 # %% ../../nbs/source/endpoints/continuous.ipynb #9f78a8fe
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.special import ndtr, stdtr
@@ -16,6 +16,7 @@ from scipy.special import ndtr, stdtr
 from coprimary.endpoints.endpoint import (
     Measure,
     Rest,
+    Shift,
     Size,
     arm_errors,
     studentised,
@@ -255,6 +256,9 @@ class Continuous(Means):
     @property
     def _effect(self) -> float:
         return self.delta
+
+    def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
+        return {"delta": shift.of(self._effect)}
 
     def _effect_as_given(self) -> str:
         return f"delta={self.delta:g}"

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import betainc, digamma, exprel, ndtr, ndtri, pdtr
 
-from .endpoint import Measure, Rest, Size, studentised
+from .endpoint import Measure, Rest, Shift, Size, studentised
 from .moving_error import MovingError
 from ..foundations.checks import Floats, positive
 from ..foundations.display import stated
@@ -185,6 +185,9 @@ class Count(MovingError):
     @property
     def _effect(self) -> float:
         return math.log(self.rate_treatment / self.rate_control)
+
+    def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
+        return {"rate_treatment": self.rate_control * math.exp(shift.of(self._effect))}
 
     def _effect_as_given(self) -> str:
         return f"rate_treatment={self.rate_treatment:g} against rate_control={self.rate_control:g}"

@@ -8,8 +8,10 @@ __all__ = ['LogNormal']
 # %% ../../nbs/source/endpoints/log_normal.ipynb #937ce819
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from .continuous import Means
+from .endpoint import Shift
 from ..foundations.checks import positive
 from ..foundations.display import percent, stated
 
@@ -83,6 +85,9 @@ class LogNormal(Means):
     def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
         sd = math.sqrt(math.log1p(self.cv**2))
         return sd, sd
+
+    def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
+        return {"mean_ratio": math.exp(shift.of(self._effect))}
 
     def _effect_as_given(self) -> str:
         return f"mean_ratio={self.mean_ratio:g}"

@@ -14,7 +14,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.special import expit, ndtr, ndtri, xlogy
 
-from .endpoint import Arm, Endpoint, Look, Measure, Size
+from .endpoint import Arm, Endpoint, Look, Measure, Shift, Size
 from coprimary.endpoints.survival_data import (
     Survival,
     censored,
@@ -302,9 +302,9 @@ class TimeToEvent(Endpoint):
         return self._with(accrual=recruitment.end, accrual_rates=rates)
 
     def _information_by(
-        self, date: float, recruitment: Recruitment, ratio: float, scale: float = 1
+        self, date: float, recruitment: Recruitment, ratio: float
     ) -> float:
-        return event_share(self._recruited(recruitment)._timeline(scale), date, ratio)
+        return event_share(self._recruited(recruitment)._timeline(1), date, ratio)
 
     def _complete_at(self, recruitment: Recruitment) -> float:
         return self._recruited(recruitment)._timeline(1).longest
@@ -358,11 +358,7 @@ class TimeToEvent(Endpoint):
             control = math.log(2) / control
         treatment = control
         if scale is not None:
-            null_ratio = (
-                (self._any_margin or 1)
-                if self._pivot is None
-                else math.exp(self._pivot)
-            )
+            null_ratio = self._any_margin or 1
             treatment = (
                 control
                 * null_ratio
@@ -401,9 +397,9 @@ class TimeToEvent(Endpoint):
         ]
 
     def _look_times(
-        self, fractions: Sequence[float], ratio: float, scale: float = 1
+        self, fractions: Sequence[float], ratio: float
     ) -> list[float] | None:
-        return self._dates(fractions, ratio, scale) if self._has_timeline else None
+        return self._dates(fractions, ratio) if self._has_timeline else None
 
     def _fractions_at(self, times: Sequence[float], ratio: float) -> list[float]:
         if not self._has_timeline:
@@ -431,6 +427,24 @@ class TimeToEvent(Endpoint):
             )
             return math.log(max(self._ratios) if is_higher else min(self._ratios))
         return self._effect_at(1)
+
+    def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
+        steps = as_steps(self.hazard_ratio)
+        ratios = [math.exp(shift.of(math.log(ratio))) for ratio in steps.rates]
+        return {
+            "hazard_ratio": FrozenDict(zip(steps.starts, ratios))
+            if shift.scale and self._varies
+            else ratios[0],
+            "formula": "direct" if self._is_direct else "schoenfeld",
+        }
+
+    def _as_run(self, shift: Shift, ratio: float, keeps_events: bool) -> Self:
+        moved = self._moved(shift)
+        if keeps_events:
+            return moved._with(
+                p_event=self._event_share(1, ratio), p_control=None, follow_up=None
+            )
+        return moved._with(follow_up=self._end(ratio) - (self.accrual or 0))
 
     def _effect_at(self, scale: float) -> float:
         if not self._varies or scale == math.inf:
@@ -515,8 +529,9 @@ class TimeToEvent(Endpoint):
             return self._direct_curve(self._dates([1], ratio, scale)[0], ratio, scale)
         share = self._event_share(1 if self._is_event_driven else scale, ratio)
         information = share * ratio / (1 + ratio)
-        distance = self._sign * (self._scaled_effect(scale) - self._null)
-        return Curves.single(distance * math.sqrt(information), 1, 1 + ratio)
+        return Curves.single(
+            scale * self._distance * math.sqrt(information), 1, 1 + ratio
+        )
 
     def _direct_curve(self, date: float, ratio: float, scale: float) -> Curves:
         score, estimate, variance = log_rank_moments(
@@ -530,9 +545,7 @@ class TimeToEvent(Endpoint):
             raise Impossible(
                 f"endpoint {self._title!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
-        effect = self._sign * score / math.sqrt(variance)
-        if abs(effect) < 1e-12:  # so that the null itself does not count as a benefit
-            effect = 0
+        effect = self._sign * score / math.sqrt(variance) if scale else 0
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)
 
     def _look_curves(

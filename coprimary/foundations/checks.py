@@ -253,6 +253,9 @@ STRONGEST_CORRELATION = 0.9999
 def square_matrix(argument: str, values: Any, names: Names) -> Floats:
     """Return a matrix with a row and a column for each of `names`, in their order."""
     k = len(names)
+    is_plain = isinstance(values, np.ndarray) and values.dtype == float
+    if is_plain and values.shape == (k, k) and np.isfinite(values).all():
+        return np.array(values)  # a large one would take seconds, cell by cell
     cells = np.asarray(values, dtype=object)
     if cells.shape != (k, k):
         raise ValueError(

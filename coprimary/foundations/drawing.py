@@ -42,12 +42,16 @@ def tidy(ax: Axes) -> None:
 
 
 def plain_legend(
-    ax: Axes, lines: Sequence[Any], labels: Sequence[str], **options: Any
+    ax: Axes,
+    lines: Sequence[Any],
+    labels: Sequence[str],
+    fontsize: float = 9.5,
+    **options: Any,
 ) -> None:
     """Add a legend whose labels are shown as typed."""
     # Labels are set afterwards: some Matplotlib releases drop one that starts with "_".
     legend = ax.legend(
-        lines, ["x"] * len(lines), frameon=False, fontsize=9.5, **options
+        lines, ["x"] * len(lines), frameon=False, fontsize=fontsize, **options
     )
     for text, label in zip(legend.get_texts(), labels):
         text.set(

@@ -44,7 +44,7 @@ class Hypotheses:
             own.sort(key=lambda i: self.entries[i]._sign * self.entries[i]._null)
         return found
 
-    @property
+    @cached_property
     def tested_twice(self) -> dict[str, list[int]]:
         """Those that are tested against more than one null value."""
         return {title: own for title, own in self.comparisons.items() if len(own) > 1}
@@ -76,6 +76,11 @@ class Hypotheses:
     def of_endpoint(self, name: str) -> list[int]:
         """Return the positions of an endpoint's hypotheses."""
         return [i for i, each in enumerate(self) if each.name == name]
+
+    @property
+    def known_names(self) -> Names:
+        """Every label, title and endpoint's name, by which a user may mean some hypotheses."""
+        return tuple(dict.fromkeys([*self.positions, *self.endpoint_names]))
 
     @cached_property
     def endpoints(self) -> tuple[Endpoint, ...]:
@@ -276,9 +281,12 @@ def checked_hypotheses(endpoints: Any) -> Hypotheses:
     """Return the hypotheses that a user's entries describe."""
     hypotheses = Hypotheses(checked_endpoints(endpoints))
     _check_places(hypotheses)
-    for first, second in combinations(hypotheses.entries, 2):
-        if first.name == second.name or first._title == second._title:
-            check_one_endpoint(first, second)
+    by_name: dict[str, list[int]] = {}
+    for i, each in enumerate(hypotheses):
+        by_name.setdefault(each.name, []).append(i)
+    for own in [*hypotheses.tested_twice.values(), *by_name.values()]:
+        for i, j in combinations(sorted(own), 2):
+            check_one_endpoint(hypotheses.entries[i], hypotheses.entries[j])
     checked_names(hypotheses.labels, len(hypotheses.labels))
     if not hypotheses.roles.primaries:
         raise ValueError(

@@ -210,14 +210,27 @@ class Bounded(NamedTuple):
     corr: Floats
     at_once: bool  # the chance of all needs them to cross at one and the same analysis
     nodes: Nodes | None  # where some endpoints win together or not at all
+    look_corr: Floats | None  # these two are as in `Statistics`
+    for_sizing: bool
 
 
 class _OnLines:
     """Such a trial, ready to be run along lines."""
 
     def __init__(self, trial: Bounded) -> None:
-        self._schedule, limits, floors, corr, self._at_once, self._nodes = trial
-        self.lines = Lines(self._schedule.correlation(corr))
+        (
+            self._schedule,
+            limits,
+            floors,
+            corr,
+            self._at_once,
+            self._nodes,
+            look_corr,
+            _,
+        ) = trial
+        self.lines = Lines(
+            self._schedule.correlation(corr) if look_corr is None else look_corr
+        )
         holds = membership(len(corr))[(self._nodes or Nodes.apart(len(corr))).sets]
         waiting = [np.where(holds[:, [i]], np.inf, own) for i, own in enumerate(limits)]
         # These are (2^m, statistics) and (statistics,).
@@ -246,9 +259,12 @@ class _OnLines:
         ), stops
 
 
-def _chances_on_lines(
-    trial: _OnLines, events: Floats, follow_stops: bool, tolerance: float
-) -> Chances:
+def _chances_on_lines(bounded: Bounded, events: Floats, tolerance: float) -> Chances:
+    trial, follow_stops = (
+        _OnLines(bounded),
+        bounded.at_once or bounded.schedule.has_futility,
+    )
+
     def total_of(normals: Floats) -> Floats:
         by_set, stops = trial.run(normals, follow_stops)
         every = (
@@ -259,6 +275,8 @@ def _chances_on_lines(
         return np.column_stack([by_set, every])  # (analyses, 2^k + 1)
 
     def reported(estimates: Floats) -> Floats:
+        if bounded.for_sizing:
+            return np.asarray(estimates[..., -1, :-1] @ events)
         return np.concatenate([estimates, estimates[..., :-1] @ events], axis=-1)
 
     mean, error = average_over(trial.lines.dimension, total_of, reported, tolerance)
@@ -267,22 +285,20 @@ def _chances_on_lines(
 
 def interim_chances(trial: Bounded, events: Floats, tolerance: float) -> Chances:
     """Return the chances of a trial with looks. The error bound covers `events` too."""
-    schedule, limits, floors, corr, at_once, nodes = trial
+    schedule, limits, floors, corr, at_once, nodes, look_corr, _ = trial
     if tolerance < ERROR:
         raise ValueError(
             f"tolerance must be at least {ERROR:g} with looks; got {tolerance:g}"
         )
 
-    if len(corr) == 1:
+    if len(corr) == 1 and look_corr is None:
         (plan,) = schedule.plans
         crossings = first_exits(limits[0][:1], floors, np.array(plan.fractions))[0][0]
         power = np.bincount(plan.analyses, crossings).cumsum()
         return Chances(np.column_stack([1 - power, power]), power, ERROR, "recursion")
-    paths = None if nodes else two_paths_for(schedule, corr)
+    paths = None if nodes or look_corr is not None else two_paths_for(schedule, corr)
     if paths is None:
-        return _chances_on_lines(
-            _OnLines(trial), events, at_once or schedule.has_futility, tolerance
-        )
+        return _chances_on_lines(trial, events, tolerance)
     by_set = _by_two_paths(schedule, limits, paths)
     every = by_set[:, -1]
     if at_once:

@@ -106,11 +106,14 @@ class Statistics(NamedTuple):
     root_n: float
     corr: Floats
     schedule: Schedule
+    # Of every look, if that does not follow from `corr` and the information.
+    look_corr: Floats | None = None
+    for_sizing: bool = False  # then only the final powers need to be accurate
 
     @property
     def null(self) -> NDArray[np.bool_]:
         """Which endpoints have no benefit."""
-        return self.curves.effect <= 0
+        return self.curves.effect <= 1e-12  # an effect on its margin may be rounded
 
     def limits(self, levels: Floats) -> Floats:
         """Return what a standard normal must pass to win, for each row of levels."""

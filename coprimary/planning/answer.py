@@ -8,6 +8,7 @@ __all__ = ['Answer', 'sizing_tolerance', 'Headline', 'Forecast', 'forecast_for',
 # %% ../../nbs/source/planning/answer.ipynb #650ed77e
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
@@ -15,10 +16,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..endpoints import Endpoint
-from ..foundations.checks import Floats, Names
+from ..foundations.checks import Floats, Impossible, Names
 from ..foundations.frozen import FrozenDict, ReadOnly
 from ..graph import Graph
 from ..hypotheses.contrast import Contrast
+from ..hypotheses.correlation import statistic_correlation
+from ..hypotheses.truth import Truth, scaled, under
 from ..joint import ALL, ANY
 from ..layouts import Layout
 from ..looks import Looks
@@ -160,7 +163,9 @@ class Answer(ReadOnly):
         """A bound on the numerical error of `achieved_power`."""
         forecast = forecast_for(self)
         if self.recycle:
-            return forecast.outcomes(sizing_tolerance(len(self.names))).error
+            return forecast.outcomes(
+                sizing_tolerance(len(self.names)), for_sizing=True
+            ).error
         return self.question.rule.error(
             forecast.claims, forecast.root_n, forecast.levels[self.question.leaders]
         )
@@ -202,10 +207,12 @@ class Forecast:
         """Return each hypothesis's power at the first step."""
         return self.sizing.powers(self.root_n, self.levels)
 
-    def outcomes(self, tolerance: float = TOLERANCE) -> Outcomes:
+    def outcomes(
+        self, tolerance: float = TOLERANCE, for_sizing: bool = False
+    ) -> Outcomes:
         """Return the outcomes of the whole procedure."""
         self.question.hypotheses.check_overlap("outcomes")
-        return self.sizing.outcomes(self.root_n, self.graph, tolerance)
+        return self.sizing.outcomes(self.root_n, self.graph, tolerance, for_sizing)
 
     def headline(self, tolerance: float = TOLERANCE) -> Headline:
         """Return the main chances. With no split they need no table of outcomes."""
@@ -222,11 +229,31 @@ class Forecast:
         return Headline(self.powers(), every, some)
 
     def with_scales(self, n_control: int, scales: Mapping[str, float]) -> "Forecast":
-        """Return the forecast with the named effects scaled."""
-        return replace(
-            self,
-            sizing=replace(self.sizing, curves=self.model.curves(n_control, scales)),
-        )
+        """Return the forecast with the named effects scaled, and with any dates and the correlation as designed."""
+        curves = self.model.curves(n_control, scaled(self.question.hypotheses, scales))
+        return replace(self, sizing=replace(self.sizing, curves=curves))
+
+    def under(self, n_control: int, truth: Truth) -> "Forecast":
+        """Return the forecast with other true effects, and with the events at each look as designed."""
+        if not truth:
+            return self
+        designed, corr = self.model.contrasts(n_control), self.sizing.corr
+        # Between arms, the correlation of proportions and counts moves with their effects.
+        moving = {
+            h.title: truth[h.title]
+            for h, entry, *_ in designed
+            if h.title in truth and not entry._counts_events
+        }
+        if moving and not self.question.hypotheses.use_the_same_patients:
+            with suppress(
+                Impossible
+            ):  # then these effects cannot have the design's corr, which must serve
+                corr = statistic_correlation(
+                    under(designed, moving),
+                    np.eye(1) if self.question.corr is None else self.question.corr,
+                )
+        curves = self.model.curves(n_control, truth, keeps_events=True)
+        return replace(self, sizing=replace(self.sizing, curves=curves, corr=corr))
 
     def achieved(self, tolerance: float | None = None) -> float:
         """Return the lowest of the powers that the design is sized for."""
@@ -247,7 +274,7 @@ class Forecast:
         )
         if not self.question.recycle:
             return first_step
-        whole = rule.whole_powers(self.outcomes(tolerance), leaders)
+        whole = rule.whole_powers(self.outcomes(tolerance, for_sizing=True), leaders)
         if (
             self.model.schedule.has_futility
         ):  # then another's stop may cost more than its alpha brings
@@ -269,7 +296,7 @@ def forecast_for(trial: Answer, model: Model | None = None) -> Forecast:
     )
 
 
-def contrasts_of(trial: Answer) -> list[Contrast]:
+def contrasts_of(trial: Answer) -> tuple[Contrast, ...]:
     """Return each hypothesis's comparison, with the allocation that whole patients give."""
     return trial.model.contrasts(trial.n_control)
 

@@ -19,6 +19,7 @@ from ..endpoints.timeline import Recruitment
 from ..foundations.checks import Floats, Impossible, check_choice, check_type
 from ..hypotheses import Hypotheses
 from ..hypotheses.contrast import Contrast
+from ..hypotheses.truth import AS_ASSUMED, Truth
 from ..interim.schedule import LookPlan, are_too_close
 from ..looks import Looks
 from .calendar import At, Calendar
@@ -156,16 +157,18 @@ class Placement(Timing):
             for contrast in self.contrasts
         )
 
-    def information(self, i: int, date: float, scale: float = 1) -> float:
+    def information(self, i: int, date: float, truth: Truth = AS_ASSUMED) -> float:
         """Return the events or the evaluable patients that hypothesis i expects by a date."""
         hypothesis, endpoint, _, ratio = self.contrasts[i]
         patients = self.n_control * hypothesis.share * (1 + ratio)
-        return patients * endpoint._information_by(date, self.recruitment, ratio, scale)
+        if hypothesis.title in truth:
+            endpoint = endpoint._moved(truth[hypothesis.title])
+        return patients * endpoint._information_by(date, self.recruitment, ratio)
 
-    def _date_of(self, trigger: Trigger, scale: float = 1) -> float:
+    def _date_of(self, trigger: Trigger, truth: Truth = AS_ASSUMED) -> float:
         def excess(date: float) -> float:
             return self.information(
-                trigger.hypothesis, date, scale
+                trigger.hypothesis, date, truth
             ) - trigger.information * (1 - 1e-13)
 
         if excess(self.horizon) < 0:
@@ -282,25 +285,25 @@ class Placement(Timing):
             else Trigger(self.question.hypotheses.easiest(i), self.table[analysis, i])
         )
 
-    def dates_under(self, scale: float) -> Floats:
-        """Return the dates at which the same analyses are expected, were every effect scaled."""
+    def dates_under(self, truth: Truth) -> Floats:
+        """Return the dates at which the same analyses are expected, under other true effects."""
         triggers = map(self.trigger, range(len(self.dates)))
         dates = [
-            self._date_of(trigger, scale) if trigger else date
+            self._date_of(trigger, truth) if trigger else date
             for trigger, date in zip(triggers, self.dates)
         ]
         return np.maximum.accumulate(
             np.minimum(dates, max(self.horizon, self.dates[-1]))
         )
 
-    def course(self, contrasts: Sequence[Contrast], scale: float) -> Course:
-        dates = self.dates if scale == 1 else self.dates_under(scale)
+    def course(self, contrasts: Sequence[Contrast], truth: Truth) -> Course:
+        dates = self.dates_under(truth) if truth else self.dates
         return Course(dates, np.array(list(map(self.recruitment.entered, dates))))
 
-    def information_gains(self, i: int, scale: float) -> Floats:
-        at, dates = list(self.plans[i].analyses), self.dates_under(scale)
+    def information_gains(self, i: int, truth: Truth) -> Floats:
+        at, dates = list(self.plans[i].analyses), self.dates_under(truth)
         return np.array(
-            [self.information(i, date, scale) for date in dates[at]] / self.table[at, i]
+            [self.information(i, date, truth) for date in dates[at]] / self.table[at, i]
         )
 
     @cached_property

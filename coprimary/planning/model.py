@@ -6,7 +6,6 @@
 __all__ = ['Model']
 
 # %% ../../nbs/source/planning/model.ipynb #615ea9de
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +15,6 @@ import numpy as np
 from coprimary.foundations.checks import (
     Correlation,
     Floats,
-    check_choice,
     check_count,
     checked_correlation,
 )
@@ -27,6 +25,7 @@ from coprimary.hypotheses.correlation import (
     null_correlation,
     statistic_correlation,
 )
+from ..hypotheses.truth import AS_ASSUMED, Truth, under
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
 from ..joint import most_in_joint
@@ -176,39 +175,31 @@ class Model:
 
     # Power curves. With no `n_control`, the allocation is exactly as planned.
 
-    def contrasts(self, n_control: int | None = None) -> list[Contrast]:
+    @cached_property
+    def _contrasts(self) -> dict[int | None, tuple[Contrast, ...]]:
+        """Those found so far, by size, since a summary asks again for every hypothesis."""
+        return {}
+
+    def contrasts(self, n_control: int | None = None) -> tuple[Contrast, ...]:
         """Return each hypothesis's own comparison."""
-        return [
-            self.question.contrast(i, entry, n_control)
-            for i, entry in enumerate(self.timing.settled)
-        ]
+        if n_control not in self._contrasts:
+            self._contrasts[n_control] = tuple(
+                self.question.contrast(i, entry, n_control)
+                for i, entry in enumerate(self.timing.settled)
+            )
+        return self._contrasts[n_control]
 
     def curves(
-        self, n_control: int | None = None, scales: Mapping[str, float] | None = None
+        self,
+        n_control: int | None = None,
+        truth: Truth = AS_ASSUMED,
+        keeps_events: bool = False,
     ) -> Curves:
-        """Return the power curves, with some effects perhaps scaled."""
-        scales, contrasts, names = (
-            scales or {},
-            self.contrasts(n_control),
-            self.question.names,
+        """Return the power curves, perhaps with other effects than those assumed."""
+        each = zip(
+            under(self.contrasts(n_control), truth, keeps_events), self.schedule.plans
         )
-        for name in scales:
-            check_choice("each name in scales", name, names)
-        curves = []
-        for contrast, plan in zip(contrasts, self.schedule.plans):
-            hypothesis, entry, *_ = contrast
-            # A comparison has one effect, which the easiest of its tests that is named moves for all.
-            named = [
-                i
-                for i in self.question.hypotheses.comparisons[hypothesis.title]
-                if names[i] in scales
-            ]
-            if named and names[named[0]] != hypothesis.label:
-                contrast = contrast._replace(
-                    endpoint=entry._with(_pivot=contrasts[named[0]].endpoint._null)
-                )
-            curves.append(contrast.curve(plan, scales[names[named[0]]] if named else 1))
-        return Curves.joined(curves)
+        return Curves.joined([contrast.curve(plan) for contrast, plan in each])
 
     def statistic_corr(self, n_control: int | None = None) -> Floats | None:
         """Return the correlation of the statistics, if that of the endpoints is known."""

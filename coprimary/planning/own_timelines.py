@@ -14,6 +14,7 @@ import numpy as np
 
 from ..endpoints.endpoint import Endpoint
 from ..hypotheses.contrast import Contrast
+from ..hypotheses.truth import Truth, under
 from ..interim.schedule import LookPlan, Schedule
 from ..looks import MOST_ANALYSES, Looks, schedule_of
 from .timing import Course, Timing
@@ -80,15 +81,14 @@ class OwnTimelines(Timing):
         ]
         return plans_for(contrasts, self._looks)
 
-    def course(self, contrasts: Sequence[Contrast], scale: float) -> Course:
+    def course(self, contrasts: Sequence[Contrast], truth: Truth) -> Course:
+        contrasts = under(contrasts, truth)
         dates, shares = np.zeros((2, Schedule(self.plans).count))
         for i, *_ in self.question.hypotheses.comparisons.values():
             (_, entry, _, ratio), plan = contrasts[i], self.plans[i]
             at, recruitment = list(plan.analyses), entry._own_recruitment
             if recruitment:
-                times = (
-                    plan.dates or entry._look_times(plan.fractions, ratio, scale) or []
-                )
+                times = plan.dates or entry._look_times(plan.fractions, ratio) or []
                 dates[at] = np.maximum(dates[at], times)
                 shares[at] = np.maximum(
                     shares[at], list(map(recruitment.entered, times))

@@ -99,7 +99,7 @@ class Question(ReadOnly):
             each[claim] = level
         return each
 
-    @property
+    @cached_property
     def targeted(self) -> list[int]:
         """The hypotheses that have a target power."""
         return np.flatnonzero(self.targets).tolist()

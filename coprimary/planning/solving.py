@@ -7,6 +7,7 @@ __all__ = ['recycled_root_n', 'as_planned', 'solve', 'solved_if_possible']
 
 # %% ../../nbs/source/planning/solving.ipynb #31e9af57
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..graph import Graph
 from ..hypotheses.contrast import check_nesting
 from ..interim.futility import check_futility
 from ..layouts import round_up
+from ..operating import Outcomes
 from coprimary.planning.answer import (
     Answer,
     Forecast,
@@ -37,6 +39,29 @@ from ..procedures.gates import arm_without_primary, never_reached
 from ..rules.sizing import Sizing
 
 # %% ../../nbs/source/planning/solving.ipynb #b835ebe7
+_ROUGH = 0.01  # a tolerance that the fewest Sobol points meet
+
+
+def _polished(
+    spares: Callable[[float, bool], Floats], root_n: float, low: float, high: float
+) -> float:
+    """Return where the least of the precise spare powers is 0, by Newton's steps on the slopes of the rough ones."""
+    for _ in range(8):
+        slopes = (spares(1.01 * root_n, True) - spares(root_n, True)) / (0.01 * root_n)
+        step = float((-spares(root_n, False) / np.maximum(slopes, 1e-9)).max())
+        before, root_n = (
+            root_n,
+            float(
+                np.clip(root_n + step, max(low, 0.9 * root_n), min(high, 1.1 * root_n))
+            ),
+        )
+        if abs(root_n - before) < 0.003 * root_n:
+            return root_n
+    raise Impossible(
+        "the power through the whole procedure rises too slowly to settle a size; lower the target"
+    )
+
+
 def recycled_root_n(
     model: Model, sizing: Sizing, graph: Graph, levels: Floats
 ) -> float:
@@ -55,18 +80,27 @@ def recycled_root_n(
             f"graph never passes any alpha to {model.question.names[stranded[0]]!r}"
         )
 
+    # With looks every evaluation is slow, so the search is rough and only its end is precise.
+    starts_rough = model.schedule.has_interims
+
     @cache
+    def outcomes_at(root_n: float, is_rough: bool) -> Outcomes:
+        tolerance = _ROUGH if is_rough else sizing_tolerance(len(graph))
+        return sizing.outcomes(root_n, graph, tolerance, for_sizing=True)
+
+    def spares(root_n: float, is_rough: bool) -> Floats:
+        result = outcomes_at(root_n, is_rough)
+        powers = rule.whole_powers(result, model.question.leaders)
+        return powers - (0 if is_rough else result.error) - claims.targets
+
     def excess(root_n: float) -> float:
-        result = sizing.outcomes(root_n, graph, sizing_tolerance(len(graph)))
-        spare = float(
-            (
-                rule.whole_powers(result, model.question.leaders)
-                - result.error
-                - claims.targets
-            ).min()
-        )
+        spare = float(spares(root_n, starts_rough).min())
         # Coming closer than the numerical error means nothing.
-        return 0 if 0 < spare < result.error / 2 else spare
+        return (
+            0
+            if 0 < spare < min(outcomes_at(root_n, starts_rough).error / 2, 3e-4)
+            else spare
+        )
 
     # No claim can do better than it would alone, with the full alpha.
     alone = claims.root_n_each(np.full(len(levels), sizing.alpha))
@@ -74,20 +108,23 @@ def recycled_root_n(
     if not rule.gains_from_passing_on:  # then one win is enough, and far fewer may do
         low = max(float(alone.min()) / len(graph), sizing.curves.least_root_n)
     low = max(low, sizing.curves.least_root_n)
-    if excess(low) >= 0:
-        return low
-
     # The first step alone suffices at its own size, unless another hypothesis can stop the trial.
     has_ceiling = rule.can_reach_target(levels) and not model.schedule.has_futility
-    ceiling = rule.root_n(claims, levels) if has_ceiling else 1e3 * low
-    while low < ceiling:
-        high = min(1.15 * low, ceiling)
-        if excess(high) >= 0:
-            return float(brentq(excess, low, high, rtol=1e-9))
-        low = high
-    if has_ceiling:
-        return ceiling
-    best = sizing.outcomes(low, graph, sizing_tolerance(len(graph))).marginal
+    least, ceiling = (
+        low,
+        max(rule.root_n(claims, levels), low) if has_ceiling else 1e3 * low,
+    )
+    high = low
+    while excess(high) < 0 and high < ceiling:
+        low, high = high, min(1.15 * high, ceiling)
+    if excess(high) >= 0 or has_ceiling:
+        found = (
+            float(brentq(excess, low, high, rtol=1e-9))
+            if excess(low) < 0 <= excess(high)
+            else high
+        )
+        return _polished(spares, found, least, ceiling) if starts_rough else found
+    best = outcomes_at(high, False).marginal
     i = min(model.question.leaders, key=lambda i: best[i] - model.question.targets[i])
     raise Impossible(
         f"no sample size gives the target power through this graph: {model.question.names[i]!r} reaches at most {percent_down(best[i])}"
@@ -98,7 +135,11 @@ def _check_detectable(question: Question, sizing: Sizing) -> None:
     for name, entry, effect in zip(
         sizing.names, question.endpoints, sizing.curves.effect
     ):
-        if entry.secondary and entry.better and effect <= 1e-6:
+        if (
+            entry.better
+            and effect <= 1e-6
+            and not question.targets[question.names.index(name)]
+        ):
             continue
         if effect <= 1e-6 and question.calendar and not entry._events_fix_power:
             raise Impossible(

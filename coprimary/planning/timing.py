@@ -16,6 +16,7 @@ import numpy as np
 from ..endpoints.endpoint import Endpoint
 from ..foundations.checks import Floats
 from ..hypotheses.contrast import Contrast
+from ..hypotheses.truth import Truth
 from ..interim.schedule import LookPlan
 from .question import Question
 
@@ -43,8 +44,8 @@ class Timing:
         """Each hypothesis's looks."""
         raise NotImplementedError
 
-    def course(self, contrasts: Sequence[Contrast], scale: float) -> Course:
-        """Return the course of the trial, were every effect scaled."""
+    def course(self, contrasts: Sequence[Contrast], truth: Truth) -> Course:
+        """Return the course of the trial, under other true effects."""
         raise NotImplementedError
 
     def at_size(
@@ -56,8 +57,8 @@ class Timing:
     def check(self) -> None:
         """Refuse a trial whose analyses cannot be held as asked."""
 
-    def information_gains(self, i: int, scale: float) -> Floats:
-        """Return the factor by which each look's information would change, were every effect scaled."""
+    def information_gains(self, i: int, truth: Truth) -> Floats:
+        """Return the factor by which each look's information would change, under other true effects."""
         return np.ones(len(self.plans[i]))
 
     @property

@@ -215,7 +215,7 @@ class Bonferroni(Procedure):
         statistics: Statistics,
         tolerance: float,
     ) -> Outcomes:
-        curves, _, corr, _ = statistics
+        curves, _, corr, *_ = statistics
         if has_two_tests(curves):
             return super().chances(graph, alpha, statistics, tolerance)
         if len(graph) > MOST_ENDPOINTS:

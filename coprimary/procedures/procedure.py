@@ -45,7 +45,7 @@ def _chances_by_counting(
     tolerance: float,
 ) -> tuple[Floats, float]:
     """Return the chance of each set of rejections, and a bound on the error."""
-    curves, root_n, corr, _ = statistics
+    curves, root_n, corr, *_ = statistics
     k = len(corr)
     for_estimates, for_scores = mixing_for(corr), mixing_for(corr**2)
     limits = -curves.probit(root_n, np.tile(TABLE_Z[:, None], k))
@@ -226,6 +226,8 @@ class Procedure:
             statistics.corr,
             self.needs_all_at_once(statistics.schedule),
             self.nodes,
+            statistics.look_corr,
+            statistics.for_sizing,
         )
 
     def chances(

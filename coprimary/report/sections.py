@@ -31,6 +31,7 @@ from ..procedures import PROCEDURES
 from ..protocol import correlation_sentences, protocol_parts
 from ..protocol.hypotheses import allocation_sentences
 from .blocks import Block, Picture, Table, Text, paragraphs
+from .scenarios import has_scenarios, scenario_table
 from ..result import Design
 from ..result.boundaries import bounds_table, first_bounds, reachable_levels
 from ..result.cautions import cautions_on
@@ -409,11 +410,17 @@ def sensitivity(trial: Design) -> Iterator[Block]:
     """Yield power when an effect or the correlation is not as assumed."""
     question, k = trial.question, len(trial.names)
     effects, correlations = sensitivity_tables(trial)
-    roles, scales = question.roles, SCALES if k <= 6 else (0.8, 1.2)
+    roles, scales = (
+        question.roles,
+        SCALES if k <= 6 and not has_scenarios(trial) else (0.8, 1.2),
+    )
     what = f"Each {roles.primary_noun}'s own power at its first level"
+    if has_scenarios(trial):
+        yield scenario_table(trial)
     yield _by_scale(effects, "first_step", what, roles.noun)
     if (
         question.needs_corr
+        and not has_scenarios(trial)
         and len(roles.primaries) > 1
         and (not trial.recycle or has_quick_outcomes(trial))
     ):

@@ -6,6 +6,7 @@
 __all__ = ['Design', 'as_design', 'check_design']
 
 # %% ../../nbs/source/result/00_result.ipynb #ea63c33d
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from ..foundations.checks import Correlation, check_type
 from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
 from ..graph import GraphTest
+from ..hypotheses.truth import truth_of
 from ..interim_testing import InterimTest
 from ..operating import Outcomes
 from ..planning.answer import Answer, forecast_for, own_outcomes
@@ -173,7 +175,11 @@ class Design(Answer, Result):
         )
 
     def outcomes(
-        self, *, corr: Correlation | None = None, tolerance: float = TOLERANCE
+        self,
+        *,
+        corr: Correlation | None = None,
+        tolerance: float = TOLERANCE,
+        effects: Mapping[str, float] | None = None,
     ) -> Outcomes:
         """Compute the probability of every outcome of the whole procedure, at the rounded size.
 
@@ -190,6 +196,11 @@ class Design(Answer, Result):
             As for `design`. The default is the design's own.
         tolerance : float
             As for `outcomes`.
+        effects : mapping from labels, optional
+            True effects, in place of those assumed: treatment less control for means and proportions,
+            and treatment over control for a ratio. They may be nil or a harm. An endpoint's name
+            stands for all its hypotheses, and any that are left out stay as assumed. The patients,
+            levels, bounds and events at each look stay as designed. A delayed effect becomes a constant one.
 
         Returns
         -------
@@ -205,10 +216,15 @@ class Design(Answer, Result):
         0.9
         """
         model = self.model.with_corr(corr, "outcomes")
-        if corr is None and tolerance == TOLERANCE:
+        truth = truth_of(model.question.hypotheses, effects)
+        if corr is None and tolerance == TOLERANCE and not truth:
             result = own_outcomes(self)
         else:
-            result = forecast_for(self, model).outcomes(tolerance)
+            result = (
+                forecast_for(self, model)
+                .under(self.n_control, truth)
+                .outcomes(tolerance)
+            )
         return replace(result, notes=(*benefits(model.question), *result.notes))
 
     def boundaries(self, information: Any = None) -> pd.DataFrame:
@@ -269,13 +285,17 @@ class Design(Answer, Result):
         return analyses_table(self)
 
     def stopping(
-        self, *, corr: Correlation | None = None, tolerance: float = TOLERANCE
+        self,
+        *,
+        corr: Correlation | None = None,
+        tolerance: float = TOLERANCE,
+        effects: Mapping[str, float] | None = None,
     ) -> Stopping:
         """Compute the chance of stopping at each interim analysis, and the patients and the time to expect.
 
         Parameters
         ----------
-        corr, tolerance
+        corr, tolerance, effects
             As for `Design.outcomes`.
 
         Returns
@@ -298,6 +318,7 @@ class Design(Answer, Result):
             self,
             self.model.with_corr(corr, "stopping()"),
             checked_tolerance(tolerance),
+            truth_of(self.question.hypotheses, effects),
         )
 
     def to_frame(self) -> pd.DataFrame:

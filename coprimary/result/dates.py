@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..foundations.display import joined, stated
+from ..hypotheses.truth import Truth
 from ..layouts import round_up
 from ..planning.answer import Answer, contrasts_of
 from ..planning.calendar_dates import Placement
@@ -52,9 +53,9 @@ def trigger_count(trial: Answer, analysis: int) -> tuple[int, int] | None:
     return i, round_up(trigger.information * (1 - 1e-9))
 
 # %% ../../nbs/source/result/dates.ipynb #cbb70c4a
-def course(trial: Answer, scale: float) -> Course:
-    """Return each analysis's date and the share of the patients in by then, were every effect scaled."""
-    return trial.model.timing.course(contrasts_of(trial), scale)
+def course(trial: Answer, truth: Truth) -> Course:
+    """Return each analysis's date and the share of the patients in by then, under other true effects."""
+    return trial.model.timing.course(contrasts_of(trial), truth)
 
 # %% ../../nbs/source/result/dates.ipynb #aad77db9
 def time_unit(trial: Answer) -> str | None:

@@ -16,6 +16,7 @@ import pandas as pd
 from ..foundations.checks import Floats
 from ..foundations.display import Result, Summary
 from ..foundations.progress import waiting
+from ..hypotheses.truth import AS_ASSUMED, Truth, scaled
 from ..interim.chances import stopping_chances
 from ..interim.look_curves import Statistics
 from ..planning.answer import Answer, forecast_for
@@ -28,7 +29,7 @@ class Stopping(Result):
     """When a trial with interim looks stops, as returned by `Design.stopping`.
 
     Everything is given twice: with the effects "assumed", and with "none", under which every null
-    hypothesis is true.
+    hypothesis is true. If you named other effects, they take the place of the first, as "given".
 
     Attributes
     ----------
@@ -96,10 +97,10 @@ class Stopping(Result):
 
 # %% ../../nbs/source/result/stopping.ipynb #1a139388
 def _averages(
-    trial: Answer, scale: float, ends: list[Floats], reached: Floats
+    trial: Answer, truth: Truth, ends: list[Floats], reached: Floats
 ) -> dict[str, float]:
     """Return the expected patients and duration, given each arm's chance of ending at each analysis."""
-    dates, shares = course(trial, scale)
+    dates, shares = course(trial, truth)
     averages = {}
     if shares is not None:
         control, *treated = trial.question.groups.sizes(trial.n_control, trial.dropout)
@@ -112,12 +113,12 @@ def _averages(
     return averages
 
 
-def _with_moved_bounds(model: Model, scale: float) -> Model:
-    """Return the question with each bound on the effect as z, at the events that scaled effects would bring."""
+def _with_moved_bounds(model: Model, truth: Truth) -> Model:
+    """Return the question with each bound on the effect as z, at the events that other effects would bring."""
     plans = list(model.schedule.plans)
     for i, plan in enumerate(plans):
-        if plan.futility_effects and scale != 1:
-            gains = model.timing.information_gains(i, scale)
+        if plan.futility_effects:
+            gains = model.timing.information_gains(i, truth)
             plans[i] = replace(
                 plan,
                 futility=tuple(np.multiply(plan.futility, np.sqrt(gains)).tolist()),
@@ -125,7 +126,7 @@ def _with_moved_bounds(model: Model, scale: float) -> Model:
     return model.with_futility(replace(model.schedule, plans=tuple(plans)))
 
 
-def _notes(trial: Answer) -> tuple[str, ...]:
+def _notes(trial: Answer, nothing: Truth) -> tuple[str, ...]:
     roles = trial.question.roles
     subject = "An arm" if len(roles.arm_names) > 1 else "The trial"
     notes = []
@@ -137,11 +138,11 @@ def _notes(trial: Answer) -> tuple[str, ...]:
         notes.append(
             "The other arms keep their planned patients and dates when one stops."
         )
-    if course(trial, 1)[0] is None and course(trial, 1)[1] is not None:
+    if course(trial, {})[0] is None and course(trial, {})[1] is not None:
         notes.append(
             "The expected patients leave out any who enter the trial while an interim analysis is waiting for its data."
         )
-    if trial.calendar and not np.diff(placement_of(trial).dates_under(0)).all():
+    if trial.calendar and not np.diff(placement_of(trial).dates_under(nothing)).all():
         notes.append(
             "With no effect, an analysis that waits for events would fall due before the one ahead of it. It is taken to wait for that one."
         )
@@ -149,7 +150,9 @@ def _notes(trial: Answer) -> tuple[str, ...]:
 
 
 @waiting("Following the trial")
-def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
+def stopping_of(
+    trial: Answer, model: Model, tolerance: float, given: Truth = AS_ASSUMED
+) -> Stopping:
     """Return when the trial stops, under a question that has its correlation."""
     schedule, roles, as_designed = (
         model.schedule,
@@ -161,11 +164,17 @@ def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
     ]
     model.procedure.check_looks()
     rows, expected, errors = [], {}, []
-    for effects, scale in ("assumed", 1), ("none", 0):
-        held = replace(as_designed, model=_with_moved_bounds(model, scale))
-        sizing = held.with_scales(
-            trial.n_control, dict.fromkeys(trial.names, scale)
-        ).sizing
+    none = dict.fromkeys(trial.names, 0)
+    nothing = scaled(model.question.hypotheses, none)
+    with_none = replace(as_designed, model=_with_moved_bounds(model, nothing))
+    for effects, truth, sizing in (
+        (
+            "given" if given else "assumed",
+            given,
+            as_designed.under(trial.n_control, given).sizing,
+        ),
+        ("none", nothing, with_none.with_scales(trial.n_control, none).sizing),
+    ):
         statistics = Statistics(
             sizing.curves, as_designed.root_n, sizing.corr, schedule
         )
@@ -190,9 +199,9 @@ def stopping_of(trial: Answer, model: Model, tolerance: float) -> Stopping:
             ]
             ends.append(np.where(np.arange(schedule.count) < last, wins + stops, 0))
             ends[-1][last] = 1 - ends[-1].sum()
-        expected[effects] = _averages(trial, scale, ends, chances[-1])
+        expected[effects] = _averages(trial, truth, ends, chances[-1])
         errors.append(error)
-    return Stopping(max(errors), _notes(trial), tuple(rows), expected)
+    return Stopping(max(errors), _notes(trial, nothing), tuple(rows), expected)
 
 
 @lru_cache(maxsize=4)  # the summary, the paragraph and the report all ask

@@ -24,6 +24,7 @@ from ..hypotheses.null_words import bound_for_table, tested_twice
 from ..planning.answer import Answer, own_outcomes
 from .boundaries import final_events, first_bounds, opening_bounds
 from .dates import calendar_columns, recruitment_in_words
+from .fragility import fragility
 from .rivals import cost_of_looks, saving
 from .stopping import stopping_for_show
 from coprimary.result.wording import (
@@ -196,7 +197,7 @@ def overview(trial: Answer) -> Overview:
 def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     """Return what a design prints, which includes hints for whoever is at the keyboard."""
     title, power, sizes, columns, remarks = overview(trial)
-    remarks = list(remarks)
+    remarks = [*remarks, *fragility(trial)]
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if (

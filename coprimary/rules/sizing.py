@@ -67,7 +67,11 @@ class Sizing:
         """Return the first-step chance that all endpoints win, or that any does."""
         return Joint(self.curves, self.corr, sign, self.schedule, self.procedure)
 
-    def outcomes(self, root_n: float, graph: Graph, tolerance: float) -> Outcomes:
+    def outcomes(
+        self, root_n: float, graph: Graph, tolerance: float, for_sizing: bool = False
+    ) -> Outcomes:
         """Return the outcomes of the whole procedure."""
-        statistics = Statistics(self.curves, root_n, self.corr, self.schedule)
+        statistics = Statistics(
+            self.curves, root_n, self.corr, self.schedule, None, for_sizing
+        )
         return self.procedure.outcomes(graph, self.alpha, statistics, tolerance)

@@ -6,7 +6,7 @@
 __all__ = ['Simulation', 'simulate']
 
 # %% ../../nbs/source/simulation/00_simulation.ipynb #af0d182b
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -24,6 +24,7 @@ from coprimary.foundations.checks import (
 )
 from ..foundations.display import Result, Summary
 from ..foundations.progress import waiting
+from ..hypotheses.truth import truth_of
 from ..planning.answer import forecast_for
 from ..planning.question import Question
 from ..result import Design, check_design
@@ -159,7 +160,7 @@ def _null_labels(question: Question, null: Sequence[str] | None) -> Names:
         return question.names
     hypotheses = question.hypotheses
     given = dict.fromkeys(map(str, listed("null", null)))
-    allowed = list(dict.fromkeys([*hypotheses.positions, *hypotheses.endpoint_names]))
+    allowed = hypotheses.known_names
     for name in given:
         check_choice("null", name, allowed)
     labels = list(hypotheses.by_label(given))
@@ -182,6 +183,7 @@ def simulate(
     corr: Correlation | None = None,
     null: Sequence[str] | None = None,
     progress: bool | None = None,
+    effects: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Simulate a design patient by patient, with the real tests and the graph.
 
@@ -212,6 +214,9 @@ def simulate(
     progress : bool, optional
         Whether to show progress on standard error. By default it appears after two seconds,
         in a terminal or a notebook.
+    effects : mapping from labels, optional
+        True effects, as for `Design.outcomes`. An analysis that is held on a date keeps that date, and
+        so has other events, while the formula beside the result keeps the events as designed.
 
     Returns
     -------
@@ -234,12 +239,13 @@ def simulate(
         )
     model = trial.model.with_corr(corr, "simulate")
     question = model.question
-    forecast = forecast_for(trial, model)
+    truth = truth_of(question.hypotheses, effects)
+    forecast = forecast_for(trial, model).under(trial.n_control, truth)
     nulls = _null_labels(question, null)
     assert question.corr is not None
-    for_power = Trials(trial, question.corr)
+    for_power = Trials(trial, question.corr, truth)
     try:
-        for_error = Trials(trial, question.corr, nulls)
+        for_error = Trials(trial, question.corr, truth, nulls)
     except ValueError as error:
         raise ValueError(f"with null={list(nulls)}, {error}") from None
 
@@ -261,11 +267,11 @@ def simulate(
         spread = np.quantile(
             np.vstack(for_power.dates), [0.05, 0.5, 0.95], axis=0, method="nearest"
         )
-        dates = np.column_stack([placement_of(trial).dates, *spread])
+        dates = np.column_stack([placement_of(trial).dates_under(truth), *spread])
     shares = counts / trials
     errors = np.sqrt(shares * (1 - shares) / trials)
     formula = np.hstack(
-        [trial.powers, exact.marginal, exact.all, exact.any, trial.alpha]
+        [forecast.powers(), exact.marginal, exact.all, exact.any, trial.alpha]
     )
     return Simulation(
         trial.names,
@@ -277,6 +283,6 @@ def simulate(
         _formula=formula,
         _gated=tuple(trial.names[i] for i in secondaries if trial.alphas[i] == 0),
         _error_note=error_note(question, nulls),
-        notes=simulation_notes(model, nulls, for_power, for_error),
+        notes=simulation_notes(model, truth, nulls, for_power, for_error),
         _dates=dates,
     )

@@ -10,6 +10,7 @@ from itertools import pairwise, permutations
 
 from ..foundations.checks import Names
 from ..foundations.display import joined
+from ..hypotheses.truth import Truth
 from ..planning.model import Model
 from ..planning.question import Question
 from ..result.wording import benefits
@@ -53,10 +54,25 @@ def _split_nulls(question: Question, null: Names) -> list[str]:
 
 
 def simulation_notes(
-    model: Model, null: Names, for_power: Trials, for_error: Trials
+    model: Model, truth: Truth, null: Names, for_power: Trials, for_error: Trials
 ) -> tuple[str, ...]:
     """Return what else a reader must know of how the trials were drawn and counted."""
-    notes = _split_nulls(model.question, null)
+    notes, hypotheses = _split_nulls(model.question, null), model.question.hypotheses
+    if truth:
+        notes.append(
+            f"The effects are those given for {joined(list(truth))}, and otherwise those assumed."
+        )
+    entries = {
+        title: model.timing.settled[hypotheses.positions[title]] for title in truth
+    }
+    if dated := [
+        title
+        for title, entry in entries.items()
+        if entry._own_recruitment and not entry._is_event_driven
+    ]:
+        notes.append(
+            f"The simulated trials keep their dates, and so have other events for {joined(dated)}. The formula keeps the events as designed."
+        )
     if model.schedule.has_futility:
         notes.append(
             "The trials for power obey the futility bounds. Those for the error ignore them, since they are not binding."

@@ -14,6 +14,7 @@ from ..endpoints.endpoint import Arm, Endpoint
 from ..foundations.checks import Floats, Names
 from ..hypotheses.contrast import Contrast
 from ..hypotheses.hypothesis import Hypothesis
+from ..hypotheses.truth import Truth, under
 from ..layouts import CONTROL
 from ..planning.answer import Answer
 from ..planning.calendar_dates import Placement
@@ -55,14 +56,20 @@ def _as_drawn(contrast: Contrast, contrasts: Sequence[Contrast]) -> Contrast:
 
 # %% ../../nbs/source/simulation/trials.ipynb #b7cccc96
 class Trials:
-    """A source of trials, in which the hypotheses in `null` are true and the rest are as assumed.
+    """A source of trials, in which the hypotheses in `null` are true and the rest are as in `truth`.
 
     `corr` is between the endpoints. `departures` says where a population is not quite as its entry has it.
     """
 
-    def __init__(self, trial: Answer, corr: Floats, null: Names = ()) -> None:
+    def __init__(
+        self, trial: Answer, corr: Floats, truth: Truth, null: Names = ()
+    ) -> None:
         self._trial, self._corr, self._null = trial, corr, null
-        planned = trial.model.contrasts()
+        # With no timeline there is no date to keep, and so the events are kept.
+        planned = [
+            under([each], truth, not each.endpoint._own_recruitment)[0]
+            for each in trial.model.contrasts()
+        ]
         self._contrasts = [_as_drawn(contrast, planned) for contrast in planned]
         # Nested populations are known by their shares. Each ends with a ring.
         self._shares = sorted({1, *(h.share for h in trial.question.hypotheses)})
