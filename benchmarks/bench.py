@@ -21,8 +21,8 @@ from interim import interim_rows
 from release import release_rows
 from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
-from waits import scenario_rows, wait_rows
 from timing import general_matrix, seconds
+from waits import scenario_rows, wait_rows
 
 import coprimary as cp
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -227,6 +228,18 @@ def real_level(e, level, n_c, n_t):
     wins = p_t - p_c - gap > -ndtri(level) * error
     chances = binom.pmf(x_c, n_c, e.p_control) * binom.pmf(x_t, n_t, e.p_control + gap)
     return chances[wins].sum()
+
+
+@cache
+def null_log_ranks(n_c, n_t, events, trials=200_000):
+    """Return the log-rank statistics of simulated trials with no effect, where fewer treated events is positive."""
+    rng, treated, score, variance = np.random.default_rng(0), np.full(trials, n_t), 0, 0
+    for at_risk in range(n_c + n_t, n_c + n_t - events, -1):
+        share = treated / at_risk
+        is_treated = rng.random(trials) < share
+        score, variance = score + share - is_treated, variance + share * (1 - share)
+        treated = treated - is_treated
+    return score / np.sqrt(variance)
 
 
 def slopes_of_test(e, n_c, n_t):

@@ -12,7 +12,14 @@ import numpy as np
 import pytest
 from helpers import events_by
 from matplotlib.figure import Figure
-from pair_by_hand import PAIRS, effect_of, is_equivalence, solved, under_each_rule
+from pair_by_hand import (
+    PAIRS,
+    effect_of,
+    is_equivalence,
+    scaled,
+    solved,
+    under_each_rule,
+)
 from printed import (
     chances,
     check_columns,
@@ -199,6 +206,41 @@ def by_scale_table(pair, powers):
     }
 
 
+def scenarios_table(pair):
+    """Each cell has the design's chance and, if it splits alpha unequally, that of an equal split."""
+    equal = replace(pair, levels=(pair.alpha / 2,) * 2)
+    splits = [pair] if pair.rule == "all_must_win" else [pair, equal]
+    table = {"lowest power": [], "all win": [], "any wins": []}
+    for scales in (1, 1), (0, 1), (1, 0), (0.8, 1), (1, 0.8), (0.8, 0.8):
+        each = [under_scales(split, scales).whole_procedure() for split in splits]
+        real = np.flatnonzero(scales)
+        cells = [
+            [np.min(np.array(own["each"])[real]), own["all"], own["any"]]
+            for own in each
+        ]
+        for column, cell in zip(table.values(), np.sort(cells, axis=0).T):
+            column.append(
+                approx(cell.tolist() if len(cell) > 1 else cell[0], abs=0.0071)
+            )
+    return table
+
+
+def under_scales(pair, scales):
+    """The events stay as designed, and an effect on its null value is put just beyond it."""
+    first, second = pair.endpoints
+    if isinstance(second, cp.TimeToEvent):
+        share = pair.events(1) / sum(pair.arms)
+        second = cp.TimeToEvent(
+            second.name, hazard_ratio=second.hazard_ratio, p_event=share
+        )
+    return replace(
+        pair,
+        endpoints=tuple(
+            map(scaled, (first, second), np.maximum(scales, 1e-6).tolist())
+        ),
+    )
+
+
 def by_correlation(pair):
     each = [pair.with_benefits_correlated(r).whole_procedure() for r in CORRELATIONS]
     return {
@@ -218,14 +260,13 @@ def expected_tables(asked):
         "can be detected": detectable_table(pair),
         "trial under each rule": rules_table(asked),
         "levels under each rule": rule_levels_table(asked),
+        "not as assumed": scenarios_table(pair),
         "own power.*share of": by_scale_table(pair, lambda trial: trial.powers()),
         "one correlation": {"correlation": list(CORRELATIONS)}
         | {label: chances(values) for label, values in by_correlation(pair).items()},
     }
     if pair.fraction:
         tables["^The bounds"] = bounds_table(pair)
-    if pair.recycle or pair.rule != "equal_power":
-        tables["^The power.*share of"] = by_scale_table(pair, lambda t: t.meant())
     return tables
 
 

@@ -48,6 +48,9 @@ class Standardised(Endpoint):
     def _effect(self):
         return self.cohen
 
+    def _effect_arguments(self, shift):
+        return {"cohen": shift.of(self.cohen)}
+
     def _arm_sds(self, effect, ratio):
         return 1, 1
 

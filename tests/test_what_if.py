@@ -231,7 +231,7 @@ def test_a_bare_name_is_one_draw_and_the_benefits_go_together():
         [cp.Continuous("A", delta=-3, sd=10, arm=arm) for arm in ("low", "high")]
     )
     one = cp.assurance(doses, {"A": (-5, -1)})
-    each = {label: (-5, -1) for label in doses.names}
+    each = dict.fromkeys(doses.names, (-5, -1))
     assert_allclose(chances(one), chances(cp.assurance(doses, each, effect_corr=1)))
     opposed = cp.design(
         [cp.Continuous("A", delta=-3, sd=10), cp.Continuous("B", delta=3, sd=10)],

@@ -8,6 +8,7 @@ import by_hand_looks
 import numpy as np
 import pytest
 from helpers import EXAMPLE, z_endpoints
+from scipy.stats import norm
 from worded_designs import GRID, case_name, truth_of
 
 import coprimary as cp
@@ -231,6 +232,16 @@ def check_dates_apart(truth, text):
         assert_four_digits(figure, true)
 
 
+def real_level(truth, i, level):
+    """A proportion's test is enumerated, the log-rank test is simulated, and any other is taken to be exact."""
+    if isinstance(truth.endpoints[i], cp.Binary):
+        return by_hand.real_level(truth.endpoints[i], level, *truth.arms)
+    if isinstance(truth.endpoints[i], cp.TimeToEvent):
+        z = by_hand.null_log_ranks(*truth.arms, truth.information(i)[-1])
+        return (z > norm.isf(level)).mean()
+    return level
+
+
 def check_cautions(truth, text, doubt):
     trial = truth.trial
     for i, name in enumerate(truth.names):
@@ -242,13 +253,11 @@ def check_cautions(truth, text, doubt):
         check_other_sign(truth, text)
     check_dates_apart(truth, text)
     if error := text.take("error rate may be about #, and not 0.025"):
-        # The proportion's test is enumerated, and the other is taken to be exact.
-        first, other = trial.graph.weights * 0.025
-        alone, shared = (
-            by_hand.real_level(truth.endpoints[0], level, *truth.arms)
-            for level in (0.025, first)
+        alone = max(real_level(truth, i, 0.025) for i in (0, 1))
+        shared = sum(
+            real_level(truth, i, 0.025 * trial.graph.weights[i]) for i in (0, 1)
         )
-        assert error[0] == pytest.approx(max(alone, shared + other), abs=0.002)
+        assert error[0] == pytest.approx(max(alone, shared), abs=0.002)
     if text.take("is below 0.0001") is not None:
         assert trial.alphas[trial.alphas > 0].min() < 1e-4
     if text.take("approximate with under 30 patients") is not None:

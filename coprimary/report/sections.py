@@ -412,7 +412,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
     effects, correlations = sensitivity_tables(trial)
     roles, scales = (
         question.roles,
-        SCALES if k <= 6 and not has_scenarios(trial) else (0.8, 1.2),
+        SCALES if k <= 6 else (0.8, 1.2),
     )
     what = f"Each {roles.primary_noun}'s own power at its first level"
     if has_scenarios(trial):
