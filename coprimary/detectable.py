@@ -6,22 +6,35 @@
 __all__ = ['detectable_effects']
 
 # %% ../nbs/source/detectable.ipynb #756c1f08
+import math
 from functools import partial
 
 import pandas as pd
 from scipy.special import ndtri
 
-from .endpoints.endpoint import first_root
+from .endpoints.endpoint import Endpoint, Shift, first_root
 from .foundations.progress import tick, waiting
+from .hypotheses.truth import under
 from .planning.answer import contrasts_of
 from .result import Design, check_design
 from .result.boundaries import first_bounds
 
 # %% ../nbs/source/detectable.ipynb #92e7cf5c
+def _detectable(entry: Endpoint, scale: float) -> float:
+    """Return the one figure that stands for the effect, once it is scaled."""
+    if scale == math.inf:
+        return entry._on_own_scale(entry._sign * scale)
+    return entry._on_own_scale(
+        entry._as_run(Shift(entry._null, scale), 1, keeps_events=False)._effect
+    )
+
+
 def _power_to_spare(trial: Design, i: int, scale: float) -> float:
     """Return, on the probit scale, how far endpoint i is above its target with its effect scaled."""
     tick()
-    curve = contrasts_of(trial)[i].curve(trial.model.schedule.plans[i], scale)
+    contrast = contrasts_of(trial)[i]
+    truth = {contrast.hypothesis.title: Shift(contrast.endpoint._null, scale)}
+    curve = under([contrast], truth)[0].curve(trial.model.schedule.plans[i])
     probit = curve.probit(trial.n_control**0.5, ndtri([trial.alphas[i] / trial.sides]))
     return float(probit[0] - ndtri(trial.question.targets[i]))
 
@@ -68,7 +81,7 @@ def detectable_effects(trial: Design) -> pd.DataFrame:
                 "assumed": endpoint._on_own_scale(endpoint._effect),
                 "level": trial.alphas[i],
                 "power": trial.question.targets[i],
-                "detectable": endpoint._on_own_scale(endpoint._effect_at(scale)),
+                "detectable": _detectable(endpoint, scale),
                 "multiple": scale,
                 "significant": last_looks[trial.names[i]],
             }

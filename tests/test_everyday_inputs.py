@@ -254,3 +254,9 @@ SLIPS = {
 def test_a_slip_is_refused_by_name(message):
     with pytest.raises(ValueError, match=message):
         SLIPS[message]()
+
+
+@pytest.mark.parametrize("column", ["rate_control", "p_control"])
+def test_an_empty_hazard_ratio_is_not_taken_for_another_type(column, saved):
+    with pytest.raises(ValueError, match="column 'HR': a value is missing"):
+        cp.read_endpoints(saved(f"name,HR,{column},better\nA,,0.02,lower\n"))

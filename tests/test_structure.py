@@ -54,8 +54,8 @@ class Standardised(Endpoint):
     def _arm_sds(self, effect, ratio):
         return 1, 1
 
-    def _measure(self, scale, layout):
-        return NormalMeasure(self.cohen * (scale or 0), 1)
+    def _measure(self, is_treated, layout):
+        return NormalMeasure(self.cohen * is_treated, 1)
 
     def _p_values(self, control, treated, layout):
         se = math.sqrt(1 / control.shape[1] + 1 / treated.shape[1])

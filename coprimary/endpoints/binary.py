@@ -220,21 +220,19 @@ class Binary(MayHaveLimits, MovingError):
         return np.asarray(bdtr(np.minimum(totals, n), n, mean))
 
     def _look_curves(
-        self, layout: Layout, ratio: float, scale: float, fractions: Sequence[float]
+        self, layout: Layout, ratio: float, fractions: Sequence[float]
     ) -> Curves:
         if self.test and len(fractions) > 1:
             raise ValueError(
                 f"endpoint {self._title!r}: test='corrected' is not supported with looks; test it once, or leave the correction out"
             )
-        return super()._look_curves(layout, ratio, scale, fractions)
+        return super()._look_curves(layout, ratio, fractions)
 
-    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
-        plane = super()._curve(layout, ratio, scale)
+    def _curve(self, layout: Layout, ratio: float) -> Curves:
+        plane = super()._curve(layout, ratio)
         if not self.test:
             return plane
-        error = math.hypot(
-            *arm_errors(self._arm_sds(self._scaled_effect(scale), ratio), ratio)
-        )
+        error = math.hypot(*arm_errors(self._arm_sds(self._effect, ratio), ratio))
         return Curves.of_bent([_Corrected(plane, _yates(1, ratio) / error)])
 
     def _statistic(
@@ -249,8 +247,8 @@ class Binary(MayHaveLimits, MovingError):
         # The correction more than makes up for the skew.
         return level if self.test else super()._real_level(level, size)
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        effect = 0 if scale is None else self._scaled_effect(scale)
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
+        effect = self._effect if is_treated else 0
         return _Response(self.p_control + effect)
 
     def _one_test(

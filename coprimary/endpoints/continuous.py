@@ -129,11 +129,11 @@ class Means(MayHaveLimits):
         left = patients - self._covariates
         return float(t_critical(left - 2, z)) * math.sqrt(patients / left)
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
         control, treatment = self._arm_sds(0, 1)
-        if scale is None:
+        if not is_treated:
             return NormalMeasure(0, control)
-        return NormalMeasure(self._scaled_effect(scale), treatment)
+        return NormalMeasure(self._effect, treatment)
 
 # %% ../../nbs/source/endpoints/continuous.ipynb #52f7715b
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -267,8 +267,8 @@ class Continuous(Means):
         left = math.sqrt(1 - (self.baseline_corr or 0) ** 2)
         return self.sd * left, (self.sd_treatment or self.sd) * left
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        outcome = super()._measure(scale, layout)
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
+        outcome = super()._measure(is_treated, layout)
         return _WithBaseline(outcome) if self._covariates else outcome
 
     @property

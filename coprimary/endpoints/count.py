@@ -244,8 +244,8 @@ class Count(MovingError):
     def _at_most(self, totals: Floats, n: int, mean: float) -> Floats:
         return _Tally(n * mean, self.dispersion / n).at_most(totals)
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        effect = 0 if scale is None else self._scaled_effect(scale)
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
+        effect = self._effect if is_treated else 0
         tally = _Tally(self._means(effect)[1], self.dispersion)
         if tally.largest > 1e6:
             raise ValueError(

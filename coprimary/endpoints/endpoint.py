@@ -287,10 +287,6 @@ class Endpoint:
         """Whether the effect is beyond its null value, which only a secondary's need not be."""
         return self._distance > max(1e-12 * abs(self._null), 1e-100)
 
-    def _scaled_effect(self, scale: float) -> float:
-        """Return the effect whose distance from the null is `scale` times that assumed."""
-        return Shift(self._null, scale).of(self._effect)
-
     def _arguments(self) -> dict[str, Any]:
         """Return the arguments that apply, with the margin last."""
         shared = [each.name for each in fields(Endpoint)]
@@ -326,8 +322,8 @@ class Endpoint:
         """Return a for the control and treatment arms, when the true effect is `effect`."""
         raise NotImplementedError
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        """Return the treatment arm with its effect scaled, or for None the control arm."""
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
+        """Return the outcomes of the treatment arm, or else of the control arm."""
         raise NotImplementedError
 
     def _p_values(self, control: Floats, treated: Floats, layout: Layout) -> Floats:
@@ -396,17 +392,15 @@ class Endpoint:
             slope, null_error / error, (1 + ratio) / layout._patients_per_unit
         )
 
-    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
-        """Return the power curve, with the effect's distance from the null scaled."""
-        return self._plane(
-            layout, ratio, self._scaled_effect(scale), self._null, self._sign
-        )
+    def _curve(self, layout: Layout, ratio: float) -> Curves:
+        """Return the power curve."""
+        return self._plane(layout, ratio, self._effect, self._null, self._sign)
 
     def _look_curves(
-        self, layout: Layout, ratio: float, scale: float, fractions: Sequence[float]
+        self, layout: Layout, ratio: float, fractions: Sequence[float]
     ) -> Curves:
         """Return the power curve of each look, in the final number of control patients."""
-        return self._curve(layout, ratio, scale).at_fractions(np.array(fractions))
+        return self._curve(layout, ratio).at_fractions(np.array(fractions))
 
     def _look_times(
         self, fractions: Sequence[float], ratio: float
@@ -568,10 +562,6 @@ class Endpoint:
     def _largest_true_scale(self) -> float:
         """The most that the effect's distance from the null can be multiplied by, for its power curve to mean something."""
         return min(self._room(1) / self._distance, 1e15)
-
-    def _effect_at(self, scale: float) -> float:
-        """Return the one figure that stands for the true effect, once it is scaled."""
-        return self._scaled_effect(scale)
 
     def _on_own_scale(self, effect: float) -> float:
         return math.exp(effect) if self._on_log_scale else effect

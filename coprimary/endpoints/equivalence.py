@@ -105,8 +105,8 @@ class MayHaveLimits(Endpoint):
         lower, upper = self._limits
         return (upper - lower) / 2  # beyond the centre, the other limit is nearer
 
-    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
-        effect = self._scaled_effect(scale)
+    def _curve(self, layout: Layout, ratio: float) -> Curves:
+        effect = self._effect
         if not self._has_limits:
             return self._one_curve(layout, ratio, effect, self._null, self._sign)
         sides = [

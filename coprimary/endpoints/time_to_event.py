@@ -269,7 +269,7 @@ class TimeToEvent(Endpoint):
         settled = self._with(p_event=self.events / total)
         if not self._has_timeline:
             return settled
-        timeline = self._timeline(1)
+        timeline = self._timeline
         end = date_of(timeline, self.events / total, ratio, timeline.longest)
         if end == timeline.longest:
             most = total * event_share(timeline, end, ratio)
@@ -304,10 +304,10 @@ class TimeToEvent(Endpoint):
     def _information_by(
         self, date: float, recruitment: Recruitment, ratio: float
     ) -> float:
-        return event_share(self._recruited(recruitment)._timeline(1), date, ratio)
+        return event_share(self._recruited(recruitment)._timeline, date, ratio)
 
     def _complete_at(self, recruitment: Recruitment) -> float:
-        return self._recruited(recruitment)._timeline(1).longest
+        return self._recruited(recruitment)._timeline.longest
 
     def _on_calendar(
         self, recruitment: Recruitment, date: float, by_events: bool
@@ -346,8 +346,8 @@ class TimeToEvent(Endpoint):
     def _varies(self) -> bool:
         return len(set(self._ratios)) > 1
 
-    def _timeline(self, scale: float | None) -> Timeline:
-        """Return the timeline with the effect scaled, or for None with no effect at all."""
+    @property
+    def _timeline(self) -> Timeline:
         ratios, given = (
             as_steps(self.hazard_ratio),
             as_steps(self.rate_control or self.median_control or math.log(2)),
@@ -356,14 +356,7 @@ class TimeToEvent(Endpoint):
         control = given.at(np.array(starts))
         if self.rate_control is None:
             control = math.log(2) / control
-        treatment = control
-        if scale is not None:
-            null_ratio = self._any_margin or 1
-            treatment = (
-                control
-                * null_ratio
-                * (ratios.at(np.array(starts)) / null_ratio) ** scale
-            )
+        treatment = control * ratios.at(np.array(starts))
         loss_hazard = -math.log1p(-(self.loss or 0)) / (self.loss_time or 1)
         recruitment = as_steps(self.accrual_rates or 1)
         return Timeline(
@@ -378,20 +371,15 @@ class TimeToEvent(Endpoint):
         """Return the calendar time of the last analysis."""
         if self.follow_up is not None:
             return (self.accrual or 0) + self.follow_up
-        timeline = self._timeline(1)
+        timeline = self._timeline
         if self.p_control is not None:
             return -math.log1p(-self.p_control) / timeline.control.rates[0]
         return date_of(timeline, self.p_event or 1, ratio, timeline.longest)
 
-    def _dates(
-        self, fractions: Sequence[float], ratio: float, scale: float = 1
-    ) -> list[float]:
-        """Return the dates of the looks. With another effect, set events fall on other dates."""
-        timeline, latest = self._timeline(1), self._end(ratio)
+    def _dates(self, fractions: Sequence[float], ratio: float) -> list[float]:
+        """Return the dates of the looks."""
+        timeline, latest = self._timeline, self._end(ratio)
         final = event_share(timeline, latest, ratio)
-        if self._is_event_driven and scale != 1:
-            timeline = self._timeline(scale)
-            latest = timeline.longest
         return [
             date_of(timeline, fraction * final, ratio, latest) for fraction in fractions
         ]
@@ -404,7 +392,7 @@ class TimeToEvent(Endpoint):
     def _fractions_at(self, times: Sequence[float], ratio: float) -> list[float]:
         if not self._has_timeline:
             return super()._fractions_at(times, ratio)
-        timeline, end = self._timeline(1), self._end(ratio)
+        timeline, end = self._timeline, self._end(ratio)
         if not math.isclose(times[-1], end, rel_tol=5e-4):
             raise ValueError(
                 f"the times of {self._title!r} disagree with its timeline: the last is {times[-1]:g}, "
@@ -426,7 +414,11 @@ class TimeToEvent(Endpoint):
                 self.better is None and min(self._ratios) >= 1
             )
             return math.log(max(self._ratios) if is_higher else min(self._ratios))
-        return self._effect_at(1)
+        # The average that the test sees: one Newton step from the null.
+        moments = log_rank_moments(
+            self._timeline, self._end(1), 1, self._any_margin or 1
+        )
+        return self._null + moments.score / moments.estimated_variance
 
     def _effect_arguments(self, shift: Shift) -> dict[str, Any]:
         steps = as_steps(self.hazard_ratio)
@@ -442,45 +434,35 @@ class TimeToEvent(Endpoint):
         moved = self._moved(shift)
         if keeps_events:
             return moved._with(
-                p_event=self._event_share(1, ratio), p_control=None, follow_up=None
+                p_event=self._event_share(ratio), p_control=None, follow_up=None
             )
         return moved._with(follow_up=self._end(ratio) - (self.accrual or 0))
-
-    def _effect_at(self, scale: float) -> float:
-        if not self._varies or scale == math.inf:
-            return self._scaled_effect(scale)
-        # The average that the test sees: one Newton step from the null.
-        null_ratio = self._any_margin or 1
-        moments = log_rank_moments(self._timeline(scale), self._end(1), 1, null_ratio)
-        return math.log(null_ratio) + moments.score / moments.estimated_variance
 
     @property
     def _largest_true_scale(self) -> float:
         furthest = np.abs(np.log(self._ratios) - self._null).max()
         return max(1.0, float(7 / furthest))  # a ratio of a thousand
 
-    def _event_share(self, scale: float, ratio: float) -> float:
+    def _event_share(self, ratio: float) -> float:
         """Return the share of all patients who have an event."""
-        return self.p_event or event_share(
-            self._timeline(scale), self._end(ratio), ratio
-        )
+        return self.p_event or event_share(self._timeline, self._end(ratio), ratio)
 
     def _events_per_patient(self, ratio: float) -> float:
-        return self._event_share(1, ratio)
+        return self._event_share(ratio)
 
     def _arm_sds(self, effect: float, ratio: float) -> tuple[float, float]:
-        sd = 1 / math.sqrt(self._event_share(1, ratio))
+        sd = 1 / math.sqrt(self._event_share(ratio))
         return sd, sd
 
     def _divisors(self, effect: float, ratio: float) -> tuple[float, float]:
         # A patient's part in the log-rank score has the chance of an event as its variance.
-        share = self._event_share(1, ratio)
+        share = self._event_share(ratio)
         return share, share
 
     def _real_level(self, level: float, size: Size) -> float:
         # The score counts the events that fall in the treated arm, which are nearly binomial.
         ratio = size.n_treatment / size.n_control
-        share = self._event_share(1, ratio)
+        share = self._event_share(ratio)
         events = (size.n_control + size.n_treatment) * share
         treated = float(expit(self._null + math.log(ratio)))
         sd = math.sqrt(events * treated * (1 - treated))
@@ -502,7 +484,7 @@ class TimeToEvent(Endpoint):
         by_counts = self.events and other.events and self.population == other.population
         if not (by_counts or (self._has_timeline and other._has_timeline)):
             return 1
-        timeline, own = self._timeline(1), self._end(ratio)
+        timeline, own = self._timeline, self._end(ratio)
         return event_share(
             timeline, min(own, other._end(other_ratio)), ratio
         ) / event_share(timeline, own, ratio)
@@ -524,18 +506,16 @@ class TimeToEvent(Endpoint):
             return self._varies or self.superiority_margin is not None
         return self.formula == "direct"
 
-    def _curve(self, layout: Layout, ratio: float, scale: float = 1) -> Curves:
+    def _curve(self, layout: Layout, ratio: float) -> Curves:
         if self._is_direct:
-            return self._direct_curve(self._dates([1], ratio, scale)[0], ratio, scale)
-        share = self._event_share(1 if self._is_event_driven else scale, ratio)
+            return self._direct_curve(self._end(ratio), ratio)
+        share = self._event_share(ratio)
         information = share * ratio / (1 + ratio)
-        return Curves.single(
-            scale * self._distance * math.sqrt(information), 1, 1 + ratio
-        )
+        return Curves.single(self._distance * math.sqrt(information), 1, 1 + ratio)
 
-    def _direct_curve(self, date: float, ratio: float, scale: float) -> Curves:
+    def _direct_curve(self, date: float, ratio: float) -> Curves:
         score, estimate, variance = log_rank_moments(
-            self._timeline(scale),
+            self._timeline,
             date,
             ratio,
             self._any_margin or 1,
@@ -545,20 +525,17 @@ class TimeToEvent(Endpoint):
             raise Impossible(
                 f"endpoint {self._title!r}: the hazard ratio is too extreme for the direct log-rank formula"
             )
-        effect = self._sign * score / math.sqrt(variance) if scale else 0
+        effect = self._sign * score / math.sqrt(variance)
         return Curves.single(effect, math.sqrt(estimate / variance), 1 + ratio)
 
     def _look_curves(
-        self, layout: Layout, ratio: float, scale: float, fractions: Sequence[float]
+        self, layout: Layout, ratio: float, fractions: Sequence[float]
     ) -> Curves:
         if not self._is_direct:
-            return super()._look_curves(layout, ratio, scale, fractions)
+            return super()._look_curves(layout, ratio, fractions)
         # Half of the events do not hold half of a delayed effect, so each look has its own date.
         return Curves.joined(
-            [
-                self._direct_curve(date, ratio, scale)
-                for date in self._dates(fractions, ratio, scale)
-            ]
+            [self._direct_curve(date, ratio) for date in self._dates(fractions, ratio)]
         )
 
     def _statistic(
@@ -568,7 +545,7 @@ class TimeToEvent(Endpoint):
             return super()._statistic(effect, layout, ratio, n_control)
         # So far from a ratio of 1, count the treated arm's share of the events, as the score test does.
         seen, expected = expit(np.array([effect, self._null]) + math.log(ratio))
-        events = n_control * (1 + ratio) * self._event_share(1, ratio)
+        events = n_control * (1 + ratio) * self._event_share(ratio)
         return float(
             self._sign
             * (seen - expected)
@@ -577,9 +554,13 @@ class TimeToEvent(Endpoint):
 
     # Simulation
 
-    def _measure(self, scale: float | None, layout: Layout) -> Measure:
-        timeline = self._timeline(scale)
-        return Survival(timeline.treatment, timeline, self._end(layout.ratio))
+    def _measure(self, is_treated: bool, layout: Layout) -> Measure:
+        timeline = self._timeline
+        return Survival(
+            timeline.treatment if is_treated else timeline.control,
+            timeline,
+            self._end(layout.ratio),
+        )
 
     @property
     def _patient_arguments(self) -> tuple[str, ...]:
@@ -607,7 +588,7 @@ class TimeToEvent(Endpoint):
     def _seen(
         self, control: Arm, treated: Arm, look: Look, layout: Layout
     ) -> tuple[Floats, Floats]:
-        timeline = self._timeline(1)
+        timeline = self._timeline
         date: float | Floats = look.time or self._end(layout.ratio)
         if look.events is not None:
             date = date_of_event((control, treated), timeline, look.events)
@@ -625,7 +606,7 @@ class TimeToEvent(Endpoint):
         recruitment: Recruitment,
         layout: Layout,
     ) -> Floats:
-        entry_times = self._timeline(1).entry_times
+        entry_times = self._timeline.entry_times
         first, second = (
             censored(arm.outcomes, dates[:, None] - entry_times(1 - arm.entry))
             for arm in (control, treated)
@@ -633,7 +614,7 @@ class TimeToEvent(Endpoint):
         return self._p_values(first, second, layout)
 
     def _date_of(self, count: int, control: Arm, treated: Arm) -> Floats:
-        timeline = self._timeline(1)
+        timeline = self._timeline
         # Infinity, in a trial that loses too many patients to reach its count.
         return date_of_event((control, treated), timeline, count)[:, 0]
 

@@ -31,30 +31,32 @@ def missing_from(kind: type[Endpoint], columns: set[str]) -> list[str]:
     ]
 
 
-def _misfit(kind: type[Endpoint], columns: list[str]) -> tuple[int, bool, int]:
-    """Return how many columns a type cannot use, whether it lacks any, and how many it must reread."""
+def _misfit(
+    kind: type[Endpoint], columns: list[str], line: Line
+) -> tuple[int, bool, int, int, bool]:
+    """Return how many columns a type cannot use and whether it lacks any; and then what breaks a tie."""
     readings = {column: reading_of(column, kind) for column in columns}
     unused = [
         c for c in columns if readings[c] is None and c not in SOMETIMES_DESCRIPTIVE
     ]
     missing = missing_from(kind, {reading for reading in readings.values() if reading})
+    unheaded = [argument for argument in missing if line.label(argument) is None]
     reread = [c for c in columns if readings[c] not in (None, c)]
-    # A control's rate or chance is a hazard only beside a hazard ratio.
     return (
         len(unused),
         bool(missing),
-        len(reread)
-        + (
-            "hazard_ratio" in missing
-            and bool({"p_control", "rate_control"} & set(columns))
-        ),
+        len(unheaded),
+        len(reread),
+        "hazard_ratio" in missing and "rate_control" in columns,
     )
 
 
 def inferred_type(entries: dict[str, Entry], line: Line) -> type[Endpoint]:
     columns = [column for column, entry in entries.items() if entry.cell.text != "#N/A"]
-    ranked = sorted(ENDPOINT_TYPES, key=lambda kind: _misfit(kind, columns))
-    fitting = [kind for kind in ranked if _misfit(kind, columns)[:2] == (0, False)]
+    ranked = sorted(ENDPOINT_TYPES, key=lambda kind: _misfit(kind, columns, line))
+    fitting = [
+        kind for kind in ranked if _misfit(kind, columns, line)[:2] == (0, False)
+    ]
     arm = next((c for c in ("rate_control", "control") if c in columns), None)
     if arm is None or len(fitting) < 2:
         return ranked[0]

@@ -49,16 +49,16 @@ class Contrast(NamedTuple):
             return None
         return n_control * self.share * (1 + self.ratio) * per_patient
 
-    def look_curves(self, fractions: Sequence[float], scale: float = 1) -> Curves:
+    def look_curves(self, fractions: Sequence[float]) -> Curves:
         """Return the power curve of each look."""
-        curves = self.endpoint._look_curves(self.layout, self.ratio, scale, fractions)
+        curves = self.endpoint._look_curves(self.layout, self.ratio, fractions)
         if self.share == 1:
             return curves
         return curves.on_shares(np.full(len(curves), self.share))
 
-    def curve(self, plan: LookPlan, scale: float = 1) -> Curves:
+    def curve(self, plan: LookPlan) -> Curves:
         """Return the power curve of all its looks together."""
-        return over_looks(plan, self.look_curves(plan.fractions, scale))
+        return over_looks(plan, self.look_curves(plan.fractions))
 
     def critical_effect(self, z: float, n_control: float) -> float:
         """Return the observed effect that would just reach the bound z."""

@@ -216,7 +216,7 @@ def _check_subgroups(model: Model, uses_corr: bool) -> None:
     hypotheses = model.question.hypotheses
     if hypotheses.roles.are_endpoints:
         return
-    if model.question.calendar is None:  # or else it waits for the dates
+    if not model.timing.moves_with_size:  # or else it waits for the dates
         check_nesting(model.contrasts(model.question.given_controls))
     for name in hypotheses.endpoint_names if uses_corr else ():
         own = hypotheses.of_endpoint(name)

@@ -122,6 +122,10 @@ class Placement(Timing):
         return Placement(self.question, self.calendar, n_control, last_date, is_whole)
 
     @property
+    def solves_date(self) -> bool:
+        return self.calendar._solves_date
+
+    @property
     def solved_date(self) -> float | None:
         return self.last_date
 

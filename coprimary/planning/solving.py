@@ -223,7 +223,7 @@ def _equal_split_size(found: Found) -> int:
     If the calendar rules that out, or the size is given, events are taken to grow in step with the patients.
     """
     model = found.model
-    if model.question.calendar and not model.question.size_is_given:
+    if model.timing.moves_with_size and not model.question.size_is_given:
         try:
             root_n = on_calendar(model, _equal_split).root_n
         except Unreachable as error:
@@ -267,9 +267,7 @@ def _events(
 
 def _unrounded(model: Model) -> Found:
     given = model.question.given_controls
-    if model.question.calendar is None or (
-        given and not model.question.calendar._solves_date
-    ):
+    if not model.timing.moves_with_size or (given and not model.timing.solves_date):
         model.timing.check()
         return with_bounds(model, _split_and_size, math.sqrt(given) if given else None)
     try:

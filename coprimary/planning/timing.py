@@ -62,6 +62,11 @@ class Timing:
         return np.ones(len(self.plans[i]))
 
     @property
+    def solves_date(self) -> bool:
+        """Whether the date of the last analysis is what is solved for."""
+        return False
+
+    @property
     def solved_date(self) -> float | None:
         """The date of the last analysis, if that is what is solved for."""
         return None

@@ -332,10 +332,9 @@ def protocol_parts(trial: Design) -> list[str]:
     ]
     if trial.model.schedule.has_interims:
         parts.insert(2, interim_sentences(trial))
-    if trial.calendar:
-        parts.insert(2, calendar_sentences(trial))
+    parts.insert(2, calendar_sentences(trial))
     paragraphs = []
-    for sentences in parts:
+    for sentences in filter(None, parts):
         paragraphs.append(sentences[0])
         for sentence in sentences[1:]:
             is_full = len(f"{paragraphs[-1]} {sentence}".split()) > 85

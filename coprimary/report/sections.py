@@ -242,10 +242,8 @@ def analyses(trial: Design) -> Iterator[Block]:
         f"{roles.a_noun.capitalize()} crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
         f"is the observed one that would just do so, as {effect_scales(trial)}."
     )
-    units = {
-        unit
-        for e in trial.endpoints
-        if (unit := e._time_unit or (trial.calendar and trial.calendar.unit))
+    units = {e._time_unit for e in trial.endpoints} - {None} or {time_unit(trial)} - {
+        None
     }
     if len(units) == 1:
         meaning += f" Times are in {units.pop()} from the start of recruitment."

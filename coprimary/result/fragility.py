@@ -93,7 +93,7 @@ def fragility(trial: Answer) -> list[str]:
     cost = (
         f"for {extra} more evaluable patients" if extra > 0 else "with no more patients"
     )
-    if question.calendar and question.calendar._solves_date:
+    if trial.model.timing.solves_date:
         cost = (
             f"with the last analysis at {last_date(safer)} and not {last_date(trial)}"
         )

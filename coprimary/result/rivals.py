@@ -95,7 +95,7 @@ def saving(trial: Answer) -> list[str]:
         )
     when = f" {_WHEN[trial.recycle]}" * trial.model.can_recycle
     subject = f"Equal alpha,{unfixed} sized for the same power{when},"
-    if question.calendar and rival > sum(
+    if trial.model.timing.moves_with_size and rival > sum(
         question.groups.sizes(most_controls(question))
     ):
         return [f"Equal alpha cannot reach the target power{when} on this calendar."]
@@ -215,7 +215,7 @@ def cost_of_looks(trial: Answer) -> list[str]:
     once = _with_last_looks(trial) if names else None
     if not question.size_is_given:
         return [_cost_in_patients(trial, fixed, once, early)]
-    if calendar and calendar._solves_date:
+    if trial.model.timing.solves_date:
         sentence = f"With one analysis the target power would be reached at {last_date(fixed)}."
         between = once and f"at {last_date(once)}"
     else:

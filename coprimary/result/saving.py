@@ -233,7 +233,7 @@ def _stored_answer(data: Mapping[str, Any]) -> Answer:
         per_endpoint("alphas", data["alphas"], question.names),
     )
     last_date = None
-    if question.calendar and question.calendar._solves_date:
+    if model.timing.solves_date:
         last_date = positive(
             "the last of times", listed("times", data["calendar"]["times"])[-1]
         )

@@ -96,9 +96,7 @@ def _on_patients(trial: Answer, dated: list[dict[int, float]]) -> list[str]:
 
 def timeline_cautions(trial: Answer) -> list[Caution]:
     """Return a warning if the endpoints' own timelines disagree."""
-    if trial.question.calendar or not any(
-        entry._own_recruitment for entry in trial.endpoints
-    ):
+    if not any(entry._own_recruitment for entry in trial.endpoints):
         return []
     dated = _dated_looks(trial)
     faults = (

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..endpoints.endpoint import Arm, Endpoint
+from ..endpoints.endpoint import Arm, Endpoint, Shift
 from ..foundations.checks import Floats, Names
 from ..hypotheses.contrast import Contrast
 from ..hypotheses.hypothesis import Hypothesis
@@ -98,14 +98,16 @@ class Trials:
         for tests in self._trial.question.hypotheses.comparisons.values():
             # A comparison has one effect, which is at the easiest of its null values that is true.
             true = [i for i in tests if self._trial.names[i] in self._null]
-            hypothesis, entry, own_layout, _ = self._contrasts[(true or tests)[0]]
+            hypothesis, entry, own_layout, ratio = self._contrasts[(true or tests)[0]]
             if arm == CONTROL or self._arm_of(hypothesis) == arm:
-                scale = (
-                    None if arm == CONTROL else int(hypothesis.label not in self._null)
+                drawn = (
+                    entry._as_run(Shift(entry._null), ratio, keeps_events=False)
+                    if true
+                    else entry
                 )
                 ring, measure = (
                     self._ring_of(hypothesis),
-                    entry._measure(scale, own_layout),
+                    drawn._measure(arm != CONTROL, own_layout),
                 )
                 # The entries of one population all describe the same control arm.
                 stated[entry.name].setdefault(ring, Stated(entry, measure, sizes[ring]))
