@@ -67,7 +67,8 @@ def design(
         own. Give those as a list, or as a mapping from labels such as "HbA1c (low)". Here and in
         `looks`, the bare name "HbA1c" stands for all of that endpoint's hypotheses, unless it is
         itself the label of one. A hypothesis whose level is given may have the target None, and
-        then has no say in the size.
+        then has no say in the size, though `recycle` still counts the alpha that it passes on and any
+        futility bound that it has.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
         of a patient's outcomes as measured, so it is negative if less pain goes with more

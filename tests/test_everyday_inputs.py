@@ -226,7 +226,7 @@ SLIPS = {
     "no margin or limits": lambda: replace(CORRECTED, margin=0.1, better="higher"),
     "not supported with looks": lambda: cp.design(CORRECTED, looks=cp.Looks([0.5, 1])),
     "test must be": lambda: replace(CORRECTED, test="fisher"),
-    "cannot choose its level": lambda: cp.design(
+    "needs a fixed level above 0": lambda: cp.design(
         [*SURVIVAL, RESPONSE], power=NO_TARGET["power"]
     ),
     "cannot go without a target": lambda: cp.design(
@@ -260,3 +260,14 @@ def test_a_slip_is_refused_by_name(message):
 def test_an_empty_hazard_ratio_is_not_taken_for_another_type(column, saved):
     with pytest.raises(ValueError, match="column 'HR': a value is missing"):
         cp.read_endpoints(saved(f"name,HR,{column},better\nA,,0.02,lower\n"))
+
+
+def test_a_yearly_rate_is_refused_beside_an_analysis_in_months(command, saved):
+    table = saved("name,HR,rate_control\nA,0.8,2% per year\n")
+    assert (
+        "one unit"
+        in command("design", table, "--recruitment", 5000, "--analyses", "month=60")[2]
+    )
+    assert (
+        command("design", table, "--recruitment", 5000, "--analyses", "year=5")[0] == 0
+    )

@@ -286,3 +286,9 @@ def test_a_table_and_flags_give_the_same_trial(command, saved):
     looks = cp.Looks(at=[1, 2], futility=cp.Futility(z=[0]))
     trial = cp.design(mace(1, {"rate_control": 0.02}), calendar=calendar, looks=looks)
     assert status == 0 and json.loads(out) == json.loads(json.dumps(trial.to_dict()))
+
+
+def test_a_forgotten_role_is_pointed_out():
+    forgotten = cp.design([PAIRS[0], replace(PAIRS[0], margin=None)])
+    assert "give it secondary=True" in " ".join(str(forgotten).split())
+    assert "need not" not in str(cp.design(mace(0.8)))

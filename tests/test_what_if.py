@@ -391,7 +391,8 @@ def test_the_report_sets_each_scenario_beside_the_same_patients_split_equally(tm
     own, other = cp.what_if(TRIAL), cp.what_if(equal)
     columns = scenario_table(TRIAL).columns
     assert list(columns["all win"]) == [
-        f"{a:.2f} ({b:.2f})" for a, b in zip(own["all"], other["all"])
+        f"{a:.{2 + (a < 0.1)}f} ({b:.{2 + (b < 0.1)}f})"
+        for a, b in zip(own["all"], other["all"])
     ]
     assert (
         columns["lowest power"][1]
@@ -401,3 +402,28 @@ def test_the_report_sets_each_scenario_beside_the_same_patients_split_equally(tm
     assert "PFS at its null value" in (tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
+
+
+def test_what_a_reader_could_miss_is_said():
+    part = replace(SURVIVAL[1], hazard_ratio=0.6, population=cp.Subgroup("part", 0.5))
+    nested = cp.design([part, SURVIVAL[1]], n_enrolled=700)
+    table = cp.what_if(nested, {"OS": [1]}, sizes=True)
+    for said in (
+        table.attrs["note"],
+        *(
+            " ".join(each.notes)
+            for each in (
+                nested.outcomes(effects={"OS": 1}),
+                cp.assurance(nested, {"OS": (0.7, 1)}),
+            )
+        ),
+    ):
+        assert "stays as assumed for OS (part)" in said
+    assert "target power of 90%" in table.attrs["note"]
+    assert (
+        "stays" not in cp.what_if(nested, {"OS": [1], "OS (part)": [1]}).attrs["note"]
+    )
+    for prior, is_far in ((0.35, 0.55), True), ((0, 0.2), False):
+        assert (
+            "far outside" in " ".join(cp.assurance(CURE, {"cure": prior}).notes)
+        ) == is_far

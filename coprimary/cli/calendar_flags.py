@@ -18,7 +18,7 @@ from ..files.entries import Entry
 from ..files.reading import Reading
 from ..files.sheets.cells import as_cell, squashed
 from ..files.sheets.grid import Findings
-from ..files.units import ANY_PERIOD, period_of
+from ..files.units import ANY_PERIOD, period_of, periods_in
 from ..foundations.checks import Names
 from ..hypotheses import Hypotheses
 from ..planning.calendar import At, Calendar
@@ -144,9 +144,22 @@ def calendar_of(args: argparse.Namespace, reading: Reading) -> Calendar | None:
             findings.refuse(reading.source, f"the column tested_at needs {flags}")
         findings.stop_if_refused()
         return None
-    analyses = []
+    analyses, has_rates = (
+        [],
+        any(
+            e._counts_events and "rate_control" in e._arguments()
+            for e in reading.endpoints
+        ),
+    )
     for name, value in typed_analyses(args):
         with findings.at(f"--analyses {name}={value}"):
+            typed = periods_in(
+                value if name in hypotheses.positions else f"{name} {value}"
+            )
+            if has_rates and unit and typed not in ([], periods_in(unit)):
+                raise ValueError(
+                    f"this is in {typed[0].name}, but the table's rates are in {unit}, and so --recruitment would be too; give them all in one unit"
+                )
             analyses.append(
                 _analysis(name, value, tuple(hypotheses.positions), unit, findings)
             )

@@ -26,7 +26,7 @@ from ..scenarios.priors import assurance
 from ..trial import load_design
 
 # %% ../../nbs/source/cli/scenario_commands.ipynb #2ea99345
-_SCALE = "An effect is treatment less control for means and proportions, and treatment over\ncontrol for a ratio. An endpoint's name stands for all its hypotheses.\n\n"
+_SCALE = "An effect is treatment less control for means and proportions, and treatment over\ncontrol for a ratio. An endpoint's name stands for all its hypotheses, unless it is\nitself the label of one.\n\n"
 
 
 def _opened(args: argparse.Namespace) -> tuple[Design, Correlation | None]:

@@ -159,7 +159,7 @@ def _check_split(model: Model) -> None:
     for label, level in model.question.untargeted.items():
         if not level:
             raise ValueError(
-                f"{label!r} has no target power, so the rule cannot choose its level; fix that with alphas, or make it secondary"
+                f"{label!r} has no target power, so it needs a fixed level above 0, in alphas or the graph. If it is to start with none, make it secondary"
             )
     if model.question.split_is_given and model.question.min_alpha:
         raise ValueError(

@@ -194,7 +194,7 @@ class Parametric(Procedure):
                     f"{values} {'between' if len(pairs) == 1 else 'among'} {joined([graph.names[i] for i in members])}"
                 )
         if not each:
-            return "No correlation is known, so this is the same as Bonferroni's test."
+            return "No correlation is used, so this is the same as Bonferroni's test."
         return f"The test takes the statistics to be jointly normal under the null hypotheses, with these correlations known: {'; '.join(each)}."
 
     def sentences(

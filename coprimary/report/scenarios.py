@@ -26,18 +26,23 @@ def has_scenarios(trial: Design) -> bool:
     return is_short and trial.model.has_outcomes
 
 
+def _printed(chance: float) -> str:
+    """Return a chance, with a third place if it is small enough to be set against alpha."""
+    return f"{chance:.{2 + (chance < 0.0995)}f}"
+
+
 def _cells(trial: Design, forecast: Forecast, truth: Truth) -> dict[str, str]:
     """Return the chances in one scenario, of the primaries that still have a benefit."""
     true = forecast.under(trial.n_control, truth)
     marginal, every, some = true.headline(_TOLERANCE)
     primaries = trial.question.roles.primaries
     if len(primaries) == 1:
-        return {trial.names[primaries[0]]: f"{every:.2f}"}
+        return {trial.names[primaries[0]]: _printed(every)}
     real = [marginal[i] for i in primaries if true.sizing.curves.effect[i] > 1e-12]
     return {
-        "lowest": f"{min(real):.2f}" if real else "-",
-        "all": f"{every:.2f}",
-        "any": f"{some:.2f}",
+        "lowest": _printed(min(real)) if real else "-",
+        "all": _printed(every),
+        "any": _printed(some),
     }
 
 
@@ -66,6 +71,7 @@ def scenario_table(trial: Design) -> Table:
             f"They are those of the {roles.primary_nouns}, and the lowest power leaves out any whose null hypothesis is true. "
             "A win for one of those is a false claim, which the other two columns count."
         )
+    notes += trial.model.procedure.caveats[:1] if len(roles.primaries) > 1 else ()
     brackets = (
         " In brackets are those of the same patients with alpha split equally."
         * bool(equal)

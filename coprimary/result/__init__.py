@@ -18,7 +18,7 @@ from ..foundations.checks import Correlation, check_type
 from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
 from ..graph import GraphTest
-from ..hypotheses.truth import truth_of
+from ..hypotheses.truth import left_as_assumed, truth_of
 from ..interim_testing import InterimTest
 from ..operating import Outcomes
 from ..planning.answer import Answer, forecast_for, own_outcomes
@@ -199,8 +199,8 @@ class Design(Answer, Result):
         effects : mapping from labels, optional
             True effects, in place of those assumed: treatment less control for means and proportions,
             and treatment over control for a ratio. They may be nil or a harm. An endpoint's name
-            stands for all its hypotheses, and any that are left out stay as assumed. The patients,
-            levels, bounds and events at each look stay as designed. A delayed effect becomes a constant one.
+            stands for all its hypotheses, unless it is itself the label of one. Any that are left out
+            stay as assumed. The patients, levels, bounds and events at each look stay as designed. A delayed effect becomes a constant one.
 
         Returns
         -------
@@ -225,7 +225,14 @@ class Design(Answer, Result):
                 .under(self.n_control, truth)
                 .outcomes(tolerance)
             )
-        return replace(result, notes=(*benefits(model.question), *result.notes))
+        return replace(
+            result,
+            notes=(
+                *left_as_assumed(model.question.hypotheses, truth),
+                *benefits(model.question),
+                *result.notes,
+            ),
+        )
 
     def boundaries(self, information: Any = None) -> pd.DataFrame:
         """Tabulate the bounds of every endpoint, at every look and every level that it can reach.

@@ -8,6 +8,7 @@ __all__ = ['Overview', 'overview', 'summarise']
 # %% ../../nbs/source/result/summary.ipynb #19357ce2
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -126,9 +127,12 @@ def _on_raised_levels(trial: Answer) -> list[str]:
             f"The levels add up to more than alpha, because {procedure.title} allows for the correlation that comes from a shared control arm or shared patients."
         ]
     if np.allclose(trial.alphas, trial.alpha * trial.graph.weights, rtol=1e-9, atol=0):
+        elsewhere = ", in another arm or population" * bool(
+            trial.question.hypotheses.tested_twice
+        )
         return [
             f"These first levels are the same as Bonferroni's, because {procedure.title} raises a level only while "
-            "another hypothesis of the same endpoint holds some alpha."
+            f"another hypothesis of the same endpoint holds some alpha{elsewhere}."
         ]
     return []
 
@@ -193,11 +197,27 @@ def overview(trial: Answer) -> Overview:
     )
 
 
+def _on_split_comparisons(trial: Answer) -> list[str]:
+    """Point out a comparison whose tests split alpha, when one could wait for the other."""
+    question = trial.question
+    harder = [
+        trial.names[j]
+        for own in question.hypotheses.tested_twice.values()
+        for i, j in pairwise(own)
+        if trial.alphas[i] and trial.alphas[j]
+    ]
+    if not harder or question.split_is_given or trial.model.procedure.all_must_win:
+        return []
+    return [
+        f"Two tests of one comparison split alpha here, which they need not. To test {joined(harder)} only once the easier test has won, as is usual, give it secondary=True."
+    ]
+
+
 @waiting("Summarising")
 def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     """Return what a design prints, which includes hints for whoever is at the keyboard."""
     title, power, sizes, columns, remarks = overview(trial)
-    remarks = [*remarks, *fragility(trial)]
+    remarks = [*remarks, *(_on_split_comparisons(trial) or fragility(trial))]
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if (

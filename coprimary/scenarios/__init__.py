@@ -15,9 +15,16 @@ import numpy as np
 import pandas as pd
 
 from ..foundations.checks import Correlation, Impossible, check_choice, listed
-from ..foundations.display import Summary, joined
+from ..foundations.display import Summary, joined, percent
 from ..foundations.progress import waiting
-from ..hypotheses.truth import Truth, keys_by_title, scaled, truth_of, under
+from coprimary.hypotheses.truth import (
+    Truth,
+    keys_by_title,
+    left_as_assumed,
+    scaled,
+    truth_of,
+    under,
+)
 from ..planning.answer import Answer, Forecast, contrasts_of, forecast_for
 from ..planning.arguments import ask
 from ..planning.solving import solve
@@ -154,6 +161,34 @@ def _size_under(trial: Answer, forecast: Forecast, truth: Truth) -> dict[str, An
         ) from None
 
 
+def _notes(trial: Answer, given: Truth | None, sizes: bool) -> list[str]:
+    """Say how to read the table. `given` is any one row's truth, unless the scenarios are the standard ones."""
+    question = trial.question
+    notes = left_as_assumed(question.hypotheses, given or {})
+    varying = [
+        h.title
+        for h, e in zip(question.hypotheses, trial.endpoints)
+        if not (e._events_fix_power or h.secondary)
+    ]
+    if varying and given is None:
+        notes.append(
+            f"The hazard ratio of {joined(varying)} still varies with time, and its column shows a weighted mean."
+        )
+    if question.roles.secondaries:
+        notes.append(
+            f"The columns all and any count the secondary {question.roles.nouns} too."
+        )
+    if sizes and question.size_is_given:
+        targets = joined(
+            [
+                percent(target)
+                for target in dict.fromkeys(question.targets[question.targeted])
+            ]
+        )
+        notes.append(f"The sizes are those for the design's target power of {targets}.")
+    return [*notes, *(trial.model.procedure.caveats if len(trial.names) > 1 else ())]
+
+
 def what_if(
     trial: Design,
     effects: Mapping[str, Sequence[float] | float] | None = None,
@@ -186,7 +221,7 @@ def what_if(
         `any` are the chances that all win and that any does. They count any secondary hypotheses,
         and there is then also `all_primaries`. With `sizes`, `n_total` has the evaluable patients
         that the same question would have needed. Where there is no such number it is missing, and
-        `note` says why.
+        `note` says why. `attrs["note"]` has anything else that a reader must know.
 
     Examples
     --------
@@ -207,6 +242,6 @@ def what_if(
             advance(1)
     table = pd.DataFrame([row for row, _ in rows])
     table.attrs["note"] = " ".join(
-        trial.model.procedure.caveats if len(trial.names) > 1 else ()
+        _notes(trial, None if effects is None else rows[0][1], sizes)
     )
     return table.astype({"n_total": "Int64"}) if sizes else table

@@ -22,10 +22,11 @@ from coprimary.foundations.checks import (
     Names,
     checked_correlation,
     listed,
+    number,
 )
 from ..foundations.display import joined
 from ..hypotheses.contrast import Contrast
-from ..hypotheses.truth import analysed, keys_by_title, under
+from ..hypotheses.truth import analysed, keys_by_title, left_as_assumed, under
 from ..interim.look_curves import Statistics, over_looks
 from ..method.operating import correlation_with_prior
 from ..numerics.curves import BentCurve, Curves
@@ -75,8 +76,13 @@ def _prior_correlation(effect_corr: Any, keys: Names) -> Floats:
             "assurance needs effect_corr, the correlation between the priors: one number for all pairs "
             "(0 if they are independent) or a matrix. It is positive if the benefits go together"
         )
-    if np.ndim(effect_corr) == 0 and effect_corr == 1:
-        return np.ones((len(keys), len(keys)))
+    if effect_corr is not None and not np.iterable(effect_corr):
+        rho, least = number("effect_corr", effect_corr), -1 / max(len(keys) - 1, 1)
+        if not least <= rho <= 1:
+            raise ValueError(
+                f"effect_corr must lie between {least:.4g} and 1; got {rho:g}"
+            )
+        return np.where(np.eye(len(keys), dtype=bool), 1, rho)
     try:
         return checked_correlation(effect_corr, keys, needed_by="assurance")
     except ValueError as error:
@@ -146,6 +152,20 @@ def _averaged_looks(
     ]
 
 
+def _far_priors(trial: Design, priors: Mapping[str, _Prior]) -> list[str]:
+    positions, settled = trial.question.hypotheses.positions, trial.model.timing.settled
+    far = [
+        title
+        for title, (centre, step) in priors.items()
+        if abs(settled[positions[title]]._effect - centre) > 4 * abs(step) > 0
+    ]
+    if not far:
+        return []
+    return [
+        f"Note: the design's own effect is far outside the prior for {joined(far)}. Check that the prior is for the effect, and not for the treated arm alone."
+    ]
+
+
 def assurance(
     trial: Design,
     priors: Mapping[str, Sequence[float]],
@@ -164,8 +184,9 @@ def assurance(
     priors : mapping from labels to pairs
         Each prior's central 95% interval, for an effect as in `Design.outcomes`. It is normal on the log
         scale for a ratio, and its centre need not be the design's effect. An endpoint's name gives all
-        its hypotheses one and the same effect. Any that are left out stay as assumed. A test of
-        equivalence takes no prior.
+        its hypotheses one and the same effect, unless it is itself the label of one; for that, give
+        each label the same interval, with `effect_corr=1`. Any that are left out stay as assumed. A test
+        of equivalence takes no prior.
     effect_corr : float or matrix, optional
         The correlation between the priors, in their order: positive if the benefits go together. It is
         needed with more than one prior.
@@ -225,4 +246,13 @@ def assurance(
     )
     result = model.procedure.outcomes(trial.graph, sizing.alpha, statistics, tolerance)
     note = f"These chances are averaged over the prior for {joined(list(priors))}. The FWER counts only hypotheses that have no prior."
-    return replace(result, notes=(note, *benefits(model.question), *result.notes))
+    return replace(
+        result,
+        notes=(
+            note,
+            *_far_priors(trial, by_title),
+            *left_as_assumed(hypotheses, centres),
+            *benefits(model.question),
+            *result.notes,
+        ),
+    )
