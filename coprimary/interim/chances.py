@@ -211,7 +211,7 @@ class Bounded(NamedTuple):
     at_once: bool  # the chance of all needs them to cross at one and the same analysis
     nodes: Nodes | None  # where some endpoints win together or not at all
     look_corr: Floats | None  # these two are as in `Statistics`
-    for_sizing: bool
+    final_only: bool
 
 
 class _OnLines:
@@ -275,8 +275,11 @@ def _chances_on_lines(bounded: Bounded, events: Floats, tolerance: float) -> Cha
         return np.column_stack([by_set, every])  # (analyses, 2^k + 1)
 
     def reported(estimates: Floats) -> Floats:
-        if bounded.for_sizing:
-            return np.asarray(estimates[..., -1, :-1] @ events)
+        if bounded.final_only:
+            estimates = estimates[..., -1, :]
+            return np.concatenate(
+                [estimates[..., -1:], estimates[..., :-1] @ events], axis=-1
+            )
         return np.concatenate([estimates, estimates[..., :-1] @ events], axis=-1)
 
     mean, error = average_over(trial.lines.dimension, total_of, reported, tolerance)

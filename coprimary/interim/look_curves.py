@@ -108,7 +108,7 @@ class Statistics(NamedTuple):
     schedule: Schedule
     # Of every look, if that does not follow from `corr` and the information.
     look_corr: Floats | None = None
-    for_sizing: bool = False  # then only the final powers need to be accurate
+    final_only: bool = False  # then only the final powers need to be accurate
 
     @property
     def null(self) -> NDArray[np.bool_]:

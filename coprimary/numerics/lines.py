@@ -6,9 +6,10 @@
 __all__ = ['TABLE_Z', 'Lines', 'sum_over_lines', 'average_over', 'average_in_steps']
 
 # %% ../../nbs/source/numerics/lines.ipynb #3e9394b2
-from collections.abc import Callable
-from copy import copy
-from itertools import product
+from collections.abc import Callable, Iterator
+from copy import copy, deepcopy
+from functools import lru_cache
+from itertools import chain, product, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +104,26 @@ _REPLICATES = 16
 _MOST_POINTS = 2**22  # in each replicate
 
 
+_REMEMBERED = 2048  # points of each replicate, which is all that a rough answer needs
+
+
+@lru_cache(
+    maxsize=2 * _REPLICATES
+)  # a search or a report asks for them dozens of times
+def _first_normals(dimension: int, seed: int) -> tuple[Floats, SobolStream]:
+    stream = SobolStream(dimension, seed)
+    return ndtri(stream.draw(_REMEMBERED)).T, stream
+
+
+def _normals(dimension: int, seed: int) -> Iterator[Floats]:
+    """Yield one replicate's normals as (points, dimension), in batches that double up to 4096."""
+    first, stream = _first_normals(dimension, seed)
+    yield from np.split(first, [256, 512, 1024])
+    stream = deepcopy(stream)
+    for count in chain([_REMEMBERED], repeat(4096)):
+        yield ndtri(stream.draw(count)).T
+
+
 def average_over(
     dimension: int,
     total_of: Callable[[Floats], Floats],
@@ -113,7 +134,7 @@ def average_over(
 
     `total_of` is given independent standard normals, a row for each point.
     """
-    streams = [SobolStream(dimension, seed) for seed in range(_REPLICATES)]
+    streams = [_normals(dimension, seed) for seed in range(_REPLICATES)]
     confidence = stdtrit(_REPLICATES - 1, 0.9995)
     sums: list[Floats | float] = [0.0] * _REPLICATES
     count = 0
@@ -122,8 +143,7 @@ def average_over(
         batch = min(more, 4096)
         for replicate, _ in product(range(_REPLICATES), range(more // batch)):
             tick()
-            # A draw is (dimension, batch), with a column for each point.
-            sums[replicate] += total_of(ndtri(streams[replicate].draw(batch)).T)
+            sums[replicate] += total_of(next(streams[replicate]))
         count += more
         estimates = np.array(sums) / count  # (replicates, the shape of one total)
         spread = reported(estimates).std(axis=0, ddof=1).max()

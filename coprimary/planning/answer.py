@@ -164,7 +164,7 @@ class Answer(ReadOnly):
         forecast = forecast_for(self)
         if self.recycle:
             return forecast.outcomes(
-                sizing_tolerance(len(self.names)), for_sizing=True
+                sizing_tolerance(len(self.names)), final_only=True
             ).error
         return self.question.rule.error(
             forecast.claims, forecast.root_n, forecast.levels[self.question.leaders]
@@ -208,11 +208,11 @@ class Forecast:
         return self.sizing.powers(self.root_n, self.levels)
 
     def outcomes(
-        self, tolerance: float = TOLERANCE, for_sizing: bool = False
+        self, tolerance: float = TOLERANCE, final_only: bool = False
     ) -> Outcomes:
         """Return the outcomes of the whole procedure."""
         self.question.hypotheses.check_overlap("outcomes")
-        return self.sizing.outcomes(self.root_n, self.graph, tolerance, for_sizing)
+        return self.sizing.outcomes(self.root_n, self.graph, tolerance, final_only)
 
     def headline(self, tolerance: float = TOLERANCE) -> Headline:
         """Return the main chances. With no split they need no table of outcomes."""
@@ -220,7 +220,8 @@ class Forecast:
             self.sizing.curves
         )
         if has_table or self.model.procedure.shares_alpha:
-            result = self.outcomes(tolerance)
+            # A loose tolerance is for a picture or a table, which shows only the final chances.
+            result = self.outcomes(tolerance, final_only=tolerance > TOLERANCE)
             return Headline(result.marginal, *result._of_primaries)
         every, some = (
             self.sizing.joint(sign).chance(self.root_n, self.levels, tolerance).value
@@ -274,7 +275,7 @@ class Forecast:
         )
         if not self.question.recycle:
             return first_step
-        whole = rule.whole_powers(self.outcomes(tolerance, for_sizing=True), leaders)
+        whole = rule.whole_powers(self.outcomes(tolerance, final_only=True), leaders)
         if (
             self.model.schedule.has_futility
         ):  # then another's stop may cost more than its alpha brings

@@ -227,7 +227,7 @@ class Procedure:
             self.needs_all_at_once(statistics.schedule),
             self.nodes,
             statistics.look_corr,
-            statistics.for_sizing,
+            statistics.final_only,
         )
 
     def chances(

@@ -15,7 +15,7 @@ from ..result.rivals import same_patients_split_equally
 from ..scenarios import standard_scenarios
 
 # %% ../../nbs/source/report/scenarios.ipynb #f7d742f1
-_TOLERANCE = 2e-3
+_TOLERANCE = 3e-3
 
 
 def has_scenarios(trial: Design) -> bool:

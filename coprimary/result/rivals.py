@@ -17,7 +17,7 @@ from ..looks import Looks
 from ..numerics.normal import MOST_ENDPOINTS
 from ..planning.answer import Answer, Forecast, forecast_for
 from ..planning.calendar_search import most_controls
-from ..planning.solving import as_planned, solved_if_possible
+from ..planning.solving import as_planned, sized_if_possible, solved_if_possible
 from ..procedures.gates import arm_without_primary, is_default
 from .dates import placement_of, time_in_words
 from .wording import lowest_power, split_is_borrowed
@@ -49,10 +49,10 @@ def _is_equal_split(trial: Answer) -> bool:
     return is_equal and (trial.question.graph is None or is_default(trial.graph))
 
 
-def _equal_split(trial: Answer, recycle: bool) -> Answer | None:
+def _equal_split(trial: Answer, recycle: bool) -> tuple[int, Forecast] | None:
     question = trial.question
     equal = question.by_hypothesis(_equal_shares(trial))
-    return solved_if_possible(
+    return sized_if_possible(
         question, alphas=equal, graph=None, min_alpha=0, recycle=recycle
     )
 
@@ -87,7 +87,7 @@ def saving(trial: Answer) -> list[str]:
     if question.needs_corr or question.untargeted:
         if (other := _equal_split(trial, trial.recycle)) is None:
             return []
-        rival = other.n_total
+        rival = other[0]
     unfixed = " with no level fixed and" * bool(question.fixed_alphas)
     if question.untargeted:
         unfixed = (
@@ -130,21 +130,23 @@ def other_saving(trial: Answer) -> list[str]:
         ]
     if not trial.alphas[question.leaders].all() and trial.recycle:
         return []  # then the first step alone has no size
-    own = solved_if_possible(question, recycle=not trial.recycle)
+    own = sized_if_possible(question, recycle=not trial.recycle)
     equal = _equal_split(trial, not trial.recycle)
     if own is None or equal is None:
         return []
+    (needed, _), (rival, forecast) = own, equal
     counts = "leaves out" if trial.recycle else "counts"
     sentence = (
         f"Sized instead for the power {_WHEN[not trial.recycle]}, which {counts} the alpha that is passed on, equal alpha "
-        f"needs {equal.n_total} evaluable patients, and the split of this design needs {own.n_total}."
+        f"needs {rival} evaluable patients, and the split of this design needs {needed}."
     )
     if trial.recycle or question.rule.needs_corr:
         return [sentence]
-    weakest = min(question.leaders, key=lambda i: equal.powers[i] - question.targets[i])
+    powers = forecast.powers()
+    weakest = min(question.leaders, key=lambda i: powers[i] - question.targets[i])
     return [
-        f"{sentence} But such a power leans on the other {question.roles.nouns}: at the first step, those {equal.n_total} "
-        f"patients give {trial.names[weakest]} a power of {percent_down(equal.powers[weakest])}."
+        f"{sentence} But such a power leans on the other {question.roles.nouns}: at the first step, those {rival} "
+        f"patients give {trial.names[weakest]} a power of {percent_down(powers[weakest])}."
     ]
 
 # %% ../../nbs/source/result/rivals.ipynb #1e1b5e0f

@@ -68,10 +68,10 @@ class Sizing:
         return Joint(self.curves, self.corr, sign, self.schedule, self.procedure)
 
     def outcomes(
-        self, root_n: float, graph: Graph, tolerance: float, for_sizing: bool = False
+        self, root_n: float, graph: Graph, tolerance: float, final_only: bool = False
     ) -> Outcomes:
         """Return the outcomes of the whole procedure."""
         statistics = Statistics(
-            self.curves, root_n, self.corr, self.schedule, None, for_sizing
+            self.curves, root_n, self.corr, self.schedule, None, final_only
         )
         return self.procedure.outcomes(graph, self.alpha, statistics, tolerance)

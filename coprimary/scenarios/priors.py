@@ -76,7 +76,7 @@ def _prior_correlation(effect_corr: Any, keys: Names) -> Floats:
             "assurance needs effect_corr, the correlation between the priors: one number for all pairs "
             "(0 if they are independent) or a matrix. It is positive if the benefits go together"
         )
-    if effect_corr is not None and not np.iterable(effect_corr):
+    if effect_corr is not None and np.ndim(np.asarray(effect_corr, object)) == 0:
         rho, least = number("effect_corr", effect_corr), -1 / max(len(keys) - 1, 1)
         if not least <= rho <= 1:
             raise ValueError(
