@@ -33,7 +33,7 @@ def sized(entries, n=400, **options):
 
 def p_values(trial, trials, null=()):
     corr = np.eye(1) if trial.corr is None else trial.corr
-    batches = Trials(trial, corr, {}, null).p_values(np.random.default_rng(0), trials)
+    batches = Trials(trial, corr, null).p_values(np.random.default_rng(0), trials)
     return np.vstack([np.hstack(batch) for batch in batches])
 
 

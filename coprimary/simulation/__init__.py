@@ -243,9 +243,9 @@ def simulate(
     forecast = forecast_for(trial, model).under(trial.n_control, truth)
     nulls = _null_labels(question, null)
     assert question.corr is not None
-    for_power = Trials(trial, question.corr, truth)
+    for_power = Trials(trial, question.corr, truth=truth)
     try:
-        for_error = Trials(trial, question.corr, truth, nulls)
+        for_error = Trials(trial, question.corr, nulls, truth)
     except ValueError as error:
         raise ValueError(f"with null={list(nulls)}, {error}") from None
 

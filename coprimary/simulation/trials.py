@@ -14,7 +14,7 @@ from ..endpoints.endpoint import Arm, Endpoint, Shift
 from ..foundations.checks import Floats, Names
 from ..hypotheses.contrast import Contrast
 from ..hypotheses.hypothesis import Hypothesis
-from ..hypotheses.truth import Truth, under
+from ..hypotheses.truth import AS_ASSUMED, Truth, under
 from ..layouts import CONTROL
 from ..planning.answer import Answer
 from ..planning.calendar_dates import Placement
@@ -62,7 +62,7 @@ class Trials:
     """
 
     def __init__(
-        self, trial: Answer, corr: Floats, truth: Truth, null: Names = ()
+        self, trial: Answer, corr: Floats, null: Names = (), truth: Truth = AS_ASSUMED
     ) -> None:
         self._trial, self._corr, self._null = trial, corr, null
         # With no timeline there is no date to keep, and so the events are kept.
