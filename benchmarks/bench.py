@@ -260,7 +260,12 @@ def main() -> None:
     for rows in own.values():
         print(f"{pd.DataFrame(rows).to_string(index=False)}\n")
     if save:
-        store(own | {"own_setting": f"{processor()}, {os.cpu_count()} cores; coprimary {cp.__version__}"})
+        store(
+            own
+            | {
+                "own_setting": f"{processor()}, {os.cpu_count()} cores; coprimary {cp.__version__}"
+            }
+        )
     if not shutil.which("Rscript"):
         sys.exit(
             "The rest of the benchmark needs R. On Debian: r-cran-mvtnorm r-cran-nloptr r-cran-jsonlite r-cran-rpact."

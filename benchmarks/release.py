@@ -77,7 +77,9 @@ def _times_of(source: Path | str, script: str, part: str) -> dict[str, float]:
     )
 
 
-def before_and_now(commit: str, script: str, parts: dict[str, int]) -> tuple[dict[str, float], dict[str, float]]:
+def before_and_now(
+    commit: str, script: str, parts: dict[str, int]
+) -> tuple[dict[str, float], dict[str, float]]:
     """Return the least of what a script prints for each task, under a release and under this checkout."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(

@@ -24,11 +24,19 @@ MIXED = [
     cp.TimeToEvent("death", hazard_ratio=0.65, p_event=0.7),
     cp.Count("flares", rate_control=2, rate_treatment=1.35, dispersion=0.6),
 ]
-PRIORS = {"score": (1, 6), "response": (0.05, 0.29), "death": (0.5, 0.85), "flares": (0.5, 0.9)}
+PRIORS = {
+    "score": (1, 6),
+    "response": (0.05, 0.29),
+    "death": (0.5, 0.85),
+    "flares": (0.5, 0.9),
+}
 
 
 def means(k: int) -> list[cp.Continuous]:
-    return [cp.Continuous(f"E{i}", delta=delta, sd=1) for i, delta in enumerate(np.linspace(0.3, 0.4, k))]
+    return [
+        cp.Continuous(f"E{i}", delta=delta, sd=1)
+        for i, delta in enumerate(np.linspace(0.3, 0.4, k))
+    ]
 
 
 def time_waits() -> dict[str, float]:
@@ -38,11 +46,19 @@ def time_waits() -> dict[str, float]:
         for name, delta in zip("ABC", (0.3, 0.33, 0.28))
     ]
     found = {}
-    for task, entries in ("recycled with looks, 6", means(6)), ("recycled with looks, 9", doses):
+    for task, entries in (
+        ("recycled with looks, 6", means(6)),
+        ("recycled with looks, 9", doses),
+    ):
         start = timeit.default_timer()
         trial = cp.design(entries, corr=0.3, recycle=True, looks=LOOKS)
-        found |= {task: timeit.default_timer() - start, f"size of {task}": trial.n_control}
-    found["printing, 1000"] = timeit.timeit(partial(str, cp.design(means(1000))), number=1)
+        found |= {
+            task: timeit.default_timer() - start,
+            f"size of {task}": trial.n_control,
+        }
+    found["printing, 1000"] = timeit.timeit(
+        partial(str, cp.design(means(1000))), number=1
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
         cp.write_report(cp.design(MIXED[:2]), path)  # to import Matplotlib
@@ -64,7 +80,8 @@ def wait_rows() -> list[dict[str, Any]]:
             "now, s": float(f"{now[task]:.2g}"),
             "0.5.0, s": float(f"{before[task]:.2g}"),
             "times faster": float(f"{before[task] / now[task]:.2g}"),
-            "change in n": now.get(f"size of {task}", 0) - before.get(f"size of {task}", 0),
+            "change in n": now.get(f"size of {task}", 0)
+            - before.get(f"size of {task}", 0),
             "goal": 0.67 if task.startswith("report") else 4,
         }
         for task in now
@@ -77,8 +94,12 @@ def scenario_rows() -> list[dict[str, Any]]:
     grid = {"score": np.linspace(0, 4, 5), "death": np.linspace(0.6, 1, 5)}
     rows = []
     for label, looks in ("", None), (", with looks", LOOKS):
-        trial = cp.design(MIXED, corr=general_matrix(4) / 2 + np.eye(4) / 2, looks=looks)
-        once = seconds(partial(trial.outcomes, corr=trial.corr))  # naming corr passes the cache by
+        trial = cp.design(
+            MIXED, corr=general_matrix(4) / 2 + np.eye(4) / 2, looks=looks
+        )
+        once = seconds(
+            partial(trial.outcomes, corr=trial.corr)
+        )  # naming corr passes the cache by
         calls = {"assurance": partial(cp.assurance, trial, PRIORS, effect_corr=0.5)}
         calls |= {} if looks else {"what_if, 25 rows": partial(cp.what_if, trial, grid)}
         for task, call in calls.items():
