@@ -218,6 +218,7 @@ def scenarios_table(pair):
             [np.min(np.array(own["each"])[real]), own["all"], own["any"]]
             for own in each
         ]
+        cells = np.where(np.array(cells) > 0.995, 0.99, cells)  # printed as ">0.99"
         for column, cell in zip(table.values(), np.sort(cells, axis=0).T):
             column.append(
                 approx(cell.tolist() if len(cell) > 1 else cell[0], abs=0.0071)

@@ -28,7 +28,7 @@ def has_scenarios(trial: Design) -> bool:
 
 def _printed(chance: float) -> str:
     """Return a chance, with a third place if it is small enough to be set against alpha."""
-    return f"{chance:.{2 + (chance < 0.0995)}f}"
+    return ">0.99" if chance > 0.995 else f"{chance:.{2 + (chance < 0.0995)}f}"
 
 
 def _cells(trial: Design, forecast: Forecast, truth: Truth) -> dict[str, str]:
