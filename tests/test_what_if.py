@@ -427,3 +427,11 @@ def test_what_a_reader_could_miss_is_said():
         assert (
             "far outside" in " ".join(cp.assurance(CURE, {"cure": prior}).notes)
         ) == is_far
+
+
+def test_a_secondary_that_fails_leaves_the_size_alone():
+    safety = cp.Continuous(
+        "QT", delta=0, sd=8, lower_limit=-5, upper_limit=5, secondary=True
+    )
+    trial = cp.design([SURVIVAL[1], safety], corr=0)
+    assert cp.what_if(trial, {"QT": [6]}, sizes=True)["n_total"][0] == trial.n_total

@@ -135,9 +135,11 @@ def _check_detectable(question: Question, sizing: Sizing) -> None:
     for name, entry, effect in zip(
         sizing.names, question.endpoints, sizing.curves.effect
     ):
+        # One with no target may be assumed to have no benefit, if it says which side that is.
+        has_a_side = entry.better or entry._has_limits
         if (
-            entry.better
-            and effect <= 1e-6
+            effect <= 1e-6
+            and has_a_side
             and not question.targets[question.names.index(name)]
         ):
             continue
