@@ -406,3 +406,32 @@ def test_the_assumed_effects_given_back_have_the_designs_outcomes(case):
         assured = cp.assurance(trial, narrow, effect_corr=0, tolerance=2e-3)
         assert_allclose(assured.marginal, expected, atol=4e-3)
     assert "as assumed" in scenario_table(trial).columns["true effects"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@for_each()
+def test_a_bound_never_contradicts_the_verdict(case):
+    trial, rng = solved(case), np.random.default_rng(1)
+    plans, hypotheses = trial.model.schedule.plans, trial.question.hypotheses
+    signs = np.array([1 if e.direction == "higher" else -1 for e in trial.endpoints])
+    nulls = np.array([e._on_own_scale(e._null) for e in trial.endpoints])
+    for repeat in range(12):
+        analysis = int(rng.integers(trial.model.schedule.count)) + 1
+        given = {"estimate": {}, "se": {}, "p": {}}
+        for title, (i, *_) in hypotheses.comparisons.items():
+            entry, count = trial.endpoints[i], plans[i].latest(analysis - 1) + 1
+            z = rng.normal(rng.choice([1, 3, 5]), 1, count)
+            effects = entry._null + signs[i] * 0.04 * z
+            given["estimate"][title] = [entry._on_own_scale(x) for x in effects]
+            given["se"][title] = [0.04] * count
+            if repeat % 2:  # p-values from another test, which then decide
+                given["p"][trial.names[i]] = norm.sf(z + rng.normal(0, 1, count))
+        result = trial.test(**given, analysis=analysis, df=rng.choice([None, 20]))
+        if "bound" not in result.intervals:
+            assert trial.procedure != "bonferroni" or trial.rule == "all_must_win"
+            continue
+        beyond = signs * (result.intervals["bound"].to_numpy() - nulls)
+        assert (beyond[result.rejected] >= -1e-12).all()
+        assert (beyond[~result.rejected] <= 1e-12).all()
+        if not (repeat % 2 or hypotheses.tested_twice):
+            assert (beyond[~result.rejected] < 0).all() and "*" not in str(result)

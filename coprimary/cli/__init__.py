@@ -54,8 +54,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _as_values(words: Sequence[str]) -> list[str]:
-    """Give -0,3 and -30% a typographic minus, so that argparse does not take them for flags."""
-    return [re.sub(r"^-(?=\d*,\d+%?$|[\d.]+%$|[,;])", "−", word) for word in words]
+    """Give -0,3, -30% and -1e-2 a typographic minus, so that argparse does not take them for flags."""
+    return [
+        re.sub(r"^-(?=\d*,\d+%?$|[\d.]+(%|[eE][+-]?\d+)$|[,;])", "−", word)
+        for word in words
+    ]
 
 
 def _as_line(note: warnings.WarningMessage) -> str:

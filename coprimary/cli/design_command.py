@@ -24,6 +24,8 @@ from coprimary.cli.flags import (
     CORR_HELP,
     BadValue,
     Command,
+    add_report_flags,
+    check_outputs,
     correlation,
     count,
     gathered,
@@ -54,23 +56,6 @@ from ..rules import RULES
 from ..trial import design
 
 # %% ../../nbs/source/cli/design_command.ipynb #5630cca5
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse to write over an input, or to write two things to one file."""
-    taken = [path for path in (args.file, args.corr, args.graph) if path]
-    for flag, path in ("--save", args.save), ("--report", args.report):
-        if path is None:
-            continue
-        for other in taken:
-            both_exist = os.path.exists(path) and os.path.exists(other)
-            if os.path.abspath(path) == os.path.abspath(other) or (
-                both_exist and os.path.samefile(path, other)
-            ):
-                raise ValueError(
-                    f"{flag} {path} would overwrite another file of this command"
-                )
-        taken.append(path)
-
-
 def _allocation(words: list[str], arms: tuple[str, ...]) -> float | dict[str, float]:
     """Return what --ratio gives: one ratio, or one for each arm."""
     ratios = named("--ratio", words, ratio, arms)
@@ -308,7 +293,7 @@ def _say_other_way(args: argparse.Namespace) -> None:
 @in_flags()
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
-    _check_outputs(args)
+    check_outputs([args.file, args.corr, args.graph], args.report, args.save)
     reading = _read(args)
     trial = _design(reading, args)
     if reading.settings.findings.has_doubts:
@@ -548,12 +533,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="OUT.json",
         help="also save the design, to test or simulate it later",
     )
-    add(
-        "--report",
-        metavar="OUT.docx",
-        help="also write a report: OUT.docx for Word, or OUT.html for a browser",
-    )
-    add("--title", default="Sample size report", help="the heading of the report")
+    add_report_flags(parser)
+
     only = parser.add_mutually_exclusive_group().add_argument
     only("--compare", action="store_true", help="also print the trial under every rule")
     only(

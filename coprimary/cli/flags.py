@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['NAMED', 'CORR_HELP', 'Command', 'BadValue', 'share', 'level', 'ratio', 'count', 'p_value', 'is_number', 'numbers',
-           'gathered', 'named', 'corr_is_a_file', 'correlation', 'add_design_flags', 'effects_in']
+           'gathered', 'named', 'corr_is_a_file', 'correlation', 'add_design_flags', 'effects_in', 'add_report_flags',
+           'check_outputs']
 
 # %% ../../nbs/source/cli/flags.ipynb #b7e717aa
 import argparse
@@ -25,7 +26,9 @@ from coprimary.files.sheets.cells import (
 )
 from ..files.sheets.grid import Findings
 from ..foundations.checks import Correlation, Names
+from ..foundations.storage import write_file
 from ..hypotheses import Hypotheses
+from ..report import DEFAULT_TITLE, check_report_path
 
 # %% ../../nbs/source/cli/flags.ipynb #044b78f2
 @dataclass(frozen=True)
@@ -205,3 +208,37 @@ def effects_in(
             f", after one name; repeat {flag} for another",
         )
     return effects
+
+# %% ../../nbs/source/cli/flags.ipynb #803c7f32
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ask for a report."""
+    add = parser.add_argument
+    add(
+        "--report",
+        metavar="OUT.docx",
+        help="also write a report: OUT.docx for Word, or OUT.html for a browser",
+    )
+    add("--title", default=DEFAULT_TITLE, help="the heading of the report")
+
+
+def check_outputs(
+    inputs: Sequence[str | None], report: str | None, save: str | None = None
+) -> None:
+    """Refuse a path that cannot be written, that is an input, or that is given twice."""
+    taken = [path for path in inputs if path]
+    for flag, path in ("--save", save), ("--report", report):
+        if path is None:
+            continue
+        for other in taken:
+            both_exist = os.path.exists(path) and os.path.exists(other)
+            if os.path.realpath(path) == os.path.realpath(other) or (
+                both_exist and os.path.samefile(path, other)
+            ):
+                raise ValueError(
+                    f"{flag} {path} would overwrite another file of this command"
+                )
+        taken.append(path)
+    if report is not None:
+        check_report_path(report)
+    if save is not None:
+        write_file(save, None, "the design")

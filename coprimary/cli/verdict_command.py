@@ -8,6 +8,7 @@ __all__ = ['TEST']
 # %% ../../nbs/source/cli/verdict_command.ipynb #d08bb88a
 import argparse
 import math
+import os
 import warnings
 from collections.abc import Callable
 from itertools import combinations
@@ -18,6 +19,8 @@ import numpy as np
 from coprimary.cli.flags import (
     BadValue,
     Command,
+    add_report_flags,
+    check_outputs,
     corr_is_a_file,
     count,
     gathered,
@@ -26,7 +29,7 @@ from coprimary.cli.flags import (
     share,
 )
 from ..files.correlation_file import read_pairs
-from ..files.results_table import Results
+from ..files.results_table import ESTIMATE_HEADERS, Results
 from ..files.sheets.cells import as_cell, yes_or_no_in
 from ..files.sheets.grid import Findings
 from coprimary.foundations.checks import (
@@ -36,8 +39,10 @@ from coprimary.foundations.checks import (
     checked_names,
     per_endpoint,
 )
+from ..foundations.display import joined
 from ..graph import Graph, GraphTest
 from ..procedures import PROCEDURES, procedure_named
+from ..report import write_verdict
 from ..result import Design
 from ..result.verdict import directed_test, results_in, verdict
 from ..trial import load_design
@@ -138,7 +143,9 @@ def _by_endpoint(
     if groups is None:
         return None
     if trial.looks is None:
-        return [read(text) for group in groups for text in group]
+        return [
+            [None if text == "-" else read(text)] for group in groups for text in group
+        ]
     k = len(trial.names)
     if len(groups) == 1 and len(groups[0]) == k:  # one look each
         groups = [[text] for text in groups[0]]
@@ -150,10 +157,25 @@ def _by_endpoint(
     return [[None if text == "-" else read(text) for text in group] for group in groups]
 
 
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _refuse(args: argparse.Namespace, names: str, reason: str) -> None:
     for name in names.split():
         if getattr(args, name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+            raise ValueError(f"{_flag(name)} {reason}")
+
+
+def _estimates(args: argparse.Namespace, trial: Design) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in ESTIMATE_HEADERS}
+    for_all = {}
+    if sum(map(len, args.df or [])) == 1:
+        for_all["df"] = share(given.pop("df")[0][0])
+    return for_all | {
+        name: _by_endpoint(_flag(name), groups, as_cell, trial)
+        for name, groups in given.items()
+    }
 
 
 def _results(args: argparse.Namespace, trial: Design) -> Results:
@@ -163,10 +185,11 @@ def _results(args: argparse.Namespace, trial: Design) -> Results:
             _by_endpoint("--favourable", args.favourable, _yes_or_no, trial),
             _by_endpoint("--information", args.information, count, trial),
             args.analysis,
+            estimates=_estimates(args, trial),
         )
     _refuse(
         args,
-        "p favourable information analysis",
+        " ".join(["p favourable information analysis", *ESTIMATE_HEADERS]),
         "is a column of the table of results, so leave the flag out",
     )
     return results_in(trial, args.results, args.sheet, args.encoding)
@@ -179,12 +202,18 @@ def _run(args: argparse.Namespace) -> str:
             "sheet" if args.corr else "sheet encoding",
             "goes with a table of results",
         )
-        if args.p is None:
-            raise ValueError("test needs a table of results, or the p-values after --p")
+        if args.p is None and args.estimate is None:
+            raise ValueError(
+                "test needs a table of results, the p-values after --p, or --estimate with --se"
+            )
     if args.design is None:
         if args.results is not None:
             raise ValueError("a table of results goes with --design")
-        _refuse(args, "information analysis spending_times", "goes with --design")
+        _refuse(
+            args,
+            " ".join(["information analysis spending_times report", *ESTIMATE_HEADERS]),
+            "goes with --design",
+        )
         p = [p_value(text) for group in args.p for text in group]
         flags = args.favourable and [
             _yes_or_no(text) for group in args.favourable for text in group
@@ -195,6 +224,7 @@ def _run(args: argparse.Namespace) -> str:
             "--names and --procedure go with --alphas; a design has its own"
         )
     _refuse(args, "sides", "goes with --alphas; a design has its own")
+    check_outputs([args.design, args.results, args.corr], args.report)
     trial = load_design(args.design)
     used = [
         (a.label, b.label)
@@ -205,7 +235,15 @@ def _run(args: argparse.Namespace) -> str:
         _refuse(args, "corr", "is only for a design with --procedure parametric")
     corr = _observed(args, trial.names, used)
     times = _by_endpoint("--spending-times", args.spending_times, share, trial)
-    return str(verdict(trial, _results(args, trial), times, corr))
+    result = verdict(trial, _results(args, trial), times, corr)
+    if args.report is not None:
+        files = [
+            os.path.basename(path)
+            for path in (args.design, args.results)
+            if path not in (None, "-")
+        ]
+        write_verdict(result, args.report, args.title, joined(files) if files else None)
+    return str(result)
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -239,6 +277,15 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="or the p-values, in the table's order and with the same sides as the levels",
     )
+    for name, meaning in {
+        "estimate": "the estimates: treatment less control, or the ratio of treatment to control",
+        "se": "their standard errors, which for a ratio are those of its logarithm",
+        "lower_95": "or the lower limits of their 95%% intervals",
+        "upper_95": "and the upper limits",
+        "df": "the degrees of freedom of the t tests: one number, or one for each estimate with - for none",
+    }.items():
+        add(_flag(name), action="append", nargs="+", metavar="X", help=meaning)
+    add_report_flags(parser)
     add(
         "--favourable",
         action="append",
@@ -295,15 +342,17 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 TEST = Command(
     "test",
-    "Test a trial's p-values against its design.",
-    "RESULTS has the columns hypothesis, analysis, information, p and perhaps favourable.\n"
+    "Test a trial's results against its design.",
+    "RESULTS has the columns hypothesis, analysis and information, and then estimate and se,\n"
+    "or p, or all three. It may also have favourable, df, and lower_95 with upper_95.\n"
     "coprimary template results.xlsx --design design.json writes one to fill in.\n\n"
     "Without a table, and if the design has looks, give --analysis, and --p once for each\n"
     "hypothesis. Each look so far has a value, or - if it was not held. The same goes for\n"
-    "--favourable, --information and --spending-times.\n\n"
+    "--estimate, --se and the other flags that describe a result.\n\n"
     "With --alphas, a rejected endpoint shares its level equally. That is wrong for an\n"
     "all_must_win design, so use --design for one.\n\n"
-    "examples: coprimary test --design design.json results.xlsx\n"
+    "examples: coprimary test --design design.json results.xlsx --report verdict.docx\n"
+    "          coprimary test --design design.json --estimate -0.7 0.15 --se 0.25 0.06\n"
     "          coprimary test --design design.json --p 0.01 0.018\n"
     "          coprimary test --design looks.json --analysis 2 --p 0.04 0.003 --p - 0.01\n"
     "          coprimary test --design subgroup.json --p 0.03 0.016 --corr 0.74\n"

@@ -136,6 +136,7 @@ class Binary(MayHaveLimits, MovingError):
     p_treatment: float
     test: Literal["corrected"] | None = None
 
+    _is_proportion = True
     _type_names = ("binary",)
     _word_arguments = ("better", "test")
     _control_arguments = ("p_control",)

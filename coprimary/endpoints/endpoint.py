@@ -149,6 +149,7 @@ class Endpoint:
     _is_scale_free: ClassVar[bool] = False  # only the ratios of its numbers count
 
     _on_log_scale: ClassVar[bool] = False
+    _is_proportion: ClassVar[bool] = False  # so its effect may be typed as a percentage
     _is_event_driven: ClassVar[bool] = False  # until a design settles it
     _known: ClassVar[float] = (
         1  # the share of its patients known at its last look, until a calendar says

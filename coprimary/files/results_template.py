@@ -8,7 +8,7 @@ __all__ = ['results_text', 'how_to_fill', 'results_workbook']
 # %% ../../nbs/source/files/24_results_template.ipynb #ecfc4d9b
 from collections.abc import Sequence
 
-from .results_table import HEADERS, NULL_HEADER
+from .results_table import ESTIMATE_HEADERS, HEADERS, NULL_HEADER
 from .sheets.writing import as_text, as_workbook
 from ..foundations.display import joined
 from ..hypotheses import Hypotheses
@@ -20,7 +20,7 @@ def _table(
     histories: Sequence[History], sides: int, hypotheses: Hypotheses
 ) -> list[list[str | int | None]]:
     """Return the header, and then the looks in the order in which they will be held."""
-    header = HEADERS if sides == 2 else HEADERS[:-1]
+    header = (HEADERS if sides == 2 else HEADERS[:-1]) + ESTIMATE_HEADERS
     looks = sorted(
         (at, i) for i, history in enumerate(histories) for at in history.plan.analyses
     )
@@ -42,6 +42,31 @@ def results_text(
     return as_text(_table(histories, sides, hypotheses), separator)
 
 
+def _on_estimates(hypotheses: Hypotheses) -> list[str]:
+    kinds: dict[str, list[str]] = {}
+    for entry in hypotheses.endpoints:
+        kind = (
+            "the ratio of treatment to control"
+            if entry._on_log_scale
+            else "treatment less control"
+        )
+        kinds.setdefault(kind + ", as a proportion" * entry._is_proportion, []).append(
+            entry.name
+        )
+    of_ratio = ", which for a ratio is that of its logarithm" * any(
+        e._on_log_scale for e in hypotheses.endpoints
+    )
+    return [
+        *(
+            f"Under estimate, for {joined(names)}, give {kind}."
+            for kind, names in kinds.items()
+        ),
+        f"Under se, give its standard error{of_ratio}. Or else give its 95% interval, under lower_95 and upper_95.",
+        *["Under df, give the degrees of freedom of a t test."]
+        * any(e._has_t_test for e in hypotheses.endpoints),
+    ]
+
+
 def how_to_fill(
     histories: Sequence[History], sides: int, hypotheses: Hypotheses
 ) -> list[str]:
@@ -53,7 +78,8 @@ def how_to_fill(
     nulls = null_sentences(hypotheses, sides)
     against = ", against the null hypothesis in that row" if nulls else ""
     sentences = [
-        f"Under p, give the unadjusted {'one' if sides == 1 else 'two'}-sided p-value{against}."
+        *_on_estimates(hypotheses),
+        f"Under p, give the unadjusted {'one' if sides == 1 else 'two'}-sided p-value{against}. It decides the verdict; if it is left empty, Wald's is used.",
     ]
     if sides == 2:
         good = (
@@ -62,16 +88,16 @@ def how_to_fill(
             else "favours treatment"
         )
         sentences.append(
-            f"Under favourable, say yes if the result {good}, and otherwise no."
+            f"Under favourable, say yes if the result {good}, and otherwise no. If it is left empty, the estimate settles it."
         )
     if sides == 1 and any(history.plan.futility_looks for history in histories):
         sentences.append(
-            "It is above 0.5 if the result is on the wrong side, which matters for futility."
+            "A p-value is above 0.5 if the result is on the wrong side, which matters for futility."
         )
     sentences += nulls
     if any(not all(history.plan.efficacy) for history in histories):
         sentences.append(
-            "A look for futility alone needs its p-value too, though it cannot reject."
+            "A look for futility alone needs its result too, though it cannot reject."
         )
     if not units:
         return [*sentences, "The information may be left empty."]

@@ -115,13 +115,20 @@ def decoded(path: str, content: bytes, encoding: str | None) -> str:
     return text
 
 # %% ../../nbs/source/foundations/storage.ipynb #70b5d03c
+def _check_target(target: Path) -> None:
+    if not target.parent.is_dir():
+        raise ValueError("its folder does not exist")
+    if os.path.lexists(target) and not target.is_file():
+        raise ValueError("it is not an ordinary file")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise ValueError("it is read-only")
+    if not os.access(target.parent, os.W_OK):
+        raise ValueError("its folder is read-only")
+
+
 def _replace(target: Path, content: str | bytes) -> None:
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    old = target.stat() if os.path.lexists(target) else None
-    if old and not stat.S_ISREG(old.st_mode):
-        raise ValueError("it is not an ordinary file")
-    if old and not os.access(target, os.W_OK):
-        raise ValueError("it is read-only")
+    old = target.stat() if target.exists() else None
     draft.touch(mode=0o600 if old else 0o666)
     try:
         if isinstance(content, str):
@@ -135,11 +142,14 @@ def _replace(target: Path, content: str | bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_file(path: FilePath, content: str | bytes, what: str) -> None:
-    """Write a file whole or not at all; `what` names it in a refusal."""
+def write_file(path: FilePath, content: str | bytes | None, what: str) -> None:
+    """Write a file whole or not at all; `what` names it in a refusal. With no content, only check that it could be."""
     check_type("path", path, (str, os.PathLike), "a path")
     try:
-        _replace(Path(os.path.realpath(path)), content)
+        target = Path(os.path.realpath(path))
+        _check_target(target)
+        if content is not None:
+            _replace(target, content)
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise ValueError(f"cannot write {what} to {path}: {cause}") from None

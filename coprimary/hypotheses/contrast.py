@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..endpoints.endpoint import Endpoint, Size, first_root
+from ..endpoints.endpoint import Endpoint, Size, arm_errors, first_root
 from ..foundations.checks import Impossible, positive
 from .hypothesis import Hypothesis
 from ..interim.look_curves import over_looks
@@ -59,6 +59,14 @@ class Contrast(NamedTuple):
     def curve(self, plan: LookPlan) -> Curves:
         """Return the power curve of all its looks together."""
         return over_looks(plan, self.look_curves(plan.fractions))
+
+    def standard_error(self, n_control: float) -> float:
+        """Return that of its estimate, as assumed, on the scale of the analysis."""
+        entry = self.endpoint
+        error = math.hypot(
+            *arm_errors(entry._arm_sds(entry._effect, self.ratio), self.ratio)
+        )
+        return error * math.sqrt(self.layout._variance_share / (n_control * self.share))
 
     def critical_effect(self, z: float, n_control: float) -> float:
         """Return the observed effect that would just reach the bound z."""

@@ -6,6 +6,8 @@
 __all__ = ['bound_for_table', 'aim_in_words', 'null_in_words', 'null_sentences', 'tested_twice']
 
 # %% ../../nbs/source/hypotheses/04_null_words.ipynb #8ce3ee0b
+from collections.abc import Collection
+
 from ..endpoints.endpoint import Endpoint
 from ..foundations.display import joined
 from . import Hypotheses
@@ -51,11 +53,13 @@ def null_in_words(entry: Endpoint) -> str:
     return f"a {entry._scale_name()} {', or '.join(each)}"
 
 
-def null_sentences(hypotheses: Hypotheses, sides: int) -> list[str]:
+def null_sentences(
+    hypotheses: Hypotheses, sides: int, skipped: Collection[str] = ()
+) -> list[str]:
     """Say what a p-value must test, and what is favourable, wherever the null is not that of no effect."""
     alike: dict[tuple[str, str], list[str]] = {}
     for hypothesis, entry in zip(hypotheses, hypotheses.entries):
-        if not hypothesis.is_ordinary:
+        if not (hypothesis.is_ordinary or hypothesis.label in skipped):
             which = (
                 "larger of the two one-sided p-values"
                 if entry._has_limits

@@ -112,14 +112,18 @@ class Evidence:
         history = self.histories[i]
         return bool(history.to_come) and history.plan.latest(analysis) >= history.passed
 
-    def best_look(self, i: int, analysis: int) -> int | None:
-        """Return which of its looks held endpoint i is judged on at an analysis, if any."""
+    def counted(self, i: int, analysis: int) -> range:
+        """Return which of its looks held endpoint i can be rejected on at an analysis."""
         if self.is_overdue(i, analysis) and not self.schedule.look_back:
-            return None  # or leaving out a worse result would let an earlier one stand
+            return range(
+                0
+            )  # or leaving out a worse result would let an earlier one stand
+        return self._held.counted(i, analysis)
+
+    def best_look(self, i: int, analysis: int) -> int | None:
+        """Return the one of those that it is judged on, if any."""
         return min(
-            self._held.counted(i, analysis),
-            key=self.repeated[i].__getitem__,
-            default=None,
+            self.counted(i, analysis), key=self.repeated[i].__getitem__, default=None
         )
 
     def judged(self, analysis: int, levels: Floats) -> Floats:

@@ -65,10 +65,27 @@ def _later_bounds(
     ]
 
 
+def _in_words(powers: list[str], trends: list[str]) -> str:
+    truths = {
+        "the one that the design assumed": powers,
+        "the one observed so far": trends,
+    }
+    figures = [
+        f"{joined(own)} if the true effect is {truth}"
+        for truth, own in truths.items()
+        if own
+    ]
+    return (
+        f"The conditional power is {', and '.join(figures)}. That is the chance of crossing a later bound at today's "
+        "level, given the latest result. It is a large-sample approximation."
+    )
+
+
 def go_on(
     evidence: Evidence,
     unrejected: dict[int, float],
     chances: list[float | None],
+    at_trend: list[float | None],
     caveats: Sequence[str],
     futility_at: NDArray[np.int_],
 ) -> Summary:
@@ -76,7 +93,7 @@ def go_on(
     looking = {
         i: evidence.histories[i] for i in unrejected if evidence.has_look_left[i]
     }
-    rows, notes, powers = [], [], []
+    rows, notes, powers, trends = [], [], [], []
     for i, history in looking.items():
         if unrejected[i] == 0:
             notes.append(
@@ -84,6 +101,8 @@ def go_on(
             )
             continue
         rows += _later_bounds(evidence, history, unrejected[i])
+        if (trend := at_trend[i]) is not None:
+            trends.append(f"{percent_down(trend)} for {history.name}")
         if history.ahead is None:
             notes.append(
                 f"No later bound can be given for {history.name}, which has already passed the point planned for its "
@@ -95,15 +114,12 @@ def go_on(
             notes.append(
                 f"The look of {history.name} has too few patients to give a conditional power."
             )
-    if powers:
-        notes.append(
-            f"The conditional power is {joined(powers)}. That is the chance of crossing a later bound at today's "
-            "level, given the latest result, if the true effect is the one that the design assumed. It is a "
-            "large-sample approximation."
-            + " It ignores later futility bounds."
-            * evidence.schedule.has_futility
-        )
-        notes += caveats
+    if powers or trends:
+        notes += [
+            _in_words(powers, trends)
+            + " It ignores later futility bounds." * evidence.schedule.has_futility,
+            *caveats,
+        ]
     later = [h.analysis_of(look) for h in looking.values() for look in h.to_come]
     upcoming = min(
         (at for at in later if at > evidence.analysis), default=evidence.analysis + 1

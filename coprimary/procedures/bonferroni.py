@@ -18,6 +18,7 @@ from ..foundations.roles import Roles
 from ..interim.evidence import Evidence, Judged
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
+from ..method.graph import simultaneous_bounds
 from ..numerics.equivalence_power import has_two_tests
 from ..numerics.lines import Lines
 from ..numerics.normal import MOST_ENDPOINTS
@@ -166,6 +167,19 @@ class Bonferroni(Procedure):
         self, graph: WeightedGraph, evidence: Evidence, alpha: float
     ) -> Course:
         return course_on_graph(graph, evidence, alpha)
+
+    def confidence_bounds(
+        self,
+        graph: WeightedGraph,
+        alpha: float,
+        rejected: NDArray[np.bool_],
+        nulls: Floats,
+        own_bounds: Callable[[Floats], Floats],
+    ) -> Floats | None:
+        last = graph._after(rejected).weights
+        return simultaneous_bounds(
+            rejected, nulls, own_bounds(alpha * last), own_bounds(alpha * graph.weights)
+        )
 
     def significant(self, p: Floats, level_table: Floats) -> NDArray[np.bool_]:
         return membership(p.shape[1])[rejected_sets(p, level_table)]

@@ -104,6 +104,11 @@ class Procedure:
     # What must be said wherever the chances of single endpoints are shown. The first holds of conditional power too.
     caveats: tuple[str, ...] = ()
 
+    def __init_subclass__(cls) -> None:
+        # Bounds are valid only for the test that they were derived for, so none are inherited.
+        if "confidence_bounds" not in vars(cls):
+            cls.confidence_bounds = Procedure.confidence_bounds  # type: ignore[method-assign]
+
     # Every procedure supplies these three.
 
     def test(self, graph: WeightedGraph, p: Floats, alpha: float) -> GraphTest:
@@ -163,6 +168,20 @@ class Procedure:
         )
 
     # A procedure overrides the rest only where it differs.
+
+    def confidence_bounds(
+        self,
+        graph: WeightedGraph,
+        alpha: float,
+        rejected: NDArray[np.bool_],
+        nulls: Floats,
+        own_bounds: Callable[[Floats], Floats],
+    ) -> Floats | None:
+        """Return lower bounds that hold together and agree with its verdict, if it has any.
+
+        `own_bounds` gives each hypothesis's own bound at its level. Higher is better.
+        """
+        return None
 
     def graph(self, names: Names, weights: Floats, roles: Roles) -> WeightedGraph:
         """Return the graph that goes with a split."""

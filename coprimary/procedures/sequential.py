@@ -6,6 +6,7 @@
 __all__ = ['GraphTest', 'smallest_alphas', 'new_levels', 'sequential_test', 'checked_p']
 
 # %% ../../nbs/source/procedures/02_sequential.ipynb #b5ada8dd
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,13 +20,14 @@ from coprimary.foundations.checks import (
     in_order,
     p_value_of,
 )
-from ..foundations.display import Result, Summary, joined
+from ..foundations.display import Summary, joined
 from ..method.graph import next_rejection, p_over_weight
+from .verdicts import Verdict
 from .weighted_graph import WeightedGraph, _pass_on
 
 # %% ../../nbs/source/procedures/02_sequential.ipynb #9142120c
 @dataclass(frozen=True, eq=False, repr=False)
-class GraphTest(Result):
+class GraphTest(Verdict):
     """The result of `Graph.test`, or of `Design.test` for a trial with one analysis.
 
     Attributes
@@ -42,6 +44,12 @@ class GraphTest(Result):
         A sentence for each rejection, and one for why the procedure stopped.
     notes : tuple of str
         What was assumed, and anything else that a reader of the result must know.
+    intervals : pandas.DataFrame or None
+        If `Design.test` was given estimates, a row per hypothesis. `lower` and `upper` are the ordinary
+        two-sided interval round its `estimate`, at twice the one-sided alpha, with no allowance for
+        the other hypotheses. `bound` is the one-sided bound, on the side of no benefit, that holds
+        for all together and agrees with the verdict. Where there is none it is infinite, or 0 for a
+        ratio that should rise. That column is only for Bonferroni's test on a graph.
     """
 
     names: Names
@@ -52,7 +60,6 @@ class GraphTest(Result):
     steps: tuple[str, ...]
     notes: tuple[str, ...] = ()
     _title: str = "Graphical test"
-    _opening: tuple[str, ...] = ()  # the notes that must be read before the table
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per hypothesis.
@@ -70,17 +77,26 @@ class GraphTest(Result):
         }
         return pd.DataFrame(columns, index=pd.Index(self.names, name="name"))
 
-    def _summary(self) -> Summary:
-        columns = {
+    @property
+    def _heading(self) -> str:
+        return f"{self._title} at alpha = {self.alpha:.6g}"
+
+    def _verdicts(self) -> dict[str, Sequence[str]]:
+        return {
             "hypothesis": self.names,
             "p": [f"{p:.6g}" for p in self.p],
             "adjusted p": [f"{p:.6g}" for p in self.adjusted_p],
             "rejected": ["yes" if rejected else "no" for rejected in self.rejected],
         }
-        steps = [f"{i}. {step}" for i, step in enumerate(self.steps, start=1)]
-        title = f"{self._title} at alpha = {self.alpha:.6g}"
-        notes = [note for note in self.notes if note not in self._opening]
-        return Summary([*self._opening, title], columns, [*steps, *notes])
+
+    def _summary(self) -> Summary:
+        further = [
+            Summary([], {}, self._account(self.steps, self.notes)),
+            *self._estimates(),
+        ]
+        return Summary(
+            [*self._opening, self._heading], self._verdicts(), further=further
+        )
 
 # %% ../../nbs/source/procedures/02_sequential.ipynb #afe79647
 def smallest_alphas(p: Floats, weights: Floats, alpha: float) -> Floats:

@@ -8,6 +8,7 @@ __all__ = ['GATE', 'GATE_IN_WORDS', 'STAND_IN', 'is_gate', 'Origin', 'WeightedGr
 # %% ../../nbs/source/procedures/01_weighted_graph.ipynb #2bac3bce
 import warnings
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -218,6 +219,12 @@ class WeightedGraph(ReadOnly):
     def _without(self, j: int) -> Self:
         """Return the graph that is left once hypothesis j is rejected."""
         return self._with(_flows=_pass_on(self._flows, j))
+
+    def _after(self, rejected: NDArray[np.bool_]) -> Self:
+        """Return the graph that is left once all these are rejected."""
+        return self._with(
+            _flows=reduce(_pass_on, np.flatnonzero(rejected).tolist(), self._flows)
+        )
 
 # %% ../../nbs/source/procedures/01_weighted_graph.ipynb #489ff717
 def holm_arrows(k: int) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..files.results_table import Results
+from ..files.results_table import ESTIMATE_HEADERS, Results
 from ..foundations.checks import Correlation, check_type
 from ..foundations.display import Result, Summary
 from ..foundations.storage import FilePath, write_file
@@ -107,33 +107,41 @@ class Design(Answer, Result):
 
     def test(
         self,
-        p: Any,
+        p: Any = None,
         favourable: Any = None,
         information: Any = None,
         *,
         analysis: int | None = None,
         spending_times: Any = None,
         corr: Correlation | None = None,
+        estimate: Any = None,
+        se: Any = None,
+        lower_95: Any = None,
+        upper_95: Any = None,
+        df: Any = None,
     ) -> GraphTest | InterimTest:
         """Test the trial's results with the design's own alpha, sides and procedure.
 
-        Under "all_must_win", all of an arm's primary hypotheses are rejected or none is.
+        Give estimates with their standard errors, or p-values, or both. With estimates, the result also has
+        confidence intervals and a forest plot. Under "all_must_win", all of an arm's primary
+        hypotheses are rejected or none is.
 
         Parameters
         ----------
-        p : table of results, or sequence of float, or mapping from names
+        p : table of results, or sequence of float, or mapping from names, optional
             The unadjusted p-values, two-sided if the design is. For non-inferiority in a
             two-sided design, that is twice the one-sided p-value against the margin. With
             looks, each endpoint has a list, with a p-value for each of its looks so far, or
-            None for a look that was not held.
+            None for a look that was not held. A p-value that is given decides the verdict. One that is
+            left out is Wald's, from the estimate, against that hypothesis's own null value.
 
             A table is a DataFrame, or the path of a CSV or xlsx file, with a row for each look
-            so far. Its columns are hypothesis, analysis, information, p and perhaps favourable,
-            which take the place of the arguments. Its p may be "not held".
+            so far. Its columns are hypothesis, analysis, information, and any of p, favourable, estimate,
+            se, lower_95, upper_95 and df, which take the place of the arguments. Its p may be "not held".
         favourable : sequence of bool, or mapping from names, optional
             Shaped like `p`: whether each estimate is on the good side of its null hypothesis.
-            One that is not can never win. If this is left out of a two-sided test, the result
-            says that all were assumed to be.
+            One that is not can never win. If this is left out of a two-sided test, the estimates
+            settle it; without them, the result says that all were assumed to be.
         information : sequence of lists, or mapping from names, optional
             With looks, and shaped like `p`: the events of a time-to-event endpoint, or the
             evaluable patients of any other, counting only the control arm and the hypothesis's own
@@ -152,6 +160,16 @@ class Design(Answer, Result):
             For the parametric test, the observed correlation of the hypotheses' statistics. Only
             the entries between hypotheses of one endpoint are used. It is needed if an endpoint
             is tested in a subgroup and its whole, or on several doses with `sd_treatment`; otherwise the default is the planned one.
+        estimate : sequence of float, or mapping from names, optional
+            Shaped like `p`: treatment less control for means and proportions, and treatment over
+            control for a ratio. A comparison that is tested twice has one estimate.
+        se : sequence of float, or mapping from names, optional
+            Shaped like `p`: each estimate's standard error. For a ratio, it is that of the natural logarithm.
+        lower_95, upper_95 : sequence of float, or mapping from names, optional
+            In place of `se`, the limits of each ordinary two-sided 95% interval, whatever the design's alpha.
+        df : float, or shaped like `p`, optional
+            The degrees of freedom of a t statistic. One number serves every hypothesis. Without it, a
+            statistic is taken to be normal.
 
         Returns
         -------
@@ -165,14 +183,17 @@ class Design(Answer, Result):
         >>> trial = cp.design([pain, cure])
         >>> trial.test({"pain": 0.01, "cure": 0.02}).rejected
         array([ True,  True])
+        >>> result = trial.test(estimate=[-0.9, 0.06], se=[0.25, 0.04])
+        >>> result.intervals["bound"].round(3).tolist()
+        [0.0, -0.018]
         >>> trial = cp.design([pain, cure], looks=cp.Looks([0.6, 1]))
         >>> result = trial.test([[0.001], [0.03]], information=[[320], [316]], analysis=1)
         >>> result.rejected, result.is_final
         (array([ True, False]), False)
         """
-        return verdict(
-            self, Results(p, favourable, information, analysis), spending_times, corr
-        )
+        estimates = dict(zip(ESTIMATE_HEADERS, (estimate, se, lower_95, upper_95, df)))
+        results = Results(p, favourable, information, analysis, estimates=estimates)
+        return verdict(self, results, spending_times, corr)
 
     def outcomes(
         self,

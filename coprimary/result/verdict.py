@@ -17,13 +17,14 @@ import pandas as pd
 
 from ..files.results_table import Results, read_results
 from ..foundations.checks import Correlation, PerEndpoint, in_order, warn
+from ..foundations.display import joined
 from ..foundations.storage import FilePath
 from ..graph import Graph, GraphTest
 from ..hypotheses.null_words import null_sentences
 from ..interim.conditional_power import conditional_power
 from ..interim.entries import checked_analysis, checked_flag, entered
 from ..interim.evidence import Evidence
-from ..interim.history import Held, History
+from ..interim.history import History
 from ..interim_testing import InterimTest, run_test
 from ..numerics.curves import Curves
 from ..planning.answer import Answer, contrasts_of
@@ -31,6 +32,14 @@ from ..procedures import Procedure
 from ..procedures.known_correlations import partly_known
 from ..procedures.sequential import checked_p
 from .boundaries import blank_histories, share_of_size
+from .confidence import intervals_of
+from .estimate_slips import estimate_slips
+from coprimary.result.estimates import (
+    Completed,
+    Estimates,
+    completed,
+    estimates_entered,
+)
 from coprimary.result.slips import (
     correlation_slips,
     count_slips,
@@ -45,7 +54,7 @@ EDITED = (
     "planned. Compare the file with the one that was saved."
 )
 ASSUMED_FAVOURABLE = (
-    "Every result was assumed to favour treatment. A two-sided p-value cannot show that, so say "
+    "Every result{} was assumed to favour treatment. A two-sided p-value cannot show that, so say "
     "which do (favourable): a significant harm is no win."
 )
 
@@ -94,8 +103,13 @@ def results_in(
 
 
 def _read(trial: Answer, table: FilePath | pd.DataFrame, given: Results) -> Results:
-    for argument in "favourable", "information":
-        if getattr(given, argument) is not None:
+    beside = {
+        "favourable": given.favourable,
+        "information": given.information,
+        **given.estimates,
+    }
+    for argument, value in beside.items():
+        if value is not None:
             raise ValueError(
                 f"with a table of results, {argument} is one of its columns, and not an argument"
             )
@@ -116,7 +130,7 @@ def _at_one_analysis(
     for history in histories:
         if not history.held:
             raise ValueError(
-                f"p has no value for {history.name!r}, and this design has only one analysis"
+                f"p has no value for {history.name!r}, nor has it an estimate, and this design has only one analysis"
             )
     looks = [history.held[0] for history in histories]
     p, flags = [look.p for look in looks], [look.favourable for look in looks]
@@ -149,6 +163,62 @@ def _as_observed(
     return trial.model.procedure.knowing(observed, trial.sides), slips
 
 
+def _with_estimates(trial: Answer, results: Results) -> tuple[Completed, list[str]]:
+    """Return the results with what their estimates supply, and why any were set aside."""
+    hypotheses, blank, slips = trial.question.hypotheses, blank_histories(trial), []
+    estimates: list[Estimates] = [{} for _ in blank]
+    try:
+        estimates = estimates_entered(hypotheses, blank, results.estimates)
+    except ValueError as error:
+        if not results.has_every_p:
+            raise
+        slips.append(
+            f"The estimates were not used, so there are no intervals. {error}."
+        )
+    if any(estimates) or results.estimates.get("estimate") is not None:
+        return completed(results, estimates, hypotheses, blank, trial.sides), slips
+    if results.p is None:
+        raise ValueError("test needs the results: a table, or p, or estimate with se")
+    assumed = (
+        list(trial.names) if trial.sides == 2 and results.favourable is None else []
+    )
+    return Completed(results, estimates, assumed), slips
+
+
+def _notes(trial: Answer, given: Completed, histories: Sequence[History]) -> list[str]:
+    """Say what the p-values are, and what was assumed of them."""
+    notes = [f"The p-values and levels are {sidedness(trial)}."]
+    were_given = {
+        history.name: [
+            held.look not in own or own[held.look].has_p for held in history.held
+        ]
+        for history, own in zip(histories, given.estimates)
+    }
+    if walds := [name for name, own in were_given.items() if not all(own)]:
+        is_mixed = any(map(any, were_given.values()))
+        subject = (
+            f"For {joined(walds)}, a p-value that was not given"
+            if is_mixed
+            else "Each p-value"
+        )
+        notes.append(
+            f"{subject} is Wald's, from the estimate and its standard error, against that hypothesis's own null value."
+        )
+    notes += null_sentences(
+        trial.question.hypotheses,
+        trial.sides,
+        [name for name in walds if not any(were_given[name])],
+    )
+    if given.assumed:
+        whose = (
+            ""
+            if len(given.assumed) == len(histories)
+            else f" of {joined(given.assumed)}"
+        )
+        notes.append(ASSUMED_FAVOURABLE.format(whose))
+    return notes
+
+
 def verdict(
     trial: Answer,
     results: Results,
@@ -160,7 +230,8 @@ def verdict(
     procedure, slips = _as_observed(trial, corr)
     if isinstance(results.p, str | os.PathLike | pd.DataFrame):
         results = _read(trial, results.p, results)
-    p, favourable, information, named, are_placed = results
+    given, set_aside = _with_estimates(trial, results)
+    p, favourable, information, named, are_placed, *_ = given.results
     analysis = checked_analysis(named, schedule)
     enter = partial(
         entered,
@@ -173,13 +244,12 @@ def verdict(
     result: GraphTest | InterimTest
     if trial.question.has_looks:
         information, spending_times = (
-            hypotheses.by_label(given, by_name=False)
-            if isinstance(given, Mapping)
-            else given
-            for given in (information, spending_times)
+            hypotheses.by_label(each, by_name=False)
+            if isinstance(each, Mapping)
+            else each
+            for each in (information, spending_times)
         )
         histories = with_one_count(hypotheses, enter(information, spending_times))
-        slips += null_slips(hypotheses, histories, trial.sides)
         evidence = Evidence(schedule, histories, trial.sides, analysis)
         result = run_test(
             procedure,
@@ -195,20 +265,40 @@ def verdict(
     else:
         histories = enter()
         result = _at_one_analysis(trial, procedure, histories)
-        slips += null_slips(hypotheses, histories, trial.sides)
+        evidence = Evidence(schedule, histories, trial.sides)
         # A table's counts are not needed here, but they can show that two rows were swapped.
         histories = [
-            replace(history, held=(Held(0, information=counts[0]),))
+            replace(history, held=(history.held[0]._replace(information=counts[0]),))
             for history, counts in zip(
                 histories, information or [[None]] * len(histories)
             )
         ]
         histories = with_one_count(hypotheses, histories)
-    slips = [EDITED] * trial.is_edited + slips + count_slips(hypotheses, histories)
+    slips = [
+        *[EDITED] * trial.is_edited,
+        *slips,
+        *null_slips(hypotheses, histories, trial.sides),
+        *count_slips(hypotheses, histories),
+        *set_aside,
+    ]
+    intervals = None
+    if any(given.estimates):
+        slips += estimate_slips(
+            trial, histories, given.estimates, result.rejected.tolist()
+        )
+        intervals = intervals_of(trial, evidence, given.estimates, result)
     if slips:
         warn(" ".join(slips))
-    notes = [*result.notes, f"The p-values and levels are {sidedness(trial)}."]
-    notes += null_sentences(hypotheses, trial.sides)
-    if trial.sides == 2 and favourable is None:
-        notes.append(ASSUMED_FAVOURABLE)
-    return replace(result, notes=(*slips, *notes), _opening=(*slips, *result._opening))
+    notes = (
+        *slips,
+        *result.notes,
+        *_notes(trial, given, histories),
+        *(intervals.notes if intervals else ()),
+    )
+    return replace(
+        result,
+        notes=notes,
+        _opening=(*slips, *result._opening),
+        _intervals=intervals,
+        _trial=trial,
+    )
