@@ -87,7 +87,8 @@ def link(name, folder=""):
 
 def methods(thing):
     """Return a class's public methods, but for `to_frame`, which every result has."""
-    names = vars(thing) if inspect.isclass(thing) else []
+    names = list(vars(thing)) if inspect.isclass(thing) else []
+    names += ["plot"] * (thing in (cp.GraphTest, cp.InterimTest))  # they share it
     public = [name for name in names if not name.startswith("_") and name != "to_frame"]
     members = {name: getattr(thing, name) for name in public}
     return {
