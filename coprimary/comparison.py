@@ -35,6 +35,14 @@ def _row(trial: Answer, model: Model | None, tolerance: float) -> dict[str, floa
     if model is not None:
         result = forecast_for(trial, model).headline(tolerance)
         row |= {"all": result.all, "any": result.any}
+        rule = trial.question.rule
+        # Where the power that it was sized for is one of these, that is the more precise figure.
+        if (
+            rule.event
+            and abs(row[rule.event] - trial.achieved_power) <= tolerance
+            and (trial.recycle or rule.event == "any" or rule.procedure.all_must_win)
+        ):
+            row[rule.event] = trial.achieved_power
     return row | {
         f"alpha {name}": level for name, level in zip(trial.names, trial.alphas)
     }

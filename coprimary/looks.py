@@ -120,7 +120,7 @@ class Looks:
             != 1
         ):
             raise ValueError(
-                "Looks needs either fractions or times, and not both; in a design with a Calendar it needs at instead"
+                "Looks needs either fractions or times, and not both; in a design with a calendar it needs at instead"
             )
         given: Sequence[float | None]
         if self.at is not None:

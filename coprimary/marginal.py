@@ -30,9 +30,9 @@ from coprimary.foundations.display import (
     Caution,
     Result,
     Summary,
-    benefits_in_words,
     error_in_words,
     joined,
+    opposed_benefits,
 )
 from .foundations.progress import waiting
 from .foundations.roles import Roles
@@ -116,13 +116,11 @@ def small_levels(names: Names, levels: Floats, *, advise_floor: bool) -> list[Ca
     small = [name for name, level in zip(names, levels) if 0 < level < 1e-4]
     if not small:
         return []
-    fact = (
-        f"the level of {joined(small)} is below 0.0001. A committee may not accept so "
-        "small a level, and power there falls fast if the effect is less than assumed."
-    )
+    fact = f"the level of {joined(small)} is below 0.0001, and power there falls fast if the effect is less than assumed."
+    advice = "A committee may not accept so small a level."
     return [
         Caution.of(
-            fact, "A minimum level (min_alpha) prevents this." if advise_floor else ""
+            fact, advice + " A minimum level (min_alpha) prevents this." * advise_floor
         )
     ]
 
@@ -218,7 +216,7 @@ class Split(Result):
             "z": [f"{z:.2f}" for z in self.z],
             "power": [f"{power:.4f}" for power in self.powers],
         }
-        notes = [] if self._corr is None else benefits_in_words(self.names, self._corr)
+        notes = [] if self._corr is None else opposed_benefits(self.names, self._corr)
         notes += error_in_words(self.error, len(self.names))
         notes += self._procedure.caveats
         if self._schedule.has_futility and len(self.names) > 1:

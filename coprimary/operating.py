@@ -20,7 +20,7 @@ from coprimary.foundations.checks import (
     listed,
     number,
 )
-from .foundations.display import benefits_in_words
+from .foundations.display import opposed_benefits
 from .graph import Graph
 from .interim.futility import check_futility
 from .interim.look_curves import Statistics, over_looks
@@ -115,5 +115,5 @@ def outcomes(
     result = tested_by.knowing(matrix).outcomes(graph, alpha, statistics, tolerance)
     departures = graph._origin.notes(alpha, procedure, look_back)
     return replace(
-        result, notes=(*benefits_in_words(names, matrix), *result.notes, *departures)
+        result, notes=(*opposed_benefits(names, matrix), *result.notes, *departures)
     )

@@ -71,7 +71,7 @@ def design(
         futility bound that it has.
     corr : float or matrix, optional
         The correlation of each pair of endpoints. Mind its sign. It is the Pearson correlation
-        of a patient's outcomes as measured, so it is negative if less pain goes with more
+        of a patient's outcomes (under ANCOVA, after adjustment), so it is negative if less pain goes with more
         function. But for a pair with a time-to-event endpoint it is that of the test
         statistics, and positive if the benefits go together, as longer survival does with
         response. The result says in words what the sign was taken to mean. "conjunctive",

@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections import Counter
 
 from pytest import approx
 
@@ -9,6 +10,11 @@ from pytest import approx
 def chances(values, places=3, error=0):
     """Allow for the rounding, and a tenth as much again for the arithmetic."""
     return [approx(value, abs=0.55 * 10**-places + error) for value in values]
+
+
+def powers(values, error=0):
+    """A power is cut down to three decimals, as the text cuts its percentage, and is never 1."""
+    return [approx(min(value, 0.9999) - 5e-4, abs=5.5e-4 + error) for value in values]
 
 
 def four_digits(values):
@@ -42,6 +48,15 @@ def printed_table(text, corner):
     """Return the columns of the plain-text table whose first header is `corner`."""
     lines = re.search(rf"(?m)^{corner}  .*(\n.+)+", text)[0].splitlines()
     return by_header(re.split("  +", line) for line in lines)
+
+
+def repeated_sentences(paragraphs):
+    sentences = Counter(
+        sentence
+        for text in paragraphs
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", text)
+    )
+    return [sentence for sentence, count in sentences.items() if count > 1]
 
 
 def check_columns(columns, expected):

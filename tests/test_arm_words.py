@@ -20,7 +20,7 @@ import by_hand
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from printed import chances, check_columns, printed_table, read_tables
+from printed import chances, check_columns, powers, printed_table, read_tables
 from pytest import approx
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
@@ -487,16 +487,16 @@ reported = over(lambda truth: truth in [CASES[name] for name in REPORTED])
 
 def figures_after(opening, text):
     """Return a sentence's "90.1% for this and 0.02 for that", as a mapping to numbers."""
-    rest = re.search(rf"{opening} (.*?)(\. [A-Z]|;|, and no other)", text)[1]
+    rest = re.search(rf"{opening} (.*?)(\.\s+[A-Z]|;)", text)[1]
     pairs = re.findall(r"([\d.e-]+)(%?) for (.+?)(?=, \d| and \d|$)", rest)
     return {name: float(x) / (100 if percent else 1) for x, percent, name in pairs}
 
 
-def cut_down(names, powers, error=1e-6):
+def cut_down(names, values, error=1e-6):
     """A percentage is cut to one decimal, so that it never promises too much."""
     return {
         name: approx(power - 5e-4, abs=5e-4 + error)
-        for name, power in zip(names, powers, strict=True)
+        for name, power in zip(names, values, strict=True)
     }
 
 
@@ -519,7 +519,9 @@ def patients_in_words(sizes):
 def test_every_arm_is_counted(truth):
     evaluable = patients_in_words(truth.sizes)
     assert f"Evaluable patients: {evaluable}" in truth.summary
-    assert f"With evaluable patients numbering {evaluable}," in truth.paragraph
+    assert truth.paragraph.startswith(
+        f"The number of evaluable patients is {evaluable}."
+    )
     enrolled = patients_in_words(truth.enrolled(truth.n))
     assert (f"dropout: {enrolled}" in truth.summary) == bool(truth.dropout)
     assert (f"will enrol {enrolled}." in truth.paragraph) == bool(truth.dropout)
@@ -550,7 +552,7 @@ def summary_table(truth):
         "level": cut_levels(truth, truth.levels),
         "first-step power": [
             "-" if e.secondary else power
-            for e, power in zip(truth.entries, chances(truth.powers, 4))
+            for e, power in zip(truth.entries, powers(truth.powers))
         ],
     }
     if truth.secondaries:
@@ -558,7 +560,7 @@ def summary_table(truth):
             "secondary" if e.secondary else "primary" for e in truth.entries
         ]
     if truth.knows_corr and (truth.secondaries or truth.all_must_win):
-        table["whole procedure"] = chances(truth.chances, 3, SAMPLING)
+        table["whole procedure"] = powers(truth.chances, SAMPLING)
     if events := events_of(truth):
         table["events"] = events
     return table
@@ -602,7 +604,10 @@ def test_the_parametric_test_states_its_shares_and_its_correlation(truth):
         zip(truth.labels, cut_levels(truth, shares))
     )
     rho = truth.correlations(truth.planned(1))[0, 1]
-    assert f"known: {rho:.3g} between {listed(truth.labels)}." in truth.paragraph
+    assert (
+        f"The correlation between {listed(truth.labels)} is {rho:.4g}."
+        in truth.paragraph
+    )
 
 
 def test_hochbergs_levels_run_from_alpha_to_its_share():
@@ -694,8 +699,8 @@ def test_a_secondarys_power_as_its_effect_changes(truth):
         return truth.chances_at(truth.n, entries)[i]
 
     expected = {
-        f"{share}%": chances(
-            [power(i, share / 100) for i in truth.secondaries], 3, 2 * SAMPLING
+        f"{share}%": powers(
+            [power(i, share / 100) for i in truth.secondaries], 2 * SAMPLING
         )
         for share in range(60, 130, 10)
     }

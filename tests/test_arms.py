@@ -514,4 +514,7 @@ def test_a_secondary_with_alpha_of_its_own_is_not_said_to_wait_for_the_primary()
     assert gate in cp.protocol_paragraph(sequence)
     assert fallback.test([0.5, 0.004]).rejected.tolist() == [False, True]
     assert gate not in cp.protocol_paragraph(fallback)
-    assert "from A, 1 to B; from B, none" in cp.protocol_paragraph(fallback)
+    assert (
+        "All of the level of A goes to B. Nothing is passed on from B."
+        in cp.protocol_paragraph(fallback)
+    )

@@ -359,7 +359,7 @@ def timed(name, median, **changes):
 def test_timelines_that_disagree_say_so(entries, looks, words):
     trial = cp.design(entries, looks=looks, n_enrolled=600)
     for text in flat(trial), cp.protocol_paragraph(trial):
-        assert ("A Calendar would" in text) == (words is not None) and (
+        assert ("the timelines disagree" in text) == (words is not None) and (
             words or ""
         ) in text
 
@@ -404,11 +404,9 @@ REFUSALS = {
     "must be an At": lambda: cp.Calendar(30, [12, 24]),
     "must be above 0": lambda: cp.Calendar({0: 10, 12: 0}, [At.time(24)]),
     "the calendar sets the recruitment": lambda: on([At.time(40)], timed("A", 6)),
-    "for a design with a Calendar, median_control alone": lambda: cp.design(OS),
+    "for a design with a calendar, median_control alone": lambda: cp.design(OS),
     "assessed_at needs a calendar": lambda: cp.design(SCORE),
-    r"as in Looks\(at": lambda: on(
-        [At.time(20), At.time(40)], looks=cp.Looks([0.5, 1])
-    ),
+    r"in Looks\(at": lambda: on([At.time(20), At.time(40)], looks=cp.Looks([0.5, 1])),
     r"only in design\(calendar": lambda: cp.design(
         timed("A", 6), looks=cp.Looks(at=[1, 2])
     ),

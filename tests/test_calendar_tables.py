@@ -177,9 +177,12 @@ def test_a_count_that_may_be_a_share_draws_a_warning(command):
 def test_a_saved_design_is_tested_and_simulated(command):
     command(f"design t.csv {ON} --futility-z 0 - --futility-only 1 --save d.json", TWO)
     out, _ = command("template r.xlsx --design d.json")
-    assert "A look for futility alone needs its p-value too" in " ".join(out.split())
+    assert "A look for futility alone needs its result too" in " ".join(out.split())
     rows = command("template --design d.json")[0].splitlines()
-    assert rows[1:3] == ["PFS,1,,", "Overall survival,1,,"] and len(rows) == 7
+    assert (
+        rows[1:3] == ["PFS,1" + "," * 7, "Overall survival,1" + "," * 7]
+        and len(rows) == 7
+    )
     out, _ = command(
         "test --design d.json t.csv",
         f"{rows[0]}\nPFS,1,280,1e-9\nOverall survival,1,170,0.7\n",

@@ -106,7 +106,7 @@ def test_unknown_correlations_may_be_none_nan_or_labelled():
     for corr in nested, np.array(nested, dtype=float), frame.iloc[::-1, ::-1]:
         result = graph.test(p, procedure="parametric", corr=corr)
         assert result.rejected.tolist() == [True, False, False]
-        assert "0.5 between H1 and H2" in result.notes[0]
+        assert "between H1 and H2 is 0.5" in result.notes[0]
 
 
 @pytest.mark.parametrize("p", [[0, 1], [1, 1], [1e-300, 1e-14], [0, 0]])

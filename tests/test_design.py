@@ -215,7 +215,7 @@ def test_opposite_directions_flip_the_correlation():
     assert trial.outcomes().all == pytest.approx(
         by_hand.below([limit] * 2, [[1, 0.6], [0.6, 1]]), abs=1e-5
     )
-    assert "lower" in repr(trial) and any("as measured" in note for note in trial.notes)
+    assert "lower" in repr(trial) and "taken to go together" in repr(trial)
 
 
 def test_crossover_is_a_t_test_on_period_differences():

@@ -168,7 +168,7 @@ def test_the_paragraph():
     for phrase in (
         "-16 percentage points and 18 percentage points",
         "Welch t test",
-        "2 on control and 3.5 on treatment",
+        "2 on control and a standard deviation of 3.5 on treatment",
         "variation of 120%",
     ):
         assert phrase in paragraph

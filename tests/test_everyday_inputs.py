@@ -36,7 +36,7 @@ def test_the_treated_chance_follows_by_proportional_hazards(ratio):
     events = (sum(Z) / math.log(0.8)) ** 2 * (1 + ratio) ** 2 / ratio
     assert trial.n_unrounded == pytest.approx(events / (0.22 + ratio * (1 - 0.78**0.8)))
     assert (
-        "22% of patients on control, and so in 18% on treatment"
+        "22% of patients on control and an implied chance of an event of 18% on treatment"
         in cp.protocol_paragraph(trial)
     )
 

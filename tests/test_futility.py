@@ -210,7 +210,7 @@ def test_a_power_that_another_can_stop_is_never_stated_alone():
         math.floor(1000 * (known.outcomes().marginal[1] - known.outcomes().error)) / 10
     )
     for trial, words in (
-        (blind, f"at most {math.ceil(1000 * stop) / 10}% from the bounds of E0"),
+        (blind, f"at most about {stop:.1%} from the bounds of E0"),
         (known, f"{whole}% for E1"),
     ):
         for text in " ".join(repr(trial).split()), cp.protocol_paragraph(trial):
@@ -323,7 +323,7 @@ def test_a_lone_primary_is_not_said_to_be_stopped_by_another():
         [0.4, 0.7, 1], futility=cp.Futility(z=[0, None]), efficacy=[False, True, True]
     )
     text = cp.protocol_paragraph(cp.design(entries, looks={"a": looks}, corr=0.2))
-    assert "another can stop" not in text and ", at analyses 2 and 3." in text
+    assert "another can stop" not in text and "no alpha is spent at analysis 1," in text
     # A secondary's own bound can stop the primary.
     assert "another can stop" in cp.protocol_paragraph(
         cp.design(entries, looks=looks, corr=0.2)

@@ -99,12 +99,12 @@ def test_what_is_printed_about_the_looks(sides, given):
         assert_allclose(
             rows[:, 2], np.sign(effect) * norm.isf(nominal) * errors, rtol=1e-3
         )
-        assert_allclose(rows[:, 3], powers, atol=6e-4)
+        assert_allclose(rows[:, 3], np.floor(1000 * np.array(powers)) / 1000)
         assert (
-            f"{name} is tested at analyses 1 and 2, after {patients[0]} and {patients[1]} evaluable patients (60% and 100%"
+            f"For every endpoint, the looks are at analyses 1 and 2, after {patients[0]} and {patients[1]} evaluable patients (60% and 100%"
             in paragraph
         )
-        assert f"are {rows[0, 1]:.4g} and {rows[1, 1]:.4g}" in paragraph
+        assert f" {rows[0, 1]:.4g} and {rows[1, 1]:.4g} for {name}" in paragraph
     fixed = cp.design(z_endpoints(effects), **options)
     if "n_enrolled" in given:
         assert (

@@ -1,6 +1,8 @@
 """What must hold of any design and any history. The examples are the same on every run."""
 
 import json
+import math
+import re
 from collections.abc import Mapping
 from functools import cache
 
@@ -19,6 +21,7 @@ from generated_designs import (
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from printed import printed_table, repeated_sentences
 from scipy.stats import norm
 
 import coprimary as cp
@@ -348,6 +351,45 @@ def test_the_reports_code_gives_the_reports_design(case):
     trial, scope = solved(case), {}
     exec(reproducing_call(trial), scope)
     assert scope["trial"].to_dict() == trial.to_dict()
+
+
+@for_each()
+def test_the_protocols_text_is_in_short_paragraphs_and_opens_with_the_size(case):
+    trial = solved(case)
+    paragraphs = cp.protocol_paragraph(trial).split("\n\n")
+    assert (
+        f" {trial.n_total} in all." in paragraphs[0]
+        and "The power is " in paragraphs[0]
+    )
+    assert all(
+        len(text.split()) <= 130 and re.fullmatch(r"[A-Z].*\.", text)
+        for text in paragraphs
+    )
+    assert not repeated_sentences(paragraphs)
+
+
+@for_each()
+def test_a_hypothesiss_power_is_one_figure_in_every_table(case):
+    trial = solved(case)
+    summary = str(trial)
+    first = printed_table(summary, trial.question.roles.noun)
+    powers = first.get("first-step power") or first["power"]
+    assert [power for power, level in zip(powers, trial.alphas) if level] == [
+        min(math.floor(1000 * power + 1e-6), 999) / 1000
+        for power in trial.powers[trial.alphas > 0]
+    ]
+    if "The bounds at each analysis" in summary:
+        bounds = printed_table(
+            summary.split("The bounds at each analysis")[1], trial.question.roles.noun
+        )
+        labels = next(iter(bounds.values()))
+        last = {
+            str(label): power for label, power in zip(labels, bounds["power by then"])
+        }
+        for label, power, level in zip(
+            next(iter(first.values())), powers, trial.alphas
+        ):
+            assert not level or last[str(label)] == power
 
 
 @for_each()

@@ -74,10 +74,10 @@ def test_the_page_is_whole_and_its_call_reproduces_the_design(tmp_path, case):
         and cp.__version__ in page
     )
     text = re.search("Text for the protocol</h2>(.*?)</section>", page, re.S)[1]
-    parts = re.findall("<p>(.*?)</p>", text)
-    assert len(parts) >= 3 and html.unescape(" ".join(parts)) == cp.protocol_paragraph(
-        trial
-    )
+    parts = re.findall("<p.*?>(.*?)</p>", text)
+    assert len(parts) >= 3 and html.unescape(
+        "\n\n".join(parts)
+    ) == cp.protocol_paragraph(trial)
     assert page.count("<img") == page.count("<figcaption>") and page.count(
         "<table>"
     ) == page.count("<caption>")

@@ -24,6 +24,7 @@ from printed import (
     chances,
     check_columns,
     four_digits,
+    powers,
     printed_table,
     read_cell,
     read_tables,
@@ -73,10 +74,10 @@ def summary_table(pair):
     table = {
         "endpoint": pair.names,
         "level": levels(pair.levels, pair),
-        first: chances(pair.powers(), 4),
+        first: powers(pair.powers()),
     }
     if pair.recycle:
-        table["whole procedure"] = chances(pair.meant(), 4)
+        table["whole procedure"] = powers(pair.meant())
     if is_equivalence(pair.endpoints[0]):
         table["limits"] = [[e.lower_limit, e.upper_limit] for e in pair.endpoints]
     elif pair.endpoints[0].margin:
@@ -136,7 +137,7 @@ def bounds_table(pair):
             "nominal p": levels([norm.sf(z)], pair)[0],
             "cumulative alpha": levels([norm.sf(z) if t < 1 else level], pair)[0],
             "effect at bound": four_digits([pair.just_significant(i, z, t)])[0],
-            "power by then": chances([power])[0],
+            "power by then": powers([power])[0],
         }
         for i in (0, 1)
         for level in (pair.levels[i], pair.alpha)
@@ -166,9 +167,9 @@ def rules_table(asked):
     table = {
         "rule": list(titles),
         "evaluable": [sum(trial.arms) for trial in trials],
-        "lowest power": chances(min(trial.powers()) for trial in trials),
-        "all win": chances([each["all"] for each in whole], error=error),
-        "any wins": chances([each["any"] for each in whole], error=error),
+        "lowest power": powers(min(trial.powers()) for trial in trials),
+        "all win": powers([each["all"] for each in whole], error=error),
+        "any wins": powers([each["any"] for each in whole], error=error),
     }
     if asked.dropout:
         table["enrolled"] = [
@@ -199,9 +200,9 @@ def rule_levels_table(asked):
     }
 
 
-def by_scale_table(pair, powers):
+def by_scale_table(pair, power_of):
     return {"endpoint": pair.names} | {
-        f"{scale:.0%}": chances(powers(pair.with_scale(i, scale))[i] for i in (0, 1))
+        f"{scale:.0%}": powers(power_of(pair.with_scale(i, scale))[i] for i in (0, 1))
         for scale in SCALES
     }
 
@@ -264,7 +265,7 @@ def expected_tables(asked):
         "not as assumed": scenarios_table(pair),
         "own power.*share of": by_scale_table(pair, lambda trial: trial.powers()),
         "one correlation": {"correlation": list(CORRELATIONS)}
-        | {label: chances(values) for label, values in by_correlation(pair).items()},
+        | {label: powers(values) for label, values in by_correlation(pair).items()},
     }
     if pair.fraction:
         tables["^The bounds"] = bounds_table(pair)
@@ -482,7 +483,7 @@ def test_the_tables_of_a_calendar_with_futility(calendar_report):
     )
     check(
         "information expected",
-        {"analysis 1": [120], "analysis 2": [round(deaths(40), 1)]},
+        {"analysis 1": [120], "analysis 2": [math.ceil(deaths(40))]},
     )
     check(
         "Futility bounds",

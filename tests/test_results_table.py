@@ -165,5 +165,5 @@ def test_names_stay_text_in_a_template(command, tmp_path):
     ]
     text = command("template", "--design", saved)[1]
     assert "\n'=1+1," in text
-    filled = text.replace(",1,,\n", ",1,,0.01\n")
+    filled = text.replace(",1,,", ",1,,0.01")
     assert verdict(tmp_path, filled, trial).rejected.all()

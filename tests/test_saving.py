@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import pickle
 import stat
 
@@ -114,6 +115,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
 @pytest.mark.parametrize("mode", [0o600, 0o664])
 def test_a_replaced_file_keeps_its_permissions(tmp_path, mode):
     path = tmp_path / "design.json"
@@ -126,10 +128,18 @@ def test_a_replaced_file_keeps_its_permissions(tmp_path, mode):
     )
 
 
-def test_a_path_that_cannot_be_written(tmp_path):
+@pytest.mark.skipif(
+    os.name != "posix", reason="Windows needs a privilege to make a link"
+)
+def test_a_link_to_itself_cannot_be_written(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    with pytest.raises(ValueError, match="cannot write the design"):
+        cp.design(TWO).save(tmp_path / "loop")
+
+
+def test_a_path_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
-    for name in "x" * 300, "loop", "file/inside", "missing/inside", "nul\0", "":
+    for name in "x" * 300, "file/inside", "missing/inside", "nul\0", "":
         with pytest.raises(ValueError, match="cannot write the design"):
             cp.design(TWO).save(f"{tmp_path}/{name}")
 
@@ -201,3 +211,20 @@ def test_a_bad_graph_file(command, tmp_path, old, new, message):
         "design", ROOT / "examples/four_endpoints.csv", "--graph", tmp_path / "g.csv"
     )
     assert status == 2 and message in err and "g.csv" in err
+
+
+def test_a_design_too_large_to_open_is_not_saved(tmp_path):
+    trial = cp.design([cp.Continuous(f"E{i}", delta=1, sd=3) for i in range(250)])
+    with pytest.raises(ValueError, match="too large to save"):
+        trial.save(tmp_path / "design.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_nothing_is_written_if_one_output_cannot_be(command, saved, tmp_path):
+    table = saved("name,delta,sd\nA,1,3\n")
+    for report, design in ("r.html", "missing/d.json"), ("missing/r.html", "d.json"):
+        status, _, err = command(
+            "design", table, "--report", tmp_path / report, "--save", tmp_path / design
+        )
+        assert status == 2 and "folder does not exist" in err
+        assert list(tmp_path.iterdir()) == [table]

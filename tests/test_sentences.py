@@ -16,8 +16,10 @@ WITH_EVENTS = [
 ]
 # The sentences of a note that are for whoever is at the keyboard, and not for a protocol.
 HINTS = (
+    "A Calendar would give the whole trial one recruitment and one date for each analysis. "
     "Give calendar, or --recruitment and --analyses on the command line.",
     "A minimum level (min_alpha) prevents this.",
+    "A committee may not accept so small a level.",
     "With a correlation, recycle=True gives those of the whole procedure. "
     "If the trial need not be sized for an endpoint, make it secondary.",
     "Check the error by simulation, or try another allocation.",
@@ -77,16 +79,20 @@ def verdict_at(truth, analysis, p, information=None):
 @over(GRID)
 def test_the_paragraph_has_every_caution_and_no_hint(truth):
     for note in truth.trial.notes:
-        fact = note.removeprefix("Note: ")
+        fact = re.sub(
+            r" Where higher is better for one outcome.*?together\.",
+            "",
+            note.removeprefix("Note: "),
+        )
         for hint in HINTS:
             fact = fact.removesuffix(f" {hint}")
         fact = re.sub(
             r"check (\w+) by simulation",
-            r"for \1 is approximate, and needs a check by simulation",
+            r"for \1 is only approximate",
             fact,
         ).replace("check the sign of the correlation, which", "the correlation assumed")
         assert truth.paragraph.replace(", which is unusual", "").count(fact) == 1
-    filed = re.findall("Note that|needs a check by simulation", truth.paragraph)
+    filed = re.findall("Note that|is only approximate", truth.paragraph)
     assert len(filed) == len(truth.trial.notes)
     assert not any(hint in truth.paragraph for hint in HINTS)
     code = r"\w=|\w_\w|[`\[\]{}]|--\w|\b(True|False|None|nan|inf)\b|[a-z]\.[a-z]|\w\("

@@ -14,6 +14,7 @@ from scipy.stats import norm
 import coprimary as cp
 from coprimary.endpoints import ENDPOINT_TYPES, Endpoint
 from coprimary.endpoints.continuous import NormalMeasure
+from coprimary.endpoints.endpoint import Assumption
 from coprimary.foundations.checks import number
 from coprimary.layouts import LAYOUTS
 from coprimary.procedures import PROCEDURES
@@ -62,7 +63,7 @@ class Standardised(Endpoint):
         return norm.sf((treated.mean(axis=1) - control.mean(axis=1)) / se)
 
     def _assumptions(self):
-        return f"a standardised effect of {self.cohen}"
+        return [Assumption("a standardised effect of", str(self.cohen))]
 
     def _test_name(self):
         return "plain z test"

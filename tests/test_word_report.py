@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from collections import Counter
 from html.parser import HTMLParser
 
 import docx
@@ -53,7 +54,7 @@ DESIGNS = {
 class Page(HTMLParser):
     """Every piece of an HTML report's text, in order."""
 
-    PIECES = ("h1", "h2", "p", "pre", "li", "caption", "figcaption", "th", "td")
+    PIECES = ("h1", "h2", "h3", "p", "pre", "li", "caption", "figcaption", "th", "td")
 
     def __init__(self, text):
         super().__init__()
@@ -210,6 +211,40 @@ PRINTERS = {
         "--print-to-pdf=r.pdf",
     ],
 }
+
+
+@pytest.mark.skipif(
+    not (shutil.which("soffice") and shutil.which("pdftotext")),
+    reason="needs soffice and pdftotext",
+)
+def test_no_number_breaks_across_lines_in_a_wide_font(tmp_path):
+    path = tmp_path / "r.docx"
+    cp.write_report(on_a_calendar(), path)
+    document = docx.Document(path)
+    for style in document.styles:
+        if getattr(style, "font", None) and style.font.name == "Calibri":
+            style.font.name = "DejaVu Sans"
+    document.save(path)
+    line = [
+        word.format(profile=(tmp_path / "profile").as_uri())
+        for word in PRINTERS["docx"]
+    ]
+    subprocess.run(
+        [*line, path.name], cwd=tmp_path, check=True, capture_output=True, timeout=300
+    )
+    printed = Counter(
+        subprocess.check_output(
+            ["pdftotext", "-layout", "r.pdf", "-"], cwd=tmp_path, text=True
+        ).split()
+    )
+    cells = [
+        cell.text
+        for table in document.tables
+        for row in table.rows
+        for cell in row.cells
+    ]
+    numbers = Counter(cell for cell in cells if re.fullmatch(r"-?[\d.]+", cell))
+    assert max(map(len, numbers)) >= 8 and not numbers - printed
 
 
 @pytest.mark.parametrize("form", PRINTERS)

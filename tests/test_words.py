@@ -8,6 +8,7 @@ import by_hand_looks
 import numpy as np
 import pytest
 from helpers import EXAMPLE, z_endpoints
+from printed import powers as cut_powers
 from scipy.stats import norm
 from worded_designs import GRID, case_name, truth_of
 
@@ -281,29 +282,34 @@ def check_endpoint_row(truth, text, i):
         row += f" {e.margin}" if e.margin else ""
     level, first_step, *rest = text.take(row + " #" * (2 + truth.trial.recycle + timed))
     check_level(truth, level, i)
-    assert first_step == pytest.approx(truth.first_step[i], abs=6e-5)
+    assert_cut(first_step, truth.first_step[i], 1e-3)
     if truth.trial.recycle:
-        assert rest[0] == pytest.approx(truth.powers("each, recycled")[i], abs=6e-5)
+        assert [rest[0]] == cut_powers([truth.powers("each, recycled")[i]])
     if timed:
         assert rest[-1] == truth.information(i)[-1]
 
 
 def check_look_rows(truth, text, i):
     e, plan, dates = truth.endpoints[i], truth.plans[i], truth.dates(i)
-    powers = truth.power_by_look(i, plan, truth.levels[i])
-    for look, p in enumerate(truth.nominal_p(i)):
-        row = f" {e.name} {plan.analyses[look]}(?: -)? #(?: -)*"
+    level = (
+        truth.levels[i] or 0.025
+    )  # one that starts with none is shown at all of alpha
+    powers = truth.power_by_look(i, plan, level)
+    shown_level = "" if min(truth.levels) else r" [\d.]+"
+    for look, p in enumerate(truth.nominal_p(i, level)):
+        row = f" {e.name}{shown_level} {plan.analyses[look]}(?: -)? #(?: -)*"
         row += " #" * bool(dates) + (" # # #" if p else " # - #")
         amount, *rest, power = text.take(row)
         assert amount == truth.information(i)[look]
-        assert power == pytest.approx(powers[look], abs=5.01e-4)
+        assert [power] == cut_powers([powers[look]])
         if dates:
             assert_four_digits(rest.pop(0), dates[look])
         assert_cut(rest[0], p, last_digit(p))
         if p:
             arms = plan.fractions[look] * np.array(truth.arms)
-            level = p / truth.trial.sides
-            effect = by_hand.effect_at_bound(e, level, *arms, truth.crossover)
+            effect = by_hand.effect_at_bound(
+                e, p / truth.trial.sides, *arms, truth.crossover
+            )
             assert_four_digits(rest[1], effect)
 
 
@@ -368,7 +374,7 @@ def test_the_summary(truth):
     has_benefits = len(truth.names) > 1 and not by_hand.has_limits(truth.endpoints[0])
     assert ("taken to be opposed" in text.left) == truth.is_opposed
     assert ("taken to go together" in text.left) == (
-        has_benefits and not truth.is_opposed
+        has_benefits and not truth.is_opposed and truth.corr < 0
     )
     check_cautions(truth, text, "Note: check {} by simulation")
     text.assert_no_figure_is_left()
@@ -415,14 +421,24 @@ def check_testing(truth, text):
     )
 
 
-def check_looks(truth, text, i):
+def passages_about(truth, text, words):
+    """Strike out the sentences of one kind, and return a copy for each endpoint that they name."""
+    found = {}
+    while passage := text.take_passage(
+        rf"For (?:every endpoint|x|y), (?:{words}).*?\. "
+    ):
+        whom = re.match(r"For (every endpoint|x|y)", passage.left)[1]
+        for name in truth.names if whom == "every endpoint" else [whom]:
+            assert name not in found
+            found[name] = Text(passage.left)
+    return found
+
+
+def check_schedule(truth, passage, i):
     e, plan, dates = truth.endpoints[i], truth.plans[i], truth.dates(i)
-    passage = text.take_passage(
-        rf"The endpoint {e.name} is tested .*?\. (?:[^.]*p-value bounds are .*?\. )?"
-    )
     count = len(plan.analyses)
     each = listing(["#"] * count)
-    lead = "at analyses" if count > 1 else "once, at analysis"
+    lead = "at analyses" if count > 1 else "one look, at analysis"
     assert passage.take(f"{lead} {each},") == list(plan.analyses)
     lead = "with an expected" if dates and not truth.is_event_driven(i) else "after"
     unit = "events" if i in truth.timed else "evaluable patients"
@@ -431,26 +447,48 @@ def check_looks(truth, text, i):
     for date, true in zip(printed or [], dates, strict=True):
         assert_four_digits(date, true)
     if count > 1:
-        shares = passage.take(f"{listing(['#%'] * count)} of its information")
+        shares = passage.take(f"{listing(['#%'] * count)} of the information")
         for share, true in zip(shares, plan.fractions):
             assert_four_digits(share, 100 * true)
-        given = plan.given
-        assert passage.take(SPENDING[given.spending]) == (
-            [] if given.parameter is None else [given.parameter]
-        )
-        assert passage.take(f"at the fixed spending times {each}") == (
-            given.spending_times and list(given.spending_times)
-        )
-    if count > 1 and truth.levels[i]:
-        sided = ["one", "two"][truth.trial.sides - 1]
-        bounds = passage.take(f"nominal {sided}-sided p-value bounds are {each}")
-        for bound, true in zip(bounds, truth.nominal_p(i)):
-            assert_cut(bound, true, last_digit(true))
     passage.assert_no_figure_is_left()
-    earliest = truth.earliest_claim(i)
-    assert text.take(f"{e.name} before analysis #") == (
-        [earliest] if earliest > plan.analyses[0] else None
+
+
+def check_spending(truth, passage, bounds, i):
+    plan, name = truth.plans[i], truth.names[i]
+    given, each = plan.given, listing(["#"] * len(plan.analyses))
+    assert passage.take(SPENDING[given.spending]) == (
+        [] if given.parameter is None else [given.parameter]
     )
+    assert passage.take(f"at the fixed spending times {each}") == (
+        given.spending_times and list(given.spending_times)
+    )
+    passage.assert_no_figure_is_left()
+    later = "" if truth.levels[i] else f" at a level of {0.025 * truth.trial.sides}"
+    for bound, true in zip(
+        bounds.take(f" {each} for {name}{later}"),
+        truth.nominal_p(i, truth.levels[i] or 0.025),
+    ):
+        assert_cut(bound, true, last_digit(true))
+
+
+def check_looks(truth, text):
+    schedules = passages_about(truth, text, "there is one look|the looks are")
+    spending = passages_about(truth, text, "alpha is spent by the (?!fixed)")
+    sided = ["one", "two"][truth.trial.sides - 1]
+    bounds = text.take_passage(
+        rf"(?:nominal {sided}-sided p-value bounds are.*?\. (?:Once alpha has been passed on, the )?)+"
+    )
+    for i, (name, plan) in enumerate(zip(truth.names, truth.plans)):
+        check_schedule(truth, schedules[name], i)
+        assert (name in spending) == (len(plan.analyses) > 1)
+        if name in spending:
+            check_spending(truth, spending[name], bounds, i)
+        earliest = truth.earliest_claim(i)
+        assert text.take(f"{name} before analysis #") == (
+            [earliest] if earliest > plan.analyses[0] else None
+        )
+    if bounds:
+        bounds.assert_no_figure_is_left()
 
 
 def check_correlation(truth, text):
@@ -474,11 +512,10 @@ def test_the_paragraph(truth):
     check_testing(truth, text)
     if truth.looks:
         assert text.take("up to # analyses") == [truth.last_analysis]
-        for i in range(len(truth.names)):
-            check_looks(truth, text, i)
+        check_looks(truth, text)
     check_correlation(truth, text)
-    check_patients(truth, text, "numbering at most" if truth.looks else "numbering")
-    check_power(truth, text, "the power is")
+    check_patients(truth, text, "patients is at most" if truth.looks else "patients is")
+    check_power(truth, text, "The power is")
     if (
         truth.aim.startswith("each")
         and not truth.size_is_given
@@ -495,9 +532,7 @@ def test_the_paragraph(truth):
         assert text.take("allow for #% dropout") == [100 * trial.dropout]
         check_patients(truth, text, "will enrol", trial.dropout)
     check_rounding(truth, text)
-    check_cautions(
-        truth, text, "for {} is approximate, and needs a check by simulation"
-    )
+    check_cautions(truth, text, "for {} is only approximate")
     for source in "Bretz et al., 2009", "Maurer and Bretz, 2013", cp.__version__:
         text.take(re.escape(source))
     text.assert_no_figure_is_left()

@@ -323,9 +323,9 @@ class Truth:
             for t in self.plans[i].fractions
         ]
 
-    def nominal_p(self, i):
-        levels = by_hand_looks.nominal_levels(self.plans[i], self.levels[i])
-        return [self.trial.sides * level for level in levels]
+    def nominal_p(self, i, level):
+        levels = by_hand_looks.nominal_levels(self.plans[i], level)
+        return [self.trial.sides * each for each in levels]
 
     def dates(self, i):
         """Return when an endpoint's looks fall, if it has a timeline."""

@@ -15,7 +15,9 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .calendar_flags import as_typed
 from .design_command import DESIGN
+from .flags import flag_for
 from .scenario_commands import ASSURANCE, WHAT_IF
 from .simulate_command import SIMULATE
 from .table_command import TABLE
@@ -23,6 +25,8 @@ from .template_command import TEMPLATE
 from .verdict_command import TEST
 from ..files.sheets.grid import Problems
 from ..foundations.about import installed_version
+from ..foundations.checks import Argument, Refusal
+from ..planning.calendar import At
 
 # %% ../../nbs/source/cli/00_cli.ipynb #b331536e
 class _Parser(argparse.ArgumentParser):
@@ -70,11 +74,32 @@ def _as_line(note: warnings.WarningMessage) -> str:
     )
 
 
+def _spelt(part: object) -> str:
+    if isinstance(part, At):
+        return as_typed(part)
+    return flag_for(part.name) if isinstance(part, Argument) else str(part)
+
+
+def _causes(error: ValueError) -> list[str]:
+    """Return the lines of a refusal, with each argument that it carries as the command takes it."""
+    if isinstance(error, Refusal):
+        return ["".join(map(_spelt, error.parts))]
+    return str(error).splitlines() if isinstance(error, Problems) else [str(error)]
+
+
+def _set_encodings() -> None:
+    """Write UTF-8 to a file or a pipe, as Windows would not. A terminal gets an escape for what it cannot show."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                encoding=stream.encoding if stream.isatty() else "utf-8",
+                errors="backslashreplace",
+            )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    # A name may not exist in the terminal's encoding.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _set_encodings()
     causes = []
     with warnings.catch_warnings(record=True) as notes:
         # They are the command's notes, which no filter of Python's may hide.
@@ -88,9 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             text = args.run(args)
         except ValueError as error:
-            causes = (
-                str(error).splitlines() if isinstance(error, Problems) else [str(error)]
-            )
+            causes = _causes(error)
     # A note on how a file was read may explain a refusal.
     for line in dict.fromkeys(map(_as_line, notes)):
         sys.stderr.write(line)

@@ -12,11 +12,10 @@ import re
 import warnings
 from typing import Any
 
-from .agreement import agreed
+from .agreement import agreed, settings_used
 from coprimary.cli.calendar_flags import (
     TARGET_POWER,
     calendar_of,
-    in_flags,
     time_unit,
     typed_analyses,
 )
@@ -41,8 +40,10 @@ from ..files.meanings import ARMS, FUTILITY, LOOKS, TIMELINE, is_among
 from ..files.reading import Reading, read_table
 from ..files.settings import NO_TARGET
 from ..files.sheets.cells import as_cell, tidy
+from ..files.sheets.grid import Findings
 from ..foundations.display import joined, percent_down
 from ..foundations.progress import waiting
+from ..foundations.storage import write_file
 from ..hypotheses import Hypotheses
 from ..layouts import Crossover, Parallel
 from ..procedures import PROCEDURES
@@ -51,7 +52,7 @@ from ..report import write
 from ..report.blocks import Block, paragraphs
 from ..report.sections import comparison_summary
 from ..result import Design
-from ..result.saving import as_json
+from ..result.saving import as_json, saved_text
 from ..rules import RULES
 from ..trial import design
 
@@ -259,6 +260,17 @@ def _account(reading: Reading, args: argparse.Namespace) -> list[Block]:
     return [*paragraphs([told]), *paragraphs(doubts, "warning")]
 
 
+def _other_sheets(args: argparse.Namespace) -> list[tuple[str | None, str | None]]:
+    """Return the sheet and the file of the correlations, and of the graph."""
+    return [
+        (sheet, path or (sheet and args.file))
+        for sheet, path in [
+            (args.corr_sheet, args.corr),
+            (args.graph_sheet, args.graph),
+        ]
+    ]
+
+
 def _read(args: argparse.Namespace, other_way: bool = False) -> Reading:
     return read_table(
         args.file,
@@ -268,6 +280,7 @@ def _read(args: argparse.Namespace, other_way: bool = False) -> Reading:
         len(typed_analyses(args)),
         args.time_unit,
         other_way,
+        [sheet for sheet, path in _other_sheets(args) if sheet and path == args.file],
     )
 
 
@@ -289,8 +302,27 @@ def _say_other_way(args: argparse.Namespace) -> None:
     )
 
 
+def _say_settings(trial: Design, findings: Findings, args: argparse.Namespace) -> None:
+    """Close with the settings that were used, if the file may have held others."""
+    named = [title.casefold() for title in (args.corr_sheet, args.graph_sheet) if title]
+    sheets = [
+        repr(title) for title in findings.unused_sheets if title.casefold() not in named
+    ]
+    found = (args.corr == args.file and not args.corr_sheet) + (
+        args.graph == args.file and not args.graph_sheet
+    )
+    opening = (
+        f"no setting was taken from {joined(sheets, 'or')}; "
+        if len(sheets) > found
+        else ""
+    )
+    if opening or findings.has_unused_lines:
+        warnings.warn(
+            f"{opening}the settings used were {settings_used(trial)}", stacklevel=1
+        )
+
+
 @waiting("Designing")
-@in_flags()
 def _run(args: argparse.Namespace) -> str:
     _find_file(args)
     check_outputs([args.file, args.corr, args.graph], args.report, args.save)
@@ -299,6 +331,10 @@ def _run(args: argparse.Namespace) -> str:
     if reading.settings.findings.has_doubts:
         _say_other_way(args)
     text = _text(trial, reading, args)
+    _say_settings(trial, reading.settings.findings, args)
+    saved = (
+        None if args.save is None else saved_text(trial.to_dict())
+    )  # refused, if at all, before anything is written
     if args.report is not None:
         write(
             trial,
@@ -307,8 +343,8 @@ def _run(args: argparse.Namespace) -> str:
             _inputs(reading, args),
             _account(reading, args),
         )
-    if args.save is not None:
-        trial.save(args.save)
+    if saved is not None:
+        write_file(args.save, saved, "the design")
     return text
 
 # %% ../../nbs/source/cli/design_command.ipynb #33e30c46
@@ -538,7 +574,9 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     only = parser.add_mutually_exclusive_group().add_argument
     only("--compare", action="store_true", help="also print the trial under every rule")
     only(
-        "--paragraph", action="store_true", help="print the protocol paragraph instead"
+        "--paragraph",
+        action="store_true",
+        help="print the text for the protocol instead",
     )
     only("--json", action="store_true", help="print JSON instead")
     _add_timeline_flags(parser)

@@ -44,6 +44,8 @@ def _what_if(args: argparse.Namespace) -> str:
         raise ValueError(
             "--plot needs one or two of --effect, and a file that ends in .png, .svg or .pdf"
         )
+    if args.plot is not None:
+        write_file(args.plot, None, "the picture")
     table = what_if(trial, effects or None, sizes=args.sizes, corr=corr)
     if args.plot is not None:
         from matplotlib.figure import Figure

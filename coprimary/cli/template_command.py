@@ -9,6 +9,7 @@ __all__ = ['TEMPLATE']
 import argparse
 import os
 import shlex
+import sys
 
 from .flags import Command
 from ..files.results_template import how_to_fill, results_text, results_workbook
@@ -20,6 +21,11 @@ from ..result.boundaries import blank_histories
 from ..trial import load_design
 
 # %% ../../nbs/source/cli/template_command.ipynb #7698f2e8
+_MARK = (
+    "\ufeff"  # the byte-order mark, without which Excel does not take a file for UTF-8
+)
+
+
 def _content(trial: Design | None, suffix: str) -> str | bytes:
     """Return a table of endpoints or, for a design, of its results."""
     separator = "\t" if suffix == ".tsv" else ","
@@ -34,7 +40,8 @@ def _content(trial: Design | None, suffix: str) -> str | bytes:
 def _run(args: argparse.Namespace) -> str:
     trial = None if args.design is None else load_design(args.design)
     if args.file == "-":
-        return str(_content(trial, ".csv")).rstrip("\n")
+        text = str(_content(trial, ".csv")).rstrip("\n")
+        return text if text.isascii() or sys.stdout.isatty() else _MARK + text
     suffix = os.path.splitext(args.file)[1].lower()
     if suffix not in (".xlsx", ".csv", ".tsv"):
         raise ValueError(
@@ -44,7 +51,12 @@ def _run(args: argparse.Namespace) -> str:
         raise ValueError(
             f"{args.file} exists already; choose another name, or delete it first"
         )
-    write_file(args.file, _content(trial, suffix), "the template")
+    content = _content(trial, suffix)
+    write_file(
+        args.file,
+        _MARK + content if isinstance(content, str) else content,
+        "the template",
+    )
     if trial is None:
         return (
             f"Wrote {args.file}, with an invented endpoint of each type.\n"

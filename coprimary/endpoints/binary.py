@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 from scipy.special import bdtr, ndtr, ndtri
 
 from coprimary.endpoints.endpoint import (
+    Assumption,
     Endpoint,
     Measure,
     Rest,
@@ -303,11 +304,11 @@ class Binary(MayHaveLimits, MovingError):
     def _amount_in_words(self, amount: float) -> str:
         return f"{stated(100 * amount)} percentage points"
 
-    def _assumptions(self) -> str:
-        return (
-            f"proportions of {percent(self.p_control)} on control and "
-            f"{percent(self.p_treatment)} on treatment"
-        )
+    def _assumptions(self) -> list[Assumption]:
+        return [
+            Assumption("a proportion of", percent(self.p_control), "on control"),
+            Assumption("a proportion of", percent(self.p_treatment), "on treatment"),
+        ]
 
     def _references(self) -> list[str]:
         if self.test:

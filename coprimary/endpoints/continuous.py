@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from coprimary.endpoints.endpoint import (
+    Assumption,
     Measure,
     Rest,
     Shift,
@@ -317,15 +318,24 @@ class Continuous(Means):
             t_critical(welch_df(part_c, part_t, n_control, ratio * n_control), z)
         )
 
-    def _assumptions(self) -> str:
-        spread = f"a standard deviation of {self._with_unit(self.sd)}"
+    def _assumptions(self) -> list[Assumption]:
+        sds = {"": self.sd}
         if self.sd_treatment is not None:
-            spread += (
-                f" on control and {self._with_unit(self.sd_treatment)} on treatment"
-            )
+            sds = {"on control": self.sd, "on treatment": self.sd_treatment}
+        parts = [Assumption("a mean difference of", self._with_unit(self.delta))]
+        parts += [
+            Assumption("a standard deviation of", self._with_unit(sd), where)
+            for where, sd in sds.items()
+        ]
         if self.baseline_corr is not None:
-            spread += f" and a correlation of {stated(self.baseline_corr)} with the baseline value"
-        return f"a mean difference of {self._with_unit(self.delta)} with {spread}"
+            parts.append(
+                Assumption(
+                    "a correlation of",
+                    stated(self.baseline_corr),
+                    "with the baseline value",
+                )
+            )
+        return parts
 
     def _test_name(self) -> str:
         if self._is_adjusted:

@@ -15,7 +15,14 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import betainc, digamma, exprel, ndtr, ndtri, pdtr
 
-from .endpoint import Measure, Rest, Shift, Size, studentised
+from coprimary.endpoints.endpoint import (
+    Assumption,
+    Measure,
+    Rest,
+    Shift,
+    Size,
+    studentised,
+)
 from .moving_error import MovingError
 from ..foundations.checks import Floats, positive
 from ..foundations.display import stated
@@ -263,21 +270,24 @@ class Count(MovingError):
         z = self._z(*seen, control.shape[1], treated.shape[1], fitted)
         return ndtr(-self._sign * z)
 
-    def _assumptions(self) -> str:
-        per = self._period
-        if self.follow_up == 1:
-            followed = f"one {per}"
-        else:
-            followed = f"{stated(self.follow_up)} {self._periods}"
-        spread = (
-            f"a dispersion of {stated(self.dispersion)} (a count's variance is its mean plus the dispersion times the square of its mean)"
-            if self.dispersion
-            else "no overdispersion"
+    def _assumptions(self) -> list[Assumption]:
+        rate = f"an event rate per patient per {self._period} of"
+        followed = (
+            f"one {self._period}"
+            if self.follow_up == 1
+            else f"{stated(self.follow_up)} {self._periods}"
         )
-        return (
-            f"event rates, per patient per {per}, of {stated(self.rate_control)} on control and "
-            f"{stated(self.rate_treatment)} on treatment, with {spread} and each patient followed for {followed}"
-        )
+        spread = Assumption("no overdispersion")
+        if self.dispersion:
+            spread = Assumption(
+                f"a dispersion of {stated(self.dispersion)} (a count's variance is its mean plus the dispersion times the square of its mean)"
+            )
+        return [
+            Assumption(rate, stated(self.rate_control), "on control"),
+            Assumption(rate, stated(self.rate_treatment), "on treatment"),
+            spread,
+            Assumption("each patient followed for", followed),
+        ]
 
     def _scale_name(self) -> str:
         return "rate ratio"

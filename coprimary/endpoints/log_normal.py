@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .continuous import Means
-from .endpoint import Shift
+from .endpoint import Assumption, Shift
 from ..foundations.checks import positive
 from ..foundations.display import percent, stated
 
@@ -95,8 +95,11 @@ class LogNormal(Means):
     def _scale_name(self) -> str:
         return "ratio of geometric means"
 
-    def _assumptions(self) -> str:
-        return f"a ratio of geometric means of {stated(self.mean_ratio)} with a coefficient of variation of {percent(self.cv)}"
+    def _assumptions(self) -> list[Assumption]:
+        return [
+            Assumption("a ratio of geometric means of", stated(self.mean_ratio)),
+            Assumption("a coefficient of variation of", percent(self.cv)),
+        ]
 
     def _test_name(self) -> str:
         return "t test on the log scale"

@@ -14,7 +14,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.special import expit, ndtr, ndtri, xlogy
 
-from .endpoint import Arm, Endpoint, Look, Measure, Shift, Size
+from coprimary.endpoints.endpoint import (
+    Arm,
+    Assumption,
+    Endpoint,
+    Look,
+    Measure,
+    Shift,
+    Size,
+)
 from coprimary.endpoints.survival_data import (
     Survival,
     censored,
@@ -47,7 +55,7 @@ from ..numerics.curves import Curves
 # %% ../../nbs/source/endpoints/time_to_event.ipynb #8ac89ad0
 _SOURCES = (
     "give either p_event or p_control, or all of median_control, accrual and follow_up, or events (alone, or in place of "
-    "follow_up); or, for a design with a Calendar, median_control alone. rate_control may stand for median_control"
+    "follow_up); or, for a design with a calendar, median_control alone. rate_control may stand for median_control"
 )
 
 
@@ -205,7 +213,7 @@ class TimeToEvent(Endpoint):
             self._accept(positive, "accrual", zero_ok=True)
         elif self.accrual_rates is not None:
             raise ValueError(
-                "accrual_rates needs accrual; with a Calendar, give the rates there"
+                "accrual_rates needs accrual; with a calendar, give the rates there"
             )
         if self.follow_up is not None:
             self._accept(positive, "follow_up", zero_ok=True)
@@ -681,7 +689,7 @@ class TimeToEvent(Endpoint):
             rate = f"relative rates of {self._steps_in_words(self.accrual_rates, stated, 'the start')}"
         return f"recruitment over {self._time(self.accrual)} at {rate}"
 
-    def _control_in_words(self) -> str:
+    def _control_in_words(self) -> Assumption:
         given = self.rate_control or self.median_control or 0
         is_piecewise = len(as_steps(given).rates) > 1
         opening = (
@@ -690,39 +698,60 @@ class TimeToEvent(Endpoint):
             else "exponential survival on control with"
         )
         if self.rate_control is not None:
-            return f"{opening} a hazard per {self._period} of {self._steps_in_words(given, stated, 'entry')}"
+            return Assumption(
+                f"{opening} a hazard per {self._period} of",
+                self._steps_in_words(given, stated, "entry"),
+            )
         medians = self._steps_in_words(given, self._time, "entry")
-        return f"{opening} {'the hazard of ' * is_piecewise}a median of {medians}"
+        return Assumption(
+            f"{opening} {'the hazard of ' * is_piecewise}a median of", medians
+        )
 
-    def _assumptions(self) -> str:
-        start = f"a hazard ratio of {self._steps_in_words(self.hazard_ratio, stated, 'entry')}"
+    def _assumptions(self) -> list[Assumption]:
+        ratio = Assumption(
+            "a hazard ratio of",
+            self._steps_in_words(self.hazard_ratio, stated, "entry"),
+        )
         if self.p_control is not None:
             treated = -math.expm1(self._ratios[0] * math.log1p(-self.p_control))
-            return f"{start} with an event in {percent(self.p_control)} of patients on control, and so in {100 * treated:.3g}% on treatment"
+            return [
+                ratio,
+                Assumption(
+                    "an event in",
+                    f"{percent(self.p_control)} of patients",
+                    "on control",
+                ),
+                Assumption(
+                    "an implied chance of an event of",
+                    f"{100 * treated:.3g}%",
+                    "on treatment",
+                ),
+            ]
         if not self._has_timeline:
-            how_many = (
-                f"{self.events} events"
-                if self.events
-                else f"an event in {percent(self.p_event or 0)} of patients"
-            )
-            return f"{start} with {how_many}"
-        parts = [start, self._control_in_words()]
+            if self.events:
+                return [ratio, Assumption("a total of", f"{self.events} events")]
+            return [
+                ratio,
+                Assumption("an event in", f"{percent(self.p_event or 0)} of patients"),
+            ]
+        parts = [ratio, self._control_in_words()]
         if not self._awaits_calendar:
             parts += [
-                self._recruitment_in_words(),
-                f"follow-up until {self.events} events"
+                Assumption(self._recruitment_in_words()),
+                Assumption("follow-up until", f"{self.events} events")
                 if self.events
-                else f"follow-up for {self._time(self.follow_up)} after recruitment ends",
+                else Assumption(
+                    f"follow-up for {self._time(self.follow_up)} after recruitment ends"
+                ),
             ]
         if self.loss:
+            every = self._time(self.loss_time).removeprefix("one ")
             parts.append(
-                f"loss to follow-up of {percent(self.loss)} every {self._time(self.loss_time).removeprefix('one ')}, treated as censoring"
+                Assumption(
+                    f"loss to follow-up of {percent(self.loss)} every {every}, treated as censoring"
+                )
             )
-        return (
-            " and ".join(parts)
-            if len(parts) == 2 and not self._varies
-            else f"{'; '.join(parts[:-1])}; and {parts[-1]}"
-        )
+        return parts
 
     def _differing_powers(self, size: Size) -> list[str]:
         """Return the power by Schoenfeld's formula and by the direct one, if they differ much."""
@@ -763,9 +792,9 @@ class TimeToEvent(Endpoint):
             return None
         if self.loss:
             return Caution.of(
-                f"{self.name} allows for loss to follow-up already, so dropout should count only patients who give no data at all."
+                "the allowance for dropout is for patients who give no data at all, since loss to follow-up is allowed for separately."
             )
         return Caution.of(
-            f"the allowance for dropout discards all of a patient's data, even the time for which {self.name} was observed.",
+            "the allowance for dropout discards all of a patient's data, even the time for which they were followed for an event.",
             "If those who leave count until they do, treat them as censored instead (loss and loss_time), which needs fewer patients.",
         )

@@ -26,8 +26,9 @@ from coprimary.files.meanings import (
     is_among,
     word_for,
 )
-from .sheets.cells import FOOTNOTE_MARKS, Cell, tidy
+from .sheets.cells import FOOTNOTE_MARKS, Cell, as_cell, tidy
 from .sheets.grid import Findings
+from .units import periods_in
 
 # %% ../../nbs/source/files/25_arms_and_roles.ipynb #f93bc8d4
 class Place(NamedTuple):
@@ -268,6 +269,36 @@ def _secondaries(role: _Entries, answer: _Entries, is_strict: bool) -> set[int]:
     return rows
 
 # %% ../../nbs/source/files/25_arms_and_roles.ipynb #5dfb2ba7
+def _what_to_do(name: str, first: Line, second: Line) -> str:
+    """Return the advice for two rows of one name, which depends on the description in which they differ."""
+    differing = [
+        (column, second.at(i).text)
+        for i, column in second.columns.items()
+        if column.meaning in ("timepoint", "assessed_at", "label_only")
+        and _text(first.at(i)) != _text(second.at(i)) != ""
+    ]
+    for column, text in differing:
+        if column.meaning != "label_only" or periods_in(text):
+            when = f"{column.label} {text}" if as_cell(text).is_numeric else text
+            return f", in rows that differ in {column.label!r}. Each visit is an endpoint of its own, so give each row its own name, such as {f'{name}, {when}'!r}"
+    return (
+        ". If these are different endpoints, such as one measure at two visits, give each its own name. If they are doses, name "
+        "them in a column called arm; if populations, give population and share; and if one comparison is tested twice, give each its margin"
+    )
+
+
+def _check_ranks(role: _Entries, places: Mapping[int, Place]) -> None:
+    """Warn if an arm's secondaries are numbered in another order than that of their rows."""
+    highest: dict[str | None, int] = {}
+    for n, place in places.items():
+        if place.secondary and (found := re.search(r"\d+", role[n].text)):
+            if int(found[0]) < highest.get(place.arm, 0):
+                role[n].caution(
+                    "secondaries are tested in the order of their rows, whatever their numbers; to test this one sooner, move its row up"
+                )
+            highest[place.arm] = int(found[0])
+
+
 def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Place]:
     """Return each row's place, by its number."""
     if not lines:
@@ -312,8 +343,10 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
                 f"the share of {populations[lacking[0]]!r} is missing, so it is no subgroup and {names[n]!r} is repeated; give its share of all the patients, such as 60%"
             )
         else:
+            pair = [line for line in lines if line.number in (twin, n)]
             columns["name"][n].refuse(
-                f"{names[n]!r} is repeated; rows with one name must differ in a column called arm, or in population and share, or in margin"
+                f"{names[n]!r} is repeated{_what_to_do(names[n], *pair)}"
             )
+    _check_ranks(columns["role"], places)
     _check_every_arm(names, places, columns["arm"])
     return places

@@ -26,6 +26,7 @@ from coprimary.files.meanings import (
     SECONDARY,
     WORDS,
     all_arguments,
+    assumptions,
     defaults_of,
     is_among,
     phrases,
@@ -36,6 +37,7 @@ from .sheets.cells import Cell, squashed
 from .sheets.grid import Findings
 from .table_search import Table
 from .units import is_known_unit
+from ..foundations.display import joined
 
 # %% ../../nbs/source/files/10_columns.ipynb #692c44ff
 class Column(NamedTuple):
@@ -120,7 +122,20 @@ def _by_content(column: Column, cells: list[Cell], taken: set[str]) -> Column:
     return column
 
 
-def _check_harmless(column: Column, cells: list[Cell], lacks_an_arm: bool) -> None:
+_A_ROW_EACH = (
+    "For several doses, give the endpoint a row for each, and name the dose in a column called arm; "
+    "for several visits, give each a row with a name of its own"
+)
+
+
+class _Context(NamedTuple):
+    """What the other columns mean for the advice about one."""
+
+    lacks_an_arm: bool
+    unknown: list[str]  # the headers of the unknown columns that hold numbers
+
+
+def _check_harmless(column: Column, cells: list[Cell], context: _Context) -> None:
     """Refuse a column that we cannot use, unless it can safely be passed over."""
     if column.meaning in DOUBTFUL:
         raise ValueError(
@@ -129,9 +144,15 @@ def _check_harmless(column: Column, cells: list[Cell], lacks_an_arm: bool) -> No
     slip = slip_for(column.label)
     if slip and slip not in ONCE_UNKNOWN:
         raise ValueError(f"unknown column; did you mean {slip!r}?")
-    if lacks_an_arm and any(cell.is_numeric for cell in cells):
+    is_one_of_several = column.label in context.unknown and len(context.unknown) > 1
+    if context.lacks_an_arm and is_one_of_several:
         raise ValueError(
-            "unknown column, which may be the treatment arm; if it is, head it as the control's is, with 'treatment' for 'control'"
+            f"unknown column, which may be a dose. If {joined([repr(label) for label in context.unknown])} are doses, use a row for each dose, not a column: "
+            "repeat the endpoint, name the dose in a column called arm, and put its figure in one column that is headed as the control's is, with 'treatment' for the control's name"
+        )
+    if context.lacks_an_arm and any(cell.is_numeric for cell in cells):
+        raise ValueError(
+            "unknown column, which may be the treatment arm; if it is, head it as the control's is, with 'treatment' for the control's name"
         )
     if any(map(might_be_assumption, cells)):
         label = column.label.casefold()
@@ -140,7 +161,7 @@ def _check_harmless(column: Column, cells: list[Cell], lacks_an_arm: bool) -> No
         hint = f" (did you mean {near[0]!r}?)" if near and near[0] != label else ""
         raise ValueError(
             f"unknown column, which may hold an assumption{hint}; if it only describes, start its "
-            f"header with 'notes'. The assumptions are {', '.join(all_arguments())}"
+            f"header with 'notes'. {f'{_A_ROW_EACH}. ' * is_one_of_several}The assumptions are {', '.join(all_arguments())}"
         )
 
 # %% ../../nbs/source/files/10_columns.ipynb #1af2e862
@@ -297,7 +318,7 @@ def _cells_by_column(table: Table, header: dict[int, Cell]) -> dict[int, list[Ce
 
 
 def _checked(
-    column: Column, cells: list[Cell], is_repeated: bool, lacks_an_arm: bool
+    column: Column, cells: list[Cell], is_repeated: bool, context: _Context
 ) -> Column:
     """Return a column as it will be used, or refuse it."""
     is_unusable = column.meaning in ("", *DOUBTFUL)
@@ -310,11 +331,12 @@ def _checked(
         is_idle = is_unusable or is_repeated or column.meaning == "include"
         return column._replace(meaning="notes") if is_idle else column
     if is_unusable:
-        _check_harmless(column, cells, lacks_an_arm)
+        _check_harmless(column, cells, context)
         return column._replace(meaning="label_only")
     if is_repeated:
         raise ValueError(
             f"this column is repeated: another also gives {column.meaning}"
+            + f". {_A_ROW_EACH}" * (column.meaning in assumptions())
         )
     return column
 
@@ -350,6 +372,12 @@ def read_columns(
     for i in filled:
         columns[i] = _for_calendar(columns[i], on_calendar, where[i], findings)
     meanings = {i: columns[i].meaning for i in filled}
+    unknown = [
+        columns[i].label
+        for i in filled
+        if not meanings[i] and any(cell.is_numeric for cell in cells[i])
+    ]
+    context = _Context(_lacks_an_arm(meanings.values()), unknown)
     has_names = any(column.meaning == "name" for column in columns.values())
     for i, column in columns.items():
         if column.meaning == "taken_out":
@@ -358,9 +386,7 @@ def read_columns(
         first = next((j for j in filled if meanings[j] == column.meaning), i)
         columns[i] = column._replace(meaning="refused")
         with findings.at(where[i]):
-            columns[i] = _checked(
-                column, cells[i], i != first, _lacks_an_arm(meanings.values())
-            )
+            columns[i] = _checked(column, cells[i], i != first, context)
             if i in table.sheet.hidden_columns and columns[i].counts and cells[i]:
                 _check_hidden(column, where[i], findings)
             if column.meaning not in PLACES:  # the rows will show whether it counts

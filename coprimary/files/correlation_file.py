@@ -58,7 +58,7 @@ def _numbers(row: Row) -> list[Cell]:
     return [
         cell
         for cell in row.values()
-        if re.fullmatch(r"[-−–+]? ?[\d.,eE-]*\d ?[%*]*", cell.text) or cell.flaw
+        if re.fullmatch(r"[-−–+]? ?(?![eE])[\d.,eE-]*\d ?[%*]*", cell.text) or cell.flaw
     ]
 
 # %% ../../nbs/source/files/20_correlation_file.ipynb #b3064b90

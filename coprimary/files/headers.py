@@ -16,6 +16,7 @@ from coprimary.files.meanings import (
     ARMS,
     DESCRIPTIONS,
     DOUBTFUL,
+    EFFECT_SIZE,
     LOOKS,
     LOOKS_BY_ROW,
     SETTINGS,
@@ -88,6 +89,18 @@ _VISIT = re.compile(
 _MEASURED_AT_A_VISIT = phrases(
     "delta, effect, sd, sd_control, sd_treatment, mean_control, mean_treatment, p_control, p_treatment"
 )
+_CONTROL = f"(?:{'|'.join(['control', *(name for name in phrases(ARMS['control']) if len(name) > 1)])})"
+# Every effect is against control, and every mean is that of the analysis, so these words add nothing to one.
+_AGAINST_CONTROL = re.compile(
+    rf"(?i)\b(?:vs\.?|versus|from|to|over|against|(?:compared|relative) (?:with|to)) (?:the )?{_CONTROL}\b"
+    rf"|\b{_CONTROL}[ -](?:adjusted|corrected|subtracted)\b"
+)
+_MODELLED = re.compile(
+    r"(?i)\b(?:ls|least[ -]squares?|(?:baseline[ -]|model[ -]|covariate[ -])?adjusted)\b"
+)
+_EFFECTS = phrases(
+    "delta, effect, standardised_effect, hazard_ratio, mean_ratio, odds_ratio, risk_ratio, risk_difference, rate_ratio"
+)
 _ADDS_NOTHING = (
     "optional, required, absolute, higher/lower, higher or lower, t/z, yes/no, y/n, "
     "between patient, between subject, treatment:control"
@@ -156,6 +169,31 @@ def adds_nothing(aside: str, meaning: str) -> bool:
     return is_filler or is_our_direction or is_repeated or is_listed
 
 
+def _without(words: re.Pattern[str], text: str) -> str:
+    return re.sub(r"\( ?\)", "", words.sub("", text)).strip(" ,")
+
+
+def _without_idle_words(text: str, kinds: _Kinds) -> Header | None:
+    """Return the effect or the mean that is left of a header such as "LS mean difference vs placebo"."""
+    spaced = re.sub(r"(?i)\bls[ -]?m(eans?)?\b", "ls mean", text.replace("_", " "))
+    if _AGAINST_CONTROL.search(spaced):
+        rest = _without(_AGAINST_CONTROL, spaced)
+        # A change that is set against control's is a difference.
+        rest = re.sub(
+            r"(?i)^((?:ls )?mean )?change( from baseline)?", "difference", rest
+        )
+        header = _header(rest, kinds)
+        return header if header.meaning in _EFFECTS else None
+    if _MODELLED.search(spaced):
+        header = _header(_without(_MODELLED, spaced), kinds)
+        return (
+            header
+            if header.meaning in (*_EFFECTS, "mean_control", "mean_treatment")
+            else None
+        )
+    return None
+
+
 @lru_cache(maxsize=4096)
 def _header(text: str, kinds: _Kinds) -> Header:
     rest, sides = without_sides(text)
@@ -165,15 +203,15 @@ def _header(text: str, kinds: _Kinds) -> Header:
             header._replace(sides=sides) if header.meaning == "alpha" else Header(None)
         )
     if _VISIT.search(text):
-        header = _header(_VISIT.sub("", text).strip(" ,"), kinds)
+        header = _header(_without(_VISIT, text), kinds)
         if header.meaning in _MEASURED_AT_A_VISIT:
             return header
     if LANDMARK.search(text):
-        header = _header(
-            re.sub(r"\( ?\)", "", LANDMARK.sub("", text)).strip(" ,"), kinds
-        )
+        header = _header(_without(LANDMARK, text), kinds)
         if header.meaning in ("survival_control", "survival_treatment"):
             return header
+    if plain := _without_idle_words(text, kinds):
+        return plain
     if _YEARLY.search(text):
         meaning, unit, _ = _header(_YEARLY.sub("", text), kinds)
         return Header(meaning, f"{unit} per year".strip())
@@ -186,6 +224,8 @@ def _header(text: str, kinds: _Kinds) -> Header:
         meaning = _meaning(name, kinds)
         if meaning is None or re.search("[%‰]", name):
             continue
+        if meaning == EFFECT_SIZE and (which := _meaning(aside, kinds)) in _EFFECTS:
+            return Header(which)
         if meaning in DESCRIPTIONS or adds_nothing(aside, meaning):
             return Header(meaning)
         return Header(meaning, aside.removeprefix("in "))

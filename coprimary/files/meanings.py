@@ -38,7 +38,9 @@ _ARGUMENTS = {
     "treatment difference, difference to detect, between group difference, mcid, "
     "clinically relevant difference, minimal clinically important difference, "
     "minimum clinically important difference, clinically important difference, "
-    "clinically meaningful difference, absolute difference, δ",
+    "clinically meaningful difference, absolute difference, difference in mean change, "
+    "difference in mean change from baseline, difference in change from baseline, "
+    "mean change difference, difference between means, mean treatment difference, δ",
     "sd": f"{_SD}, sd of change, standard deviation of change, residual sd, "
     "between subject sd, between patient sd, within subject sd, within patient sd, intra subject sd",
     "test": "statistical test",
@@ -71,8 +73,9 @@ _ARGUMENTS = {
 # Other ways to give an argument. The page on rows does the arithmetic.
 _OTHER_WAYS = {
     "effect": "treatment effect",
-    "standardised_effect": "standardized effect, standardised effect size, standardized effect size, "
-    "standardised difference, standardized difference, cohen's d, cohen d, smd",
+    "standardised_effect": "standardized effect, standardised effect size, standardized effect size, cohen's d effect size, "
+    "standardised difference, standardized difference, cohen's d, cohen d, smd, standardised mean difference, "
+    "standardized mean difference",
     "variance": "σ²",
     "odds_ratio": "or",
     "risk_ratio": "relative risk, rr",
@@ -273,10 +276,14 @@ ALL_PATIENTS = (
 )
 ANALYSIS_SETS = "mITT, modified ITT, PP, PPS, per protocol, evaluable"
 
-PRIMARY = r"(co.?|dual )?primary( efficacy)?( (endpoint|outcome)s?)?( \d+)?:?"
-_OF_A_ROLE = r"( efficacy| (endpoint|outcome)s?|,? \(?key\)?)*:?"
-SECONDARY = rf"(key |other )?secondary{_OF_A_ROLE}"
-NOT_PRIMARY = rf"(key |other )?(secondary|exploratory|tertiary|safety){_OF_A_ROLE}"
+_RANK = r"[ ,-]{0,3}\(?(#|no\.? ?)?\d{1,2}(?!\d)\)?"
+_ORDINAL = r"(\d{1,2}(st|nd|rd|th) )?"
+PRIMARY = rf"{_ORDINAL}(co.?|dual )?primary( efficacy)?( (endpoint|outcome)s?)?( \d+|{_RANK})?:?"
+_OF_A_ROLE = rf"( efficacy| (endpoint|outcome)s?|,? \(?key\)?|{_RANK})*:?"
+SECONDARY = rf"{_ORDINAL}(key |other )?secondary{_OF_A_ROLE}"
+NOT_PRIMARY = (
+    rf"{_ORDINAL}(key |other )?(secondary|exploratory|tertiary|safety){_OF_A_ROLE}"
+)
 
 
 def is_among(text: str, entry: str) -> bool:

@@ -26,6 +26,7 @@ from coprimary.files.meanings import (
     LOOKS_BY_ROW,
     PLACES,
     SETTINGS,
+    assumptions,
     is_among,
 )
 from .row_sorting import sort_rows
@@ -44,7 +45,7 @@ from coprimary.files.sheets.cells import (
     as_cell,
     decimal_marks,
 )
-from .sheets.grid import Findings, Row, Sheet
+from .sheets.grid import Findings, Problems, Row, Sheet
 from coprimary.files.table_search import (
     MOST_ENDPOINTS,
     Table,
@@ -163,6 +164,11 @@ def _read_other_sheets(
             continue
         holds_settings = bool(_SETTINGS_SHEET.fullmatch(sheet.title or ""))
         read_lines(sheet, settings, is_in_force=holds_settings)
+        has_numbers = any(
+            cell.is_numeric for row in sheet.rows.values() for cell in row.values()
+        )
+        if has_numbers and not holds_settings:
+            settings.findings.unused_sheets.append(sheet.title or "")
         _check_for_endpoints(sheet, names, settings.findings)
     with_numbers = [
         repr(sheet.title)
@@ -332,6 +338,31 @@ def _with_marks(lines: list[Line], header: Line, settings: Settings) -> list[Lin
     return [replace(line, marks=marks) for line in lines]
 
 
+def _check_for_matrix(header: Line, lines: list[Line], remarks: Sheet) -> None:
+    """Give one cause in place of the many problems that correlations in or beside a table make."""
+    names = [line["name"].text for line in lines if not line["name"].cell.is_numeric]
+    wants_no_name = {
+        i for i, c in header.columns.items() if c.meaning in (*assumptions(), "refused")
+    }
+    rows = {line.number: line.cells for line in [header, *lines]} | remarks.rows
+    for number, row in sorted(rows.items()):
+        has_names = any(
+            cell.text in names and (i in wants_no_name or i not in header.columns)
+            for i, cell in row.items()
+        )
+        is_title = (
+            "correlation" in row[min(row)].text.casefold()
+            and len(set(names)) < len(names)
+            and not statements(row)
+        )
+        if has_names or is_title:
+            raise Problems(
+                f"{header.sheet.place(number)}: correlations seem to start here, and they cannot share a sheet with the endpoints. "
+                "Move them to a file of their own and give it as --corr, or to a sheet of their own and name it with --corr-sheet; "
+                "in Python, use read_correlation"
+            )
+
+
 def read_table(
     source: FilePath | pd.DataFrame,
     sheet: str | None = None,
@@ -340,19 +371,24 @@ def read_table(
     n_analyses: int = 0,
     time_unit: str | None = None,
     other_way: bool = False,
+    spoken_for: Collection[str] = (),
 ) -> Reading:
     """Read a table of endpoints, or refuse it with all of its problems.
 
     `flags` holds the command's timeline and looks, for the rows that take one. `n_analyses` and
     `time_unit` are those of its calendar. `other_way` takes the second reading of each doubtful cell.
+    `spoken_for` holds the titles of sheets that another reader takes.
     """
     if isinstance(source, pd.DataFrame):
         table, others = _table_of(source), []
     else:
         sheets = read_sheets(source, encoding, likeness)
         table = _without_panel(find_table(sheets, sheet))
+        taken = {title.casefold() for title in (table.sheet.title or "", *spoken_for)}
         others = [
-            each for each in sheets if each.rows and each.title != table.sheet.title
+            each
+            for each in sheets
+            if each.rows and (each.title or "").casefold() not in taken
         ]
     findings = Findings(other_way=other_way)
     settings = Settings(findings)
@@ -393,6 +429,8 @@ def read_table(
             read_layout(column, header.at(position).place, settings)
     _check_shared(settings)
     _check_look_times(endpoints, name, settings)
+    if findings.problems:
+        _check_for_matrix(header, lines, remarks)
     findings.stop_if_refused()
     if table.sheet.is_transposed:
         findings.note("Took each column as an endpoint.")

@@ -348,3 +348,4 @@ def read_lines(sheet: Sheet, settings: Settings, is_in_force: bool) -> None:
         if not taken or len(taken) < len(stated) or not is_all_settings(row):
             but = f", but for its {joined(taken)}" if taken else ""
             settings.findings.caution(place, f"{text!r} was not used{but}")
+            settings.findings.has_unused_lines = True

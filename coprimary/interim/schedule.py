@@ -214,6 +214,19 @@ class Schedule:
         """Whether any hypothesis can stop its arm."""
         return any(plan.futility_looks or plan.derives_futility for plan in self.plans)
 
+    @property
+    def shares_levels(self) -> bool:
+        """Whether any hypothesis has several looks for efficacy, and so a spending function."""
+        return any(len(plan.efficacy_looks) > 1 for plan in self.plans)
+
+    @property
+    def tests_early(self) -> bool:
+        """Whether any hypothesis is tested for efficacy before the last analysis."""
+        return any(
+            plan.analyses[plan.efficacy_looks[0]] < self.count - 1
+            for plan in self.plans
+        )
+
     def arm_of(self, i: int) -> list[int]:
         """Return the hypotheses that stop when hypothesis i does."""
         return [

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..endpoints.timeline import Recruitment, Steps, as_steps, checked_steps
 from coprimary.foundations.checks import (
+    Refusal,
     check_choice,
     check_type,
     listed,
@@ -184,10 +185,10 @@ class Calendar:
             )
         if len(analyses) > MOST_ANALYSES:
             raise ValueError(
-                f"a Calendar takes at most {MOST_ANALYSES} analyses; got {len(analyses)}"
+                f"a calendar takes at most {MOST_ANALYSES} analyses; got {len(analyses)}"
             )
         if At.target_power() in analyses[:-1]:
-            raise ValueError("only the last analysis can be At.target_power()")
+            raise Refusal("only the last analysis can be ", At.target_power())
         vars(self)["analyses"] = analyses
         if self.unit is not None:
             vars(self)["unit"] = one_line("unit", self.unit)

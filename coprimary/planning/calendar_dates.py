@@ -16,7 +16,14 @@ from scipy.optimize import brentq
 
 from ..endpoints.endpoint import Endpoint
 from ..endpoints.timeline import Recruitment
-from ..foundations.checks import Floats, Impossible, check_choice, check_type
+from coprimary.foundations.checks import (
+    Argument,
+    Floats,
+    Impossible,
+    Refusal,
+    check_choice,
+    check_type,
+)
 from ..hypotheses import Hypotheses
 from ..hypotheses.contrast import Contrast
 from ..hypotheses.truth import AS_ASSUMED, Truth
@@ -26,6 +33,12 @@ from .calendar import At, Calendar
 from .timing import Course, Timing
 
 # %% ../../nbs/source/planning/calendar_dates.ipynb #1bc460d8
+_EVENTS, _FRACTION, _TIME, _FOLLOW_UP = (
+    Argument(f"At.{kind}") for kind in ("events", "fraction", "time", "follow_up")
+)
+_AT = Argument("Looks(at=...)")
+
+
 def _last_look(calendar: Calendar, looks: Looks | None) -> int:
     """Return the analysis, from 0, by which a hypothesis has all the information that it will use."""
     return (looks.at[-1] if looks and looks.at else len(calendar.analyses)) - 1
@@ -33,9 +46,14 @@ def _last_look(calendar: Calendar, looks: Looks | None) -> int:
 
 def _check_looks(calendar: Calendar, name: str, looks: Looks | None) -> None:
     if looks and not looks.at:
-        raise ValueError(
-            f"with a calendar, the looks of {name!r} name its analyses, as in Looks(at=[1, 2]); to hold one at a share "
-            "of the information or on a date, put At.fraction or At.time in the calendar"
+        raise Refusal(
+            f"with a calendar, the looks of {name!r} name its analyses, as [1, 2] in ",
+            _AT,
+            "; to hold one at a share of the information or on a date, put ",
+            _FRACTION,
+            " or ",
+            _TIME,
+            " in the calendar",
         )
     if _last_look(calendar, looks) >= len(calendar.analyses):
         raise ValueError(
@@ -59,13 +77,21 @@ def _check_trigger(
     )
     i = hypotheses.positions[at.label]
     if at.kind == "events" and not hypotheses.entries[i]._counts_events:
-        raise ValueError(
-            f"{at} needs a time-to-event endpoint; for a share of the patients of {at.label!r}, use At.fraction"
+        raise Refusal(
+            at,
+            f" needs a time-to-event endpoint; for a share of the patients of {at.label!r}, use ",
+            _FRACTION,
         )
     if at.kind == "fraction" and analysis >= _last_look(calendar, looks[i]):
-        raise ValueError(
-            f"analysis {analysis + 1} is {at}, a share of the information at that hypothesis's last look, so it must come before that look; "
-            "set the last look by At.events, At.time or At.follow_up"
+        raise Refusal(
+            f"analysis {analysis + 1} is ",
+            at,
+            ", a share of the information at that hypothesis's last look, so it must come before that look; set the last look by ",
+            _EVENTS,
+            ", ",
+            _TIME,
+            " or ",
+            _FOLLOW_UP,
         )
 
 
@@ -86,8 +112,15 @@ def check_calendar(
     for analysis in range(len(calendar.analyses)):
         _check_trigger(calendar, analysis, hypotheses, looks)
     if not size_is_given and calendar.analyses[-1].kind not in ("time", "follow_up"):
-        raise ValueError(
-            f"a last analysis {calendar.analyses[-1]} needs n_enrolled; to solve for the patients, end with At.time or At.follow_up"
+        raise Refusal(
+            "a last analysis ",
+            calendar.analyses[-1],
+            " needs ",
+            Argument("n_enrolled"),
+            "; to solve for the patients, end with ",
+            _TIME,
+            " or ",
+            _FOLLOW_UP,
         )
     units = {
         unit.removesuffix("s")
@@ -95,8 +128,10 @@ def check_calendar(
         if unit
     }
     if len(units) > 1:
-        raise ValueError(
-            f"a calendar and its endpoints need one unit of time; got {sorted(units)}"
+        raise Refusal(
+            "a calendar and its endpoints need one unit of time, in ",
+            Argument("unit"),
+            f"; got {sorted(units)}",
         )
 
 # %% ../../nbs/source/planning/calendar_dates.ipynb #bb1fabae
@@ -336,7 +371,9 @@ class Placement(Timing):
             if self._wanted[analysis] == np.inf:
                 most = self.information(self._position(at), self.horizon)
                 raise Impossible(
-                    f"analysis {analysis + 1}, {at}, is never reached: {patients}, {at.label!r} can expect at most {most:.1f} events, and the count must stay below that"
+                    f"analysis {analysis + 1}, ",
+                    at,
+                    f", is never reached: {patients}, {at.label!r} can expect at most {most:.1f} events, and the count must stay below that",
                 )
         for analysis, (date, later) in enumerate(zip(self._wanted, self._wanted[1:])):
             if date >= later * (1 - 1e-9):
@@ -350,8 +387,11 @@ class Placement(Timing):
                     )
                     nearest = f", when {at.label!r} has {self.information(i, later):.1f} {unit}"
                 raise Impossible(
-                    f"the analyses are out of order: {patients}, analysis {analysis + 1}, {at}, is expected at time {date:.4g}, "
-                    f"but analysis {analysis + 2}, {analyses[analysis + 1]}, at time {later:.4g}{nearest}"
+                    f"the analyses are out of order: {patients}, analysis {analysis + 1}, ",
+                    at,
+                    f", is expected at time {date:.4g}, but analysis {analysis + 2}, ",
+                    analyses[analysis + 1],
+                    f", at time {later:.4g}{nearest}",
                 )
 
     def check_informed(self) -> None:
@@ -373,10 +413,14 @@ class Placement(Timing):
                 amounts = ", ".join(f"{amount:.1f}" for amount in self.table[asked, i])
                 raise Impossible(
                     f"each look of {name!r} must bring it more information, but at analyses {[at + 1 for at in asked]} "
-                    f"it expects {amounts}; leave a look out, or move an analysis"
+                    f"it expects {amounts}; leave a look out of ",
+                    _AT,
+                    ", or move an analysis",
                 )
         for analysis, at in enumerate(self.calendar.analyses):
             if not any(analysis in plan.analyses for plan in self.plans):
                 raise Impossible(
-                    f"no hypothesis is tested at analysis {analysis + 1}, {at}, or gains anything by it; leave it out"
+                    f"no hypothesis is tested at analysis {analysis + 1}, ",
+                    at,
+                    ", or gains anything by it; leave it out",
                 )

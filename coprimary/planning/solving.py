@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..foundations.about import software
-from ..foundations.checks import Floats, Impossible
+from ..foundations.checks import Argument, Floats, Impossible
 from ..foundations.display import percent_down
 from ..foundations.frozen import FrozenDict
 from ..foundations.progress import waiting
@@ -158,7 +158,8 @@ def _check_solvable(question: Question, sizing: Sizing, root_n: float | None) ->
     _check_detectable(question, sizing)
     if root_n and root_n < sizing.curves.least_root_n * (1 - 1e-12):
         raise Impossible(
-            f"n_enrolled={question.n_enrolled} leaves too few patients for an endpoint's test, or for its first look"
+            Argument("n_enrolled"),
+            f"={question.n_enrolled} leaves too few patients for an endpoint's test, or for its first look",
         )
 
 

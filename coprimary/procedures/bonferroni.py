@@ -262,10 +262,14 @@ class Bonferroni(Procedure):
         ]
 
     def look_sentences(self, schedule: Schedule, roles: Roles) -> list[str]:
+        if not schedule.shares_levels:
+            return [
+                f"When {roles.a_noun}'s level rises after its one test, the same p-value is compared with the new level (Maurer and Bretz, 2013)."
+            ]
         judged = "any of its looks so far" if schedule.look_back else "its latest look"
         return [
             f"When {roles.a_noun}'s level rises, all of its bounds are computed afresh, and it is judged on {judged} (Maurer and Bretz, 2013)."
         ]
 
     def references(self, schedule: Schedule) -> list[str]:
-        return [BRETZ, _MAURER] if schedule.has_interims else [BRETZ]
+        return [BRETZ, _MAURER] if schedule.tests_early else [BRETZ]

@@ -9,7 +9,7 @@ __all__ = ['secondaries_in_words', 'levels_in_words']
 from fractions import Fraction
 
 from ..foundations.checks import Floats
-from ..foundations.display import format_levels, joined
+from ..foundations.display import format_levels, listing
 from .gates import graph_is_holm, is_default
 from .weighted_graph import GATE_IN_WORDS, WeightedGraph, is_gate
 
@@ -22,22 +22,32 @@ def _share(share: float) -> str:
     return str(simple) if is_recurring else f"{share:.12g}"
 
 
-def _passing_on(graph: WeightedGraph) -> str:
+def _passing_on(graph: WeightedGraph) -> list[str]:
+    opening = "When a hypothesis is rejected, its level"
     if not graph.transitions.any():
-        return "its level is not passed on"
+        return [f"{opening} is not passed on."]
     if graph_is_holm(graph) and len(graph) == 2:
-        return f"its level passes to the other {graph._roles.noun}"
+        return [f"{opening} passes to the other {graph._roles.noun}."]
     if graph_is_holm(graph):
-        return "its level is shared equally among those that remain"
-    routes = []
+        return [f"{opening} is shared equally among those that remain."]
+    sentences = [f"{opening} is passed on in fixed shares."]
     for source, row in zip(graph.names, graph.transitions):
         shares = [
             f"{'ε' if gate else _share(share)} to {to}"
             for to, share, gate in zip(graph.names, row, is_gate(row))
             if share
         ]
-        routes.append(f"from {source}, {joined(shares) if shares else 'none'}")
-    return f"its level is passed on in these shares: {'; '.join(routes)}"
+        if len(shares) == 1 and row.max() == 1:
+            sentences.append(
+                f"All of the level of {source} goes to {graph.names[row.argmax()]}."
+            )
+        else:
+            sentences += (
+                listing(f"The shares from {source} are", shares)
+                if shares
+                else [f"Nothing is passed on from {source}."]
+            )
+    return sentences
 
 
 def secondaries_in_words(graph: WeightedGraph) -> list[str]:
@@ -83,22 +93,18 @@ def levels_in_words(
     """Return sentences on the first levels, and where each goes."""
     roles = graph._roles
     shown = [i for i, level in enumerate(levels) if level or i in roles.primaries]
-    each = joined(
-        [
-            f"{level} for {graph.names[i]}"
-            for i, level in zip(shown, format_levels(levels[shown], alpha))
-        ]
+    each = [
+        f"{level} for {graph.names[i]}"
+        for i, level in zip(shown, format_levels(levels[shown], alpha))
+    ]
+    sentences = listing(
+        f"The initial {sided} {f'{called} are' if len(shown) > 1 else 'level is'}", each
     )
-    opening = f"The initial {sided} {f'{called} are' if len(shown) > 1 else 'level is'} {each}"
     if len(shown) < len(graph):
-        opening += f", and no other {roles.noun} starts with any alpha"
+        sentences.append(f"No other {roles.noun} starts with any alpha.")
     if not (roles.secondaries and is_default(graph)):
         gates = [GATE_IN_WORDS] if is_gate(graph.transitions).any() else []
-        return [
-            f"{opening}; when a hypothesis is rejected, {_passing_on(graph)}.",
-            *gates,
-        ]
-    sentences = [f"{opening}."]
+        return [*sentences, *_passing_on(graph), *gates]
     if len(roles.primaries) > len(roles.arm_names):
         where = " in its arm" if len(roles.arm_names) > 1 else ""
         sentences.append(

@@ -10,7 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..foundations.checks import Floats
-from ..foundations.display import format_levels, joined, percent_level
+from coprimary.foundations.display import (
+    each_correlation,
+    format_levels,
+    joined,
+    percent_level,
+)
 from ..interim.look_curves import Statistics
 from ..interim.schedule import Schedule
 from ..numerics.lines import Lines
@@ -146,7 +151,7 @@ class Parametric(Procedure):
             adjusted,
             adjusted <= alpha,
             steps,
-            (self._known(graph),),
+            (" ".join(self._known(graph)),),
             "Closed weighted parametric test",
         )
 
@@ -180,22 +185,28 @@ class Parametric(Procedure):
             tolerance,
         )
 
-    def _known(self, graph: WeightedGraph) -> str:
+    def _known(self, graph: WeightedGraph) -> list[str]:
         """Say which correlations the test uses."""
-        each = []
+        sentences = []
         for members, _ in self._groups:
-            pairs = self._corr[np.ix_(members, members)][
-                np.triu_indices(len(members), 1)
-            ]
-            if len(pairs):
-                low, high = f"{pairs.min():.3g}", f"{pairs.max():.3g}"
-                values = low if low == high else f"from {low} to {high}"
-                each.append(
-                    f"{values} {'between' if len(pairs) == 1 else 'among'} {joined([graph.names[i] for i in members])}"
+            names, corr = (
+                [graph.names[i] for i in members],
+                self._corr[np.ix_(members, members)],
+            )
+            values = {f"{rho:.4g}" for rho in corr[np.triu_indices(len(members), 1)]}
+            if len(values) == 1:
+                between = "between" if len(names) == 2 else "between any two of"
+                sentences.append(
+                    f"The correlation {between} {joined(names)} is {values.pop()}."
                 )
-        if not each:
-            return "No correlation is used, so this is the same as Bonferroni's test."
-        return f"The test takes the statistics to be jointly normal under the null hypotheses, with these correlations known: {'; '.join(each)}."
+            else:
+                sentences += each_correlation(names, corr, "{:.4g}".format)
+        if not sentences:
+            return ["No correlation is used, so this is the same as Bonferroni's test."]
+        return [
+            "The test takes the statistics to be jointly normal under the null hypotheses, with the following correlations known, and no others.",
+            *sentences,
+        ]
 
     def sentences(
         self, graph: WeightedGraph, levels: Floats, alpha: float, sided: str
@@ -213,7 +224,7 @@ class Parametric(Procedure):
             *levels_in_words(
                 graph, alpha * graph.weights, alpha, sided, "shares of alpha"
             ),
-            self._known(graph),
+            *self._known(graph),
             "In testing each set of hypotheses, those with known correlations raise their shares by a common factor, until the "
             "chance of a false rejection among them equals the sum of those shares.",
             f"Whatever the other results, a hypothesis is therefore rejected if its p-value is within its initial {sided} level: {raised}.",

@@ -29,7 +29,7 @@ def _references(trial: Design, *others: str) -> Iterator[Block]:
     cited = ["Bond S. Equal Marginal Power for Co-Primary Endpoints.", *others]
     if len(trial.names) > 1:
         cited += trial.model.procedure.references(trial.model.schedule)
-    if trial.model.schedule.has_interims:
+    if trial.model.schedule.shares_levels:
         cited.append(
             "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical trials. Biometrika 70:659-663."
         )
@@ -58,8 +58,8 @@ def _record(trial: Design, source: str | None) -> Iterator[Block]:
 # %% ../../nbs/source/report/00_report.ipynb #3d09a575
 _SECTIONS = {
     "Sample size": sections.answer,
-    "Assumptions": sections.assumptions,
     "Text for the protocol": sections.protocol,
+    "Assumptions": sections.assumptions,
     "Testing graph": sections.graph,
     "Calendar": sections.calendar,
     "Interim analyses": sections.analyses,

@@ -20,6 +20,7 @@ body { font: 11pt/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
        max-width: 46rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h1 { font-size: 1.6em; margin-bottom: .1em; }
 h2 { font-size: 1.15em; margin: 1.6em 0 .5em; border-bottom: 1px solid #bbb; break-after: avoid; }
+h3 { font-size: 1em; margin: 1em 0 .2em; break-after: avoid; }
 p { margin: .55em 0; orphans: 2; widows: 2; }
 .origin { color: #555; margin-top: 0; }
 .box { border: 1px solid #0072B2; background: #f1f7fb; padding: .3em 1em; }
@@ -71,7 +72,12 @@ def _picture(picture: Picture) -> str:
     )
 
 
-_TAGS = {"plain": "<p>{}</p>", "code": "<pre>{}</pre>", "reference": "<li>{}</li>"}
+_TAGS = {
+    "plain": "<p>{}</p>",
+    "heading": "<h3>{}</h3>",
+    "code": "<pre>{}</pre>",
+    "reference": "<li>{}</li>",
+}
 # What goes round a run of paragraphs in these styles.
 _BOX = '<div class="box">{}</div>'
 _FRAMES = {"size": _BOX, "answer": _BOX, "reference": "<ul>{}</ul>"}

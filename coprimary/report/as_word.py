@@ -57,22 +57,37 @@ def _add_caption(document: Document, label: str, block: Table | Picture) -> Para
 _TYPE_SIZES = (9, 8, 7)
 
 
+def _ems(text: str) -> float:
+    """Return the width of text in DejaVu Sans, the widest font that is likely to stand in for Calibri."""
+    return 0.64 * columns_taken(text) - 0.3 * sum(map(text.count, ".,-() fijlrt"))
+
+
 def _widths(table: Table, points: int) -> Floats:
-    """Return three rows of widths: for each column's longest word, its longest cell, and its heading too."""
-    letters = []
+    """Return four rows of widths: for each column's longest number, word, cell, and its heading too."""
+    rows = []
     for heading, cells in table.columns.items():
-        words = [word[:24] for word in " ".join([heading, *cells]).split()]
-        options = words, [*words, *cells], [*words, *cells, heading]
-        letters.append([max(map(columns_taken, texts), default=0) for texts in options])
-    # A letter or digit is about half as wide as the type is high, and a cell has margins.
-    widths: Floats = np.array(letters).T * Pt(0.52 * points) + Pt(9)
+        words = [word[:24] for word in " ".join(cells).split()]
+        numbers = [word for word in words if re.fullmatch(r"[\d\W]+(e-?\d+)?", word)]
+        bold = 1.14  # as a heading is
+        needs = [
+            [2, *map(_ems, numbers)],
+            [
+                0,
+                *map(_ems, words),
+                *(bold * _ems(word[:24]) for word in heading.split()),
+            ],
+            [0, *map(_ems, cells)],
+            [bold * _ems(heading)],
+        ]
+        rows.append(np.maximum.accumulate([max(each) for each in needs]))
+    widths: Floats = np.array(rows).T * Pt(points) + Pt(8)  # a cell has margins
     return widths
 
 
 def _fitted(table: Table) -> tuple[int, list[Length]]:
     """Return a table's size of type, and widths that fill the page."""
     fitting = (
-        size for size in _TYPE_SIZES if _widths(table, size)[0].sum() <= TEXT_WIDTH
+        size for size in _TYPE_SIZES if _widths(table, size)[1].sum() <= TEXT_WIDTH
     )
     points = next(fitting, _TYPE_SIZES[-1])
     options = _widths(table, points)
@@ -120,6 +135,7 @@ def _add_table(document: Document, table: Table) -> None:
 _TALLEST = Mm(205)  # leaves room on the page for a heading and the caption
 _STYLES = {
     "plain": "Normal",
+    "heading": "Heading 2",
     "size": "Report Size",
     "answer": "Report Answer",
     "warning": "Report Warning",

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% ../../nbs/source/report/blocks.ipynb #19e7f9e4
-Style: TypeAlias = Literal["plain", "size", "answer", "warning", "code", "reference"]
+Style: TypeAlias = Literal[
+    "plain", "heading", "size", "answer", "warning", "code", "reference"
+]
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,6 @@ def scenario_table(trial: Design) -> Table:
             f"They are those of the {roles.primary_nouns}, and the lowest power leaves out any whose null hypothesis is true. "
             "A win for one of those is a false claim, which the other two columns count."
         )
-    notes += trial.model.procedure.caveats[:1] if len(roles.primaries) > 1 else ()
     brackets = (
         " In brackets are those of the same patients with alpha split equally."
         * bool(equal)

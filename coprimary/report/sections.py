@@ -14,8 +14,9 @@ import pandas as pd
 
 from ..comparison import rule_table
 from ..detectable import detectable_effects
-from ..foundations.checks import Names
-from ..foundations.display import Summary, joined, percent, stated
+from ..endpoints.endpoint import all_in_words
+from ..foundations.checks import Floats, Names
+from ..foundations.display import Summary, joined, percent, power_down, stated
 from ..hypotheses.null_words import aim_in_words
 from ..marginal import title_of
 from ..planning.answer import Forecast
@@ -28,35 +29,33 @@ from coprimary.plots import (
 )
 from ..plots_of_looks import draw_bounds, plot_calendar
 from ..procedures import PROCEDURES
-from ..protocol import correlation_sentences, protocol_parts
-from ..protocol.hypotheses import allocation_sentences
+from ..protocol import CAUTIONS, protocol_parts
+from ..protocol.hypotheses import correlation_sentences, states_correlation
 from .blocks import Block, Picture, Table, Text, paragraphs
 from .scenarios import has_scenarios, scenario_table
 from ..result import Design
-from ..result.boundaries import bounds_table, first_bounds, reachable_levels
+from ..result.boundaries import bounds_table, reachable_levels
 from ..result.cautions import cautions_on
 from coprimary.result.dates import (
-    analyses_table,
     calendar_columns,
-    recruitment_in_words,
     time_unit,
+    whole_information,
 )
 from ..result.rivals import other_saving, saving
 from ..result.stopping import stopping_for_show
 from ..result.summary import overview
 from coprimary.result.wording import (
     FUTILITY_HEADING,
-    FUTILITY_MEANING,
-    OWN_BOUNDS,
     WITH_A_TARGET,
     bounds_columns,
-    dropout_stated,
     effect_scales,
     effect_text,
     futility_columns,
+    futility_meaning,
     others_can_stop,
-    recomputed,
+    powers_meant,
     sidedness,
+    whole_powers,
 )
 from ..rules import RULES
 from ..sensitivity import SCALES, effect_table, has_quick_outcomes
@@ -79,7 +78,12 @@ def answer(trial: Design) -> Iterator[Block]:
         yield from paragraphs([remark])
         if remark in saved:
             yield from paragraphs(other_saving(trial))
-    yield from paragraphs([caution.filed for caution in cautions_on(trial)], "warning")
+    if count := len(cautions_on(trial)):
+        cautions = "one caution" if count == 1 else f"{count} cautions"
+        yield Text(
+            f"The text for the protocol, below, has {cautions} about this design.",
+            "warning",
+        )
 
 
 def _matrix(caption: str, names: Names, cells: list[list[str]]) -> Iterator[Block]:
@@ -127,7 +131,7 @@ def assumptions(trial: Design) -> Iterator[Block]:
     columns = {
         trial.question.roles.noun: list(trial.names),
         "test": [f"{e._test_name()}, for {aim_in_words(e)}" for e in trial.endpoints],
-        "assumed": [e._assumptions() for e in trial.endpoints],
+        "assumed": [all_in_words(e._assumptions()) for e in trial.endpoints],
     }
     if len(trial.names) > 6 and len(set(columns["test"])) == 1:
         caption = (
@@ -135,15 +139,9 @@ def assumptions(trial: Design) -> Iterator[Block]:
         )
     else:
         caption = f"The {trial.question.roles.nouns}."
-    sentences = [*allocation_sentences(trial), dropout_stated(trial)]
-    if trial.min_alpha:
-        chosen = (
-            " that the rule chose"
-            if trial.question.fixed_alphas or trial.question.roles.secondaries
-            else ""
-        )
-        sentences.append(f"No level{chosen} may be below {trial.min_alpha:g}.")
-    sentences += correlation_sentences(trial, beside_matrix=True)
+    sentences = []
+    if not states_correlation(trial):
+        sentences += correlation_sentences(trial, beside_matrix=True)
     if trial.corr is not None and not trial.question.needs_corr and len(trial.corr) > 1:
         sentences.append("The size does not depend on the correlation.")
     yield Table(caption, columns, holds_words=True)
@@ -153,7 +151,9 @@ def assumptions(trial: Design) -> Iterator[Block]:
 
 def protocol(trial: Design) -> Iterator[Block]:
     """Yield the text for the protocol."""
-    return paragraphs(protocol_parts(trial))
+    for heading, texts in protocol_parts(trial).items():
+        yield Text(heading, "heading")
+        yield from paragraphs(texts, "warning" if heading == CAUTIONS else "plain")
 
 
 def graph(trial: Design) -> Iterator[Block]:
@@ -190,7 +190,8 @@ def calendar(trial: Design) -> Iterator[Block]:
     """Yield the dates of the analyses, and the information at each."""
     if trial.calendar is None:
         return
-    unit, expected = time_unit(trial), analyses_table(trial).to_numpy()[:, 2:]
+    unit = time_unit(trial)
+    expected = zip(*(whole_information(trial, i) for i in range(len(trial.names))))
     caption = "What sets off each analysis, and when it is expected" + (
         f", in {unit} from the start of recruitment." if unit else "."
     )
@@ -199,12 +200,8 @@ def calendar(trial: Design) -> Iterator[Block]:
         "counts": [
             "events" if name in trial.events else "patients" for name in trial.names
         ],
-        **{
-            f"analysis {at}": [f"{amount:.1f}" for amount in row]
-            for at, row in enumerate(expected, 1)
-        },
+        **{f"analysis {at}": list(map(str, row)) for at, row in enumerate(expected, 1)},
     }
-    yield Text(recruitment_in_words(trial))
     yield Table(caption, calendar_columns(trial), holds_words=True)
     yield Table(
         "The information expected at each analysis, whether or not it is tested then.",
@@ -221,22 +218,18 @@ def calendar(trial: Design) -> Iterator[Block]:
 def _stops(trial: Design) -> Iterator[Block]:
     """Yield the futility bounds, and the chances of stopping."""
     if trial.model.schedule.has_futility:
-        columns = futility_columns(first_bounds(trial), trial.question.roles.noun)
-        yield Table(FUTILITY_HEADING, columns, FUTILITY_MEANING)
+        yield Table(FUTILITY_HEADING, futility_columns(trial), futility_meaning(trial))
     if stopping := stopping_for_show(trial):
         summary = stopping._summary()
         caption = "The chance of stopping at each interim analysis, with the assumed effects and with none."
-        yield Table(caption, summary.columns, " ".join(summary.notes))
+        yield Table(caption, summary.columns, " ".join(summary.lines))
         for each in summary.further:
             yield Table(
                 "What to expect on average, allowing for those stops.", each.columns
             )
 
 
-def analyses(trial: Design) -> Iterator[Block]:
-    """Yield the tables and the picture of the bounds."""
-    if not trial.model.schedule.has_interims:
-        return
+def _efficacy_bounds(trial: Design) -> Iterator[Block]:
     roles = trial.question.roles
     meaning = (
         f"{roles.a_noun.capitalize()} crosses its bound if its {sidedness(trial)} p-value is within the nominal p. The effect at the bound "
@@ -255,14 +248,20 @@ def analyses(trial: Design) -> Iterator[Block]:
         caption = f"The bounds at the {lowest} and the highest level that {roles.a_noun} can reach; the others are too many to list."
     if roles.secondaries:
         meaning += " The power is that of a hypothesis with that level from the start, so it leaves out the chance that the level is reached."
-    columns = bounds_columns(bounds_table(trial, levels), roles.noun, with_levels=True)
-    yield Table(caption, columns, f"{meaning} {recomputed(trial)}")
+    columns = bounds_columns(bounds_table(trial, levels), roles.noun, in_full=True)
+    yield Table(caption, columns, meaning)
     yield Picture(
         "The bounds at the first levels, and the chance of having crossed one by each analysis.",
         "Two charts: the bounds on the z statistic at each analysis, and the power by then. The table of bounds gives the figures.",
         lambda figure: draw_bounds(figure, trial),
         (7.2, 2.9),
     )
+
+
+def analyses(trial: Design) -> Iterator[Block]:
+    """Yield the bounds, and the chances of stopping."""
+    if trial.model.schedule.tests_early:
+        yield from _efficacy_bounds(trial)
     yield from _stops(trial)
 
 # %% ../../nbs/source/report/sections.ipynb #c3796ad9
@@ -328,7 +327,7 @@ def comparison_summary(trial: Design) -> Summary:
         "any": "any wins",
     }.items():
         if column in rules:
-            columns[label] = [f"{power:.3f}" for power in rules[column]]
+            columns[label] = [power_down(power) for power in rules[column]]
     roles, shared = trial.question.roles, PROCEDURES[trial.procedure]
     own_tests = {
         rule.name: rule.for_roles(roles).procedure.for_roles(roles)
@@ -383,7 +382,7 @@ def _by_scale(effects: pd.DataFrame, column: str, what: str, noun: str) -> Table
     columns = {noun: list(effects["endpoint"].unique())}
     for scale in sorted(set(effects["scale"])):
         columns[percent(scale)] = [
-            f"{row[scale]:.3f}" if scale in row else "-" for row in rows
+            power_down(row[scale]) if scale in row else "-" for row in rows
         ]
     return Table(
         f"{what}, when one {noun}'s true effect is this share of that assumed.",
@@ -404,6 +403,16 @@ def _whole_power(forecast: Forecast, i: int) -> dict[str, float]:
     return {"whole": forecast.outcomes(FOR_SHOW).marginal[i]}
 
 
+def _put_stated(
+    trial: Design, table: pd.DataFrame, column: str, powers: Floats
+) -> None:
+    """Put the design's own powers in the rows of the assumed effects, since the others are sampled more roughly."""
+    rows = table["scale"] == 1
+    table.loc[rows, column] = [
+        powers[trial.names.index(name)] for name in table.loc[rows, "endpoint"]
+    ]
+
+
 def sensitivity(trial: Design) -> Iterator[Block]:
     """Yield power when an effect or the correlation is not as assumed."""
     question, k = trial.question, len(trial.names)
@@ -413,6 +422,8 @@ def sensitivity(trial: Design) -> Iterator[Block]:
         SCALES if k <= 6 else (0.8, 1.2),
     )
     what = f"Each {roles.primary_noun}'s own power at its first level"
+    if others_can_stop(trial.model):
+        what += ", counting only its own futility bounds"
     if has_scenarios(trial):
         yield scenario_table(trial)
     yield _by_scale(effects, "first_step", what, roles.noun)
@@ -424,14 +435,24 @@ def sensitivity(trial: Design) -> Iterator[Block]:
     ):
         what = f"The power {question.rule.promise(' through the whole procedure' if trial.recycle else '', roles)}"
         meant = effect_table(trial, _power_meant, defaults=scales)
+        as_stated = powers_meant(trial)
+        _put_stated(
+            trial,
+            meant,
+            "meant",
+            np.full(k, as_stated[0])
+            if question.rule.is_joint
+            else question.by_hypothesis(as_stated),
+        )
         yield _by_scale(meant, "meant", what, roles.noun)
     if roles.secondaries and has_quick_outcomes(trial):
         secondary = effect_table(
             trial, _whole_power, defaults=scales, of=roles.secondaries
         )
+        _put_stated(trial, secondary, "whole", whole_powers(trial))
         what = f"Each secondary {roles.noun}'s power through the whole procedure"
         yield _by_scale(secondary, "whole", what, roles.noun)
-    notes = [OWN_BOUNDS] if others_can_stop(trial.model) else []
+    notes = []
     if trial.calendar:
         notes.append(
             "When one effect changes, the other hypotheses keep their planned dates, even if that one's events set them."
@@ -443,7 +464,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
     if correlations is not None and len(correlations):
         columns = {"correlation": [f"{rho:g}" for rho in correlations["corr"]]}
         for column, label in chance_labels(trial).items():
-            columns[label] = [f"{power:.3f}" for power in correlations[column]]
+            columns[label] = [power_down(power) for power in correlations[column]]
         caption = "Power through the whole procedure, when all pairs of endpoints have one correlation."
         note = ""
         if (question.benefit_signs < 0).any():
@@ -461,7 +482,7 @@ def sensitivity(trial: Design) -> Iterator[Block]:
         if correlations is None
         else "Power against each true effect, and against the correlation."
     )
-    yield from paragraphs([*notes, *(trial.model.procedure.caveats if k > 1 else ())])
+    yield from paragraphs(notes)
     yield Picture(
         caption,
         "Curves of power as the assumptions change. The tables in this section give the figures.",

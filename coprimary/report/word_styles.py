@@ -44,6 +44,7 @@ _PARAGRAPHS: dict[str, tuple[float, float, float, list[str]]] = {
     "Title": (20, 0, 2, []),
     "Subtitle": (10.5, 0, 8, []),
     "Heading 1": (13, 16, 6, []),
+    "Heading 2": (11, 9, 3, []),
     "Caption": (9.5, 8, 4, []),
     "Footer": (9, 0, 0, []),
     "Figure": (10.5, 8, 0, []),
@@ -85,7 +86,7 @@ def _set_paragraph_styles(styles: Any) -> None:
         spacing = style.paragraph_format
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
         spacing.line_spacing = 1
-    for name in "Title", "Heading 1", "Report Size":
+    for name in "Title", "Heading 1", "Heading 2", "Report Size":
         styles[name].font.bold = True
     styles["Normal"].paragraph_format.widow_control = True
     styles["Normal"].element.rPr.append(xml('<w:lang w:val="en-GB"/>'))

@@ -26,7 +26,7 @@ from ..procedures.outcome_tables import TOLERANCE, checked_tolerance
 from .boundaries import all_bounds
 from .cautions import cautions_on
 from .dates import analyses_table
-from .saving import as_dict, as_json
+from .saving import as_dict, saved_text
 from .stopping import Stopping, stopping_of
 from .summary import summarise
 from .verdict import verdict
@@ -422,7 +422,7 @@ class Design(Answer, Result):
         ...     cp.load_design(f"{folder}/design.json").n_total
         526
         """
-        write_file(path, as_json(self.to_dict()) + "\n", "the design")
+        write_file(path, saved_text(self.to_dict()), "the design")
 
     def _summary(self) -> Summary:
         return summarise(self, self.notes)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['planned_information', 'final_events', 'look_times', 'triggers', 'blank_histories', 'share_of_size', 'earliest_wins',
-           'bounds_table', 'first_bounds', 'opening_bounds', 'reachable_levels', 'all_bounds']
+           'bounds_table', 'first_bounds', 'reachable_levels', 'opening_bounds', 'all_bounds']
 
 # %% ../../nbs/source/result/boundaries.ipynb #07eb51dd
 from collections.abc import Mapping, Sequence
@@ -237,13 +237,6 @@ def first_bounds(trial: Answer) -> pd.DataFrame:
     return bounds_table(trial, list(trial.alphas[:, None] / trial.sides))
 
 
-def opening_bounds(trial: Answer) -> pd.DataFrame:
-    """Return the same, without the secondary hypotheses that start with no level."""
-    table = first_bounds(trial)
-    secondary = [trial.names[i] for i in trial.question.roles.secondaries]
-    return table[(table["level"] > 0) | ~table["endpoint"].isin(secondary)]
-
-
 def reachable_levels(trial: Answer) -> tuple[list[Floats], bool]:
     """Return the one-sided levels above 0 that each hypothesis can have, in rising order.
 
@@ -264,6 +257,18 @@ def reachable_levels(trial: Answer) -> tuple[list[Floats], bool]:
         )  # and not just rounded otherwise
         each.append(levels[is_new])
     return each, is_complete
+
+
+@lru_cache(maxsize=4)
+def opening_bounds(trial: Answer) -> pd.DataFrame:
+    """Return the bounds at each first level or, where that is 0, at the lowest of `reachable_levels`."""
+    if trial.alphas.all():
+        return first_bounds(trial)
+    levels = [
+        np.array([first / trial.sides]) if first else later[:1]
+        for first, later in zip(trial.alphas, reachable_levels(trial)[0])
+    ]
+    return bounds_table(trial, levels)
 
 
 @waiting("Tabulating bounds")

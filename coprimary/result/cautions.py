@@ -20,7 +20,7 @@ from ..foundations.display import Caution, joined, percent_down
 from ..foundations.progress import waiting
 from ..hypotheses.correlation import implausible_correlations
 from ..marginal import no_levels, small_levels
-from ..planning.answer import Answer, contrasts_of, forecast_for, own_outcomes
+from ..planning.answer import Answer, contrasts_of, forecast_for
 from ..planning.arguments import ask_again
 from ..planning.solving import solved_if_possible
 from ..procedures.gates import never_reached
@@ -36,8 +36,10 @@ from .timelines import timeline_cautions
 from coprimary.result.wording import (
     directed_pairs,
     each_power,
+    has_turned_signs,
     lowest_power,
     others_can_stop,
+    whole_powers,
 )
 
 # %% ../../nbs/source/result/cautions.ipynb #0a0d65b5
@@ -137,7 +139,7 @@ def _early_cautions(trial: Answer, i: int) -> list[str]:
     plan, amounts = trial.model.schedule.plans[i], planned_information(trial, i)
     if len(set(amounts)) < len(amounts):
         return [
-            f"two of its looks fall on the same data ({joined([str(amount) for amount in amounts])}), so leave one out"
+            f"two of its looks fall on the same data ({joined([str(amount) for amount in amounts])})"
         ]
     level = (trial.alphas[i] or trial.alpha) / trial.sides
     shares = np.exp(plan.log_spend(ndtri([level]))[0] - np.log(level)).cumsum()
@@ -163,7 +165,7 @@ def _early_cautions(trial: Answer, i: int) -> list[str]:
 def _doubt(names: str, why: str, hint: str = "") -> Caution:
     return Caution(
         f"Note: check {names} by simulation: {why}. {hint}".rstrip(),
-        f"The calculation for {names} is approximate, and needs a check by simulation: {why}.",
+        f"The calculation for {names} is only approximate: {why}.",
     )
 
 
@@ -240,10 +242,9 @@ def _on_futility(trial: Answer) -> list[Caution]:
     what = "its arm" if len(roles.arm_names) > 1 else "the trial"
     fact = f"a power at the first step counts only that {roles.noun}'s own futility bounds, but another can stop {what} too."
     if trial.model.has_outcomes:
-        result = own_outcomes(trial)
         each = each_power(
             tuple(trial.names[i] for i in roles.primaries),
-            result.marginal[roles.primaries] - result.error,
+            whole_powers(trial)[roles.primaries],
         )
         return [
             Caution.of(
@@ -252,13 +253,13 @@ def _on_futility(trial: Answer) -> list[Caution]:
         ]
     stops = first_bounds(trial).groupby("endpoint", sort=False)["futility"].last()
     chances = [
-        f"{math.ceil(1000 * stops[name]) / 10:.1f}% from the bounds of {name}"
+        f"{stops[name]:.1%} from the bounds of {name}"
         for name, plan in zip(trial.names, trial.model.schedule.plans)
         if plan.futility_looks
     ]
     return [
         Caution.of(
-            f"{fact} With the assumed effects, the chance of a stop is at most {joined(chances)}, so the power of the others may be that much lower than is shown.",
+            f"{fact} With the assumed effects, the chance of a stop is at most about {joined(chances)}, so the power of the others may be that much lower than is shown.",
             ""
             if question.knows_corr
             else "Give corr for the power that counts every stop, and for the chance of stopping at each analysis.",
@@ -382,18 +383,15 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
         )
     cautions = [*map(Caution.of, facts), *trial.model.procedure.cautions(benefits)]
     pairs = directed_pairs(trial.question)
-    if (corr != benefits)[pairs].any():
-        cautions.append(
-            Caution.of(
-                "correlations are between the outcomes as measured. Where higher is better for one "
-                "and lower for another, a negative correlation means that their benefits go together."
-            )
-        )
     if (benefits[pairs] < 0).any():
+        turned = (
+            " Where higher is better for one outcome and lower for another, a negative correlation means that their benefits go together."
+            * has_turned_signs(trial.question)
+        )
         otherwise = f"If they go together instead, {_other_sign(trial, benefits)}."
         cautions.append(
             Caution(
-                f"Note: check the sign of the correlation, which makes some benefits opposed. {otherwise}",
+                f"Note: check the sign of the correlation, which makes some benefits opposed.{turned} {otherwise}",
                 f"Note that the correlation assumed makes some benefits opposed, which is unusual. {otherwise}",
             )
         )

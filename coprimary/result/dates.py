@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['placement_of', 'analyses_table', 'trigger_count', 'course', 'time_unit', 'time_in_words', 'trigger_in_words',
-           'recruitment_in_words', 'calendar_columns']
+           'arm_that_may_stop', 'whole_information', 'recruitment_in_words', 'calendar_columns']
 
 # %% ../../nbs/source/result/dates.ipynb #a13c75cb
 import numpy as np
@@ -99,6 +99,29 @@ def trigger_in_words(trial: Answer, analysis: int) -> str:
     )
 
 
+def arm_that_may_stop(trial: Answer, analysis: int) -> str:
+    """Return the arm whose count sets off an analysis, if the trial could reach it with that arm stopped."""
+    trigger, schedule = placement_of(trial).trigger(analysis), trial.model.schedule
+    if trigger is None or len(trial.question.roles.arm_names) == 1:
+        return ""
+    has_had_a_look = any(
+        schedule.plans[i].analyses[0] < analysis
+        for i in schedule.arm_of(trigger.hypothesis)
+    )
+    return trial.question.hypotheses[trigger.hypothesis].arm if has_had_a_look else ""
+
+
+def whole_information(trial: Answer, i: int) -> list[int]:
+    """Return a hypothesis's events or patients at every analysis. At its looks they are the planned counts."""
+    planned = dict(
+        zip(trial.model.schedule.plans[i].analyses, planned_information(trial, i))
+    )
+    return [
+        planned.get(analysis, round_up(amount * (1 - 1e-9)))
+        for analysis, amount in enumerate(placement_of(trial).table[:, i])
+    ]
+
+
 def recruitment_in_words(trial: Answer) -> str:
     """Say how fast patients are enrolled, and for how long."""
     steps, end = placement_of(trial).recruitment
@@ -117,9 +140,13 @@ def recruitment_in_words(trial: Answer) -> str:
 def calendar_columns(trial: Answer) -> dict[str, list[str]]:
     """Return the analyses, laid out for reading."""
     table = analyses_table(trial).to_numpy()
+    held = [trigger_in_words(trial, analysis) for analysis in range(len(table))]
+    for analysis in range(len(table)):
+        if arm := arm_that_may_stop(trial, analysis):
+            held[analysis] += f", or as expected if arm {arm} has stopped"
     return {
         "analysis": [str(analysis + 1) for analysis in range(len(table))],
-        "held": [trigger_in_words(trial, analysis) for analysis in range(len(table))],
+        "held": held,
         "expected time": [f"{time:.4g}" for time in table[:, 0]],
         "enrolled": [f"{patients:.0f}" for patients in table[:, 1]],
     }

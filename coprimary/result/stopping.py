@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..foundations.checks import Floats
-from ..foundations.display import Result, Summary
+from ..foundations.display import Result, Summary, joined
 from ..foundations.progress import waiting
 from ..hypotheses.truth import AS_ASSUMED, Truth, scaled
 from ..interim.chances import stopping_chances
@@ -49,6 +49,10 @@ class Stopping(Result):
     notes: tuple[str, ...]
     _rows: tuple[dict[str, Any], ...]
     _expected: dict[str, dict[str, float]]
+    _reasons: tuple[str, ...]  # those for which the trial can stop at all
+    _under_none: str = (
+        ""  # what the rows called "none" mean, if not that there is no effect
+    )
 
     @property
     def by_analysis(self) -> pd.DataFrame:
@@ -81,6 +85,7 @@ class Stopping(Result):
                 f"{x:.3f}" if isinstance(x, float) else str(x) for x in column
             ]
             for name, column in self.by_analysis.items()
+            if name in ("effects", "arm", "analysis", *self._reasons)
         }
         expected = {
             f"expected {name}": [
@@ -93,7 +98,12 @@ class Stopping(Result):
             if expected
             else []
         )
-        return Summary([], columns, self.notes, further)
+        lines = (
+            [f'In the rows called "none", {self._under_none}.']
+            if self._under_none
+            else []
+        )
+        return Summary(lines, columns, self.notes, further)
 
 # %% ../../nbs/source/result/stopping.ipynb #1a139388
 def _averages(
@@ -126,13 +136,30 @@ def _with_moved_bounds(model: Model, truth: Truth) -> Model:
     return model.with_futility(replace(model.schedule, plans=tuple(plans)))
 
 
+def _at_null_values(trial: Answer) -> str:
+    """Say what is true if every null hypothesis only just is, unless that is simply no effect."""
+    easiest = [
+        trial.endpoints[i] for i, *_ in trial.question.hypotheses.comparisons.values()
+    ]
+    kinds = {
+        "limit" if e._has_limits else "margin" if e._any_margin else "" for e in easiest
+    }
+    if kinds == {""}:
+        return ""
+    otherwise = ", or is nil where there is none" * ("" in kinds)
+    return (
+        f"each true effect lies on its {joined(sorted(kinds - {''}), 'or')}{otherwise}"
+    )
+
+
 def _notes(trial: Answer, nothing: Truth) -> tuple[str, ...]:
     roles = trial.question.roles
-    subject = "An arm" if len(roles.arm_names) > 1 else "The trial"
+    subject = "an arm" if len(roles.arm_names) > 1 else "the trial"
     notes = []
-    if len(trial.names) > 1:
+    if len(trial.names) > 1 and trial.model.schedule.tests_early:
         notes.append(
-            f"{subject} is taken to stop for efficacy once all its {roles.nouns} that have a later look have been rejected."
+            f"These figures assume that {subject} stops for efficacy when it has nothing left to test: "
+            f"each of its {roles.nouns} has either been rejected or had its last look."
         )
     if len(roles.arm_names) > 1:
         notes.append(
@@ -201,7 +228,17 @@ def stopping_of(
             ends[-1][last] = 1 - ends[-1].sum()
         expected[effects] = _averages(trial, truth, ends, chances[-1])
         errors.append(error)
-    return Stopping(max(errors), _notes(trial, nothing), tuple(rows), expected)
+    reasons = ("efficacy",) * schedule.tests_early + (
+        "futility",
+    ) * schedule.has_futility
+    return Stopping(
+        max(errors),
+        _notes(trial, nothing),
+        tuple(rows),
+        expected,
+        reasons,
+        _at_null_values(trial),
+    )
 
 
 @lru_cache(maxsize=4)  # the summary, the paragraph and the report all ask

@@ -13,24 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..foundations.checks import Floats
 from coprimary.foundations.display import (
     Summary,
     error_in_words,
     joined,
     percent,
+    power_down,
 )
 from ..foundations.progress import waiting
 from ..hypotheses.null_words import bound_for_table, tested_twice
-from ..planning.answer import Answer, own_outcomes
-from .boundaries import final_events, first_bounds, opening_bounds
+from ..planning.answer import Answer
+from .boundaries import final_events, opening_bounds
 from .dates import calendar_columns, recruitment_in_words
 from .fragility import fragility
 from .rivals import cost_of_looks, saving
 from .stopping import stopping_for_show
 from coprimary.result.wording import (
     FUTILITY_HEADING,
-    FUTILITY_MEANING,
     at_most,
     benefits,
     bounds_columns,
@@ -40,6 +39,8 @@ from coprimary.result.wording import (
     events_required,
     fixed_levels,
     futility_columns,
+    futility_meaning,
+    has_turned_signs,
     others_can_stop,
     patients,
     power_stated,
@@ -49,6 +50,7 @@ from coprimary.result.wording import (
     rounded_down,
     sidedness,
     split_is_borrowed,
+    whole_powers,
 )
 
 # %% ../../nbs/source/result/summary.ipynb #e764bf09
@@ -62,16 +64,7 @@ def _title(trial: Answer) -> str:
     return "Given split" if trial.question.split_is_given else trial.question.rule.title
 
 
-def _whole_powers(trial: Answer, meant: Floats) -> list[str]:
-    """Return each hypothesis's power through the whole procedure."""
-    question = trial.question
-    if trial.recycle and not question.rule.is_joint and not question.roles.secondaries:
-        return [f"{power:.4f}" for power in question.by_hypothesis(meant)]
-    result = own_outcomes(trial)
-    return [f"{power:.{4 if result.error < 5e-5 else 3}f}" for power in result.marginal]
-
-
-def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
+def _columns(trial: Answer) -> dict[str, list[str]]:
     question = trial.question
     columns = {question.roles.noun: list(trial.names)}
     if question.roles.secondaries:
@@ -88,7 +81,7 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
     columns["level"] = printed_levels(trial)
     has_steps = len(trial.names) > 1 and trial.model.procedure.shares_alpha
     columns["first-step power" if has_steps else "power"] = [
-        "-" if h.secondary and not level else f"{power:.4f}"
+        "-" if h.secondary and not level else power_down(power)
         for h, level, power in zip(question.hypotheses, trial.alphas, trial.powers)
     ]
     if trial.recycle or (
@@ -100,7 +93,7 @@ def _columns(trial: Answer, meant: Floats) -> dict[str, list[str]]:
         )
         and has_steps
     ):
-        columns["whole procedure"] = _whole_powers(trial, meant)
+        columns["whole procedure"] = list(map(power_down, whole_powers(trial)))
     events = final_events(trial)
     if events:
         columns["events"] = [str(events.get(name, "-")) for name in trial.names]
@@ -137,7 +130,8 @@ def _on_raised_levels(trial: Answer) -> list[str]:
     return []
 
 
-def _remarks(trial: Answer) -> list[str]:
+def _facts(trial: Answer) -> list[str]:
+    """Return what the protocol's text says too, and so a report does not open with."""
     question, events = trial.question, event_targets(trial)
     remarks = [
         *rounded_down(trial),
@@ -151,12 +145,15 @@ def _remarks(trial: Answer) -> list[str]:
         *fixed_levels(trial),
         *([recruitment_in_words(trial)] if question.calendar else []),
         *duration(trial),
-        *benefits(question),
-        *saving(trial),
-        *cost_of_looks(trial),
+        *benefits(question, has_turned_signs(question)),
+        *trial.model.procedure.assumptions,
     ]
-    remarks += trial.model.procedure.assumptions
-    remarks += _on_raised_levels(trial)
+    return remarks
+
+
+def _remarks(trial: Answer) -> list[str]:
+    question = trial.question
+    remarks = [*saving(trial), *cost_of_looks(trial), *_on_raised_levels(trial)]
     if split_is_borrowed(trial.model):
         remarks.append(
             f"The split is the best for Bonferroni's test, and may not be quite the best for {trial.model.procedure.title}."
@@ -192,7 +189,7 @@ def overview(trial: Answer) -> Overview:
         title,
         f"Power: {power_stated(trial, meant)}",
         sizes,
-        _columns(trial, meant),
+        _columns(trial),
         _remarks(trial),
     )
 
@@ -213,11 +210,38 @@ def _on_split_comparisons(trial: Answer) -> list[str]:
     ]
 
 
+def _bounds(trial: Answer) -> Summary:
+    table, roles = opening_bounds(trial), trial.question.roles
+    waiting = [
+        name
+        for name, level in zip(trial.names, trial.alphas)
+        if not level and name in set(table["endpoint"])
+    ]
+    can_rise = len(trial.names) > 1 and trial.model.procedure.shares_alpha
+    when = ", before any alpha is passed on" if can_rise and not waiting else ""
+    heading = (
+        f"The bounds at each analysis{when}. The effect is {effect_scales(trial)}."
+    )
+    below = [recomputed(trial)] if trial.model.schedule.shares_levels else []
+    if waiting:
+        below.insert(
+            0,
+            f"The rows for {joined(waiting)} apply only once that level has been passed on, and their powers take it as given. Design.boundaries lists the other levels.",
+        )
+    return Summary(
+        [heading], bounds_columns(table, roles.noun, with_level=bool(waiting)), below
+    )
+
+
 @waiting("Summarising")
 def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
     """Return what a design prints, which includes hints for whoever is at the keyboard."""
     title, power, sizes, columns, remarks = overview(trial)
-    remarks = [*remarks, *(_on_split_comparisons(trial) or fragility(trial))]
+    remarks = [
+        *_facts(trial),
+        *remarks,
+        *(_on_split_comparisons(trial) or fragility(trial)),
+    ]
     if _leaves_out_a_gain(trial):
         remarks.append("To count that too, size on the whole procedure (recycle=True).")
     if (
@@ -234,27 +258,13 @@ def summarise(trial: Answer, notes: Sequence[str]) -> Summary:
             f"{why}. So test the results with Design.test, or with coprimary test --design."
         )
     further = [Summary([], calendar_columns(trial))] if trial.question.calendar else []
-    if trial.model.schedule.has_interims:
-        can_rise = len(trial.names) > 1 and trial.model.procedure.shares_alpha
-        when = ", before any alpha is passed on" if can_rise else ""
-        heading = (
-            f"The bounds at each analysis{when}. The effect is {effect_scales(trial)}."
-        )
-        bounds, roles, below = (
-            opening_bounds(trial),
-            trial.question.roles,
-            [recomputed(trial)],
-        )
-        if len(set(bounds["endpoint"])) < len(trial.names):
-            below.append(
-                f"For the bounds of the secondary {roles.nouns}, use Design.boundaries or the report."
-            )
-        further.append(Summary([heading], bounds_columns(bounds, roles.noun), below))
+    if trial.model.schedule.tests_early:
+        further.append(_bounds(trial))
     if trial.model.schedule.has_futility:
         further.append(
             Summary(
-                [f"{FUTILITY_HEADING} {FUTILITY_MEANING}"],
-                futility_columns(first_bounds(trial), trial.question.roles.noun),
+                [f"{FUTILITY_HEADING} {futility_meaning(trial)}"],
+                futility_columns(trial),
             )
         )
     if stopping := stopping_for_show(trial):

@@ -106,8 +106,7 @@ def timeline_cautions(trial: Answer) -> list[Caution]:
         return []
     return [
         Caution.of(
-            f"the timelines disagree: {'; '.join(faults)}. Each power is that of its own timeline. "
-            "A Calendar would give the whole trial one recruitment and one date for each analysis.",
-            "Give calendar, or --recruitment and --analyses on the command line.",
+            f"the timelines disagree: {'; '.join(faults)}. Each power is that of its own timeline.",
+            "A Calendar would give the whole trial one recruitment and one date for each analysis. Give calendar, or --recruitment and --analyses on the command line.",
         )
     ]
