@@ -304,13 +304,10 @@ def _say_other_way(args: argparse.Namespace) -> None:
 
 def _say_settings(trial: Design, findings: Findings, args: argparse.Namespace) -> None:
     """Close with the settings that were used, if the file may have held others."""
-    named = [title.casefold() for title in (args.corr_sheet, args.graph_sheet) if title]
-    sheets = [
-        repr(title) for title in findings.unused_sheets if title.casefold() not in named
-    ]
-    found = (args.corr == args.file and not args.corr_sheet) + (
-        args.graph == args.file and not args.graph_sheet
-    )
+    sheets = list(map(repr, findings.unused_sheets))
+    found = _other_sheets(args).count(
+        (None, args.file)
+    )  # by their own readers, among those sheets
     opening = (
         f"no setting was taken from {joined(sheets, 'or')}; "
         if len(sheets) > found

@@ -169,7 +169,7 @@ class Continuous(Means):
         For equivalence, the range that the difference must be shown to lie in. Each of the two
         tests is at the endpoint's one-sided level.
     unit : str, optional
-        The unit of measurement, such as "mmHg", for the paragraph and the report.
+        The unit of measurement, such as "mmHg", for the protocol and the report.
     arm : str, optional
         The dose or treatment that is compared with control, if the trial has several.
     population : Subgroup, optional

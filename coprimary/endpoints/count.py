@@ -158,7 +158,7 @@ class Count(MovingError):
     better : {"higher", "lower"}, optional
         The direction of benefit. Needed with a margin.
     unit : str, optional
-        The unit of time, such as "years", for the paragraph and the report.
+        The unit of time, such as "years", for the protocol and the report.
     arm : str, optional
         The dose or treatment that is compared with control, if the trial has several.
     population : Subgroup, optional

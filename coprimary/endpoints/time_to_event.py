@@ -107,7 +107,7 @@ class TimeToEvent(Endpoint):
         Whether a higher or a lower *hazard* is the benefit. Needed with a margin, or with
         hazard ratios on both sides of 1.
     unit : str, optional
-        The unit of every time, such as "months", for the paragraph and the report.
+        The unit of every time, such as "months", for the protocol and the report.
     arm : str, optional
         The dose or treatment that is compared with control, if the trial has several.
     population : Subgroup, optional

@@ -145,7 +145,7 @@ class Calendar:
     analyses : sequence of At
         The analyses, in order. There may be one, or up to 10.
     unit : str, optional
-        The unit of time, such as "months", for the paragraph and the report. The default is that of
+        The unit of time, such as "months", for the protocol and the report. The default is that of
         the time-to-event endpoints.
 
     Examples
