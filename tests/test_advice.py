@@ -226,3 +226,56 @@ def test_a_name_in_a_refusal_is_never_reworded(command, saved):
     table = saved("name,hazard_ratio,median_control\nAt.time,0.7,12\n")
     err = command("design", table, "--recruitment", 30, "--analyses", "At.time=400")[2]
     assert "a last analysis At.time=400 needs --n-enrolled" in err
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "advice"),
+    [
+        ("Testing order", "1", "under role"),
+        ("Rank", "1", "under role"),
+        ("Correlation with primary", "0.4", "--corr"),
+        ("Interim at", "50%", "call it looks"),
+    ],
+)
+def test_a_column_that_belongs_elsewhere_is_told_where(
+    command, saved, header, cell, advice
+):
+    status, _, err = command("design", saved(f"name,delta,sd,{header}\nA,1,3,{cell}\n"))
+    assert status == 2 and advice in err
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Difference (placebo - active)", "Mean reduction", "Improvement over placebo"],
+)
+def test_an_effect_whose_sign_is_in_doubt_is_told_which_way_round(
+    command, saved, header
+):
+    status, _, err = command("design", saved(f"name,{header},sd\npain,0.8,2.4\n"))
+    assert status == 2 and "treatment less control" in err
+
+
+def test_a_column_called_order_is_said_not_to_set_it(command, saved):
+    table = saved(
+        "name,role,Order,delta,sd\nA,primary,1,1,3\nB,secondary,3,1,3\nC,secondary,2,1,3\n"
+    )
+    _, out, err = command("design", table)
+    assert "does not set the order of testing" in out and "move its row up" in err
+
+
+def test_co_primary_endpoints_are_told_of_their_rule(command, saved):
+    table = saved("name,role,delta,sd\nA,Co-primary,1,3\nB,Co-primary,1,3\n")
+    assert "the rule for that is all_must_win" in command("design", table)[1]
+
+
+def test_a_sheet_of_correlations_is_named_when_they_are_missed(command, size, tmp_path):
+    book = openpyxl.Workbook()
+    for line in TWO.splitlines():
+        book.active.append(line.split(","))
+    book.create_sheet("Correlations").append(["walk", "score", 0.4])
+    book.save(path := tmp_path / "trial.xlsx")
+    status, _, err = command("design", path, "--rule", "all_must_win")
+    assert status == 2 and "add --corr-sheet Correlations" in err
+    assert size(path, "--rule", "all_must_win", "--corr-sheet", "Correlations") == size(
+        path, "--rule", "all_must_win", "--corr", 0.4
+    )

@@ -413,3 +413,74 @@ def test_a_report_can_be_written_whatever_has_won(tmp_path, options):
         cp.write_report(result, tmp_path / "verdict.html")
         page = (tmp_path / "verdict.html").read_text("utf-8")
         assert len(re.findall("<figure>", page)) == 2 and "&lt; (a)" in page
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [("(0.3)", "(0.3)"), ("about 1", "about 1"), ("", "row 2.*missing")],
+)
+def test_an_estimate_that_cannot_be_read_is_named(saved, cell, words):
+    trial = cp.design([cp.Continuous(name, delta=1, sd=3) for name in "AB"])
+    with pytest.raises(ValueError, match=words):
+        trial.test(saved(f"hypothesis,estimate,se\nA,{cell},0.3\nB,1,0.3\n"))
+
+
+def test_a_row_with_no_p_beside_every_p_only_describes(saved):
+    trial = cp.design([cp.Continuous(name, delta=1, sd=3) for name in "AB"])
+    table = saved(
+        "hypothesis,p,estimate,se\nA,0.0004,1,0.3\nB,0.5,0,0.3\nexploratory,,2,0.4\n"
+    )
+    assert trial.test(table).rejected.tolist() == [True, False]
+
+
+def safety():
+    both = {"hazard_ratio": 0.85, "better": "lower", "p_event": 0.1}
+    return cp.design(
+        [
+            cp.TimeToEvent("MACE", margin=1.3, **both),
+            cp.TimeToEvent("MACE", secondary=True, **both),
+        ]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("test", "estimate", "null"),
+    [("superiority", 0.845, 1), ("non-inferiority", 1.1, 1.3)],
+)
+def test_neither_bound_of_a_pair_passes_a_null_value_that_stands(test, estimate, null):
+    result = safety().test(
+        {f"MACE ({test})": 0.026}, estimate={"MACE": estimate}, se={"MACE": 0.084}
+    )
+    assert result.intervals["bound"].tolist() == pytest.approx([null, null])
+    assert str(result).count(f"at most {null}") == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pair_needs_its_estimate_only_once(saved):
+    table = saved(
+        "hypothesis,estimate,se\nMACE (non-inferiority),0.8,0.08\nMACE (superiority),,\n"
+    )
+    expected = norm.cdf(np.log([0.8 / 1.3, 0.8]) / 0.08)
+    for result in safety().test(table), safety().test(estimate=[0.8], se=[0.08]):
+        assert result.p == pytest.approx(expected)
+
+
+def test_an_interval_that_would_conclude_otherwise_draws_a_warning():
+    trial = cp.design(
+        cp.Binary("cure", p_control=0.9, p_treatment=0.9, margin=0.1, better="higher")
+    )
+    # Newcombe's interval for 189 of 205 against 200 of 205.
+    with pytest.warns(UserWarning, match="not centred.*another conclusion"):
+        trial.test(estimate=-0.0537, lower_95=-0.1007, upper_95=-0.0106)
+
+
+def test_a_harm_that_is_called_favourable_draws_a_warning_and_is_called_no_benefit():
+    entries = [cp.Continuous(name, delta=1, sd=3, test="z") for name in "AB"]
+    trial = cp.design(entries, rule="all_must_win", corr=0, alpha=0.05, sides=2)
+    with pytest.warns(
+        UserWarning, match="A is marked as favourable, but its estimate is not"
+    ):
+        result = trial.test(estimate=[-1, 1], se=[0.28, 0.28], favourable=[True, True])
+    assert not result.rejected.any()
+    assert "A is not significant in favour of treatment" in result.steps[-1]

@@ -91,7 +91,7 @@ def test_the_paragraph_has_every_caution_and_no_hint(truth):
             r"for \1 is only approximate",
             fact,
         ).replace("check the sign of the correlation, which", "the correlation assumed")
-        assert truth.paragraph.replace(", which is unusual", "").count(fact) == 1
+        assert truth.paragraph.count(fact) == 1
     filed = re.findall("Note that|is only approximate", truth.paragraph)
     assert len(filed) == len(truth.trial.notes)
     assert not any(hint in truth.paragraph for hint in HINTS)

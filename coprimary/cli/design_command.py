@@ -9,6 +9,7 @@ __all__ = ['DESIGN']
 import argparse
 import os
 import re
+import shlex
 import warnings
 from typing import Any
 
@@ -158,6 +159,12 @@ def _design(reading: Reading, args: argparse.Namespace) -> Design:
         raise ValueError(
             "--futility-effect cannot serve rows of different types, whose effects are on different scales; give each row its own in a column called futility_effect"
         )
+    for title in findings.unused_sheets:
+        if "corr" in title.casefold() and "corr" not in options:
+            findings.caution(
+                f"the sheet {title!r}",
+                f"this was not used; to take the correlations from it, add --corr-sheet {shlex.quote(title)}",
+            )
     findings.warn()
     allocation = options.pop("allocation", 1)
     is_crossover = options.pop("layout", None) == "crossover"

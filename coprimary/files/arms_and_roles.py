@@ -287,13 +287,13 @@ def _what_to_do(name: str, first: Line, second: Line) -> str:
     )
 
 
-def _check_ranks(role: _Entries, places: Mapping[int, Place]) -> None:
+def _check_ranks(ranks: _Entries, places: Mapping[int, Place]) -> None:
     """Warn if an arm's secondaries are numbered in another order than that of their rows."""
     highest: dict[str | None, int] = {}
     for n, place in places.items():
-        if place.secondary and (found := re.search(r"\d+", role[n].text)):
+        if place.secondary and (found := re.search(r"\d+", ranks[n].text)):
             if int(found[0]) < highest.get(place.arm, 0):
-                role[n].caution(
+                ranks[n].caution(
                     "secondaries are tested in the order of their rows, whatever their numbers; to test this one sooner, move its row up"
                 )
             highest[place.arm] = int(found[0])
@@ -348,5 +348,17 @@ def read_places(lines: Sequence[Line], names: Mapping[int, str]) -> dict[int, Pl
                 f"{names[n]!r} is repeated{_what_to_do(names[n], *pair)}"
             )
     _check_ranks(columns["role"], places)
+    for i, column in lines[0].columns.items():
+        if is_among(column.label, "order"):
+            _check_ranks({line.number: line.at(i) for line in lines}, places)
+            findings.note(
+                f"{column.label!r} does not set the order of testing; a column called role and the order of the rows do."
+            )
+    if any(
+        re.match("(?i)co.?primary", entry.text) for entry in columns["role"].values()
+    ):
+        findings.note(
+            "If co-primary means that all must win, the rule for that is all_must_win."
+        )
     _check_every_arm(names, places, columns["arm"])
     return places

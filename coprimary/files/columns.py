@@ -13,11 +13,13 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from ..endpoints import ENDPOINT_TYPES
-from .headers import header_of, slip_for
+from .headers import header_of, is_reversed, slip_for
 from coprimary.files.meanings import (
+    ADVICE,
     ARMS,
     DESCRIPTIONS,
     DOUBTFUL,
+    EFFECTS,
     LOOKS_BY_ROW,
     NOT_PRIMARY,
     ONCE_UNKNOWN,
@@ -156,6 +158,11 @@ def _check_harmless(column: Column, cells: list[Cell], context: _Context) -> Non
         )
     if any(map(might_be_assumption, cells)):
         label = column.label.casefold()
+        for words, advice in ADVICE.items():
+            if set(phrases(words)) & set(re.findall(r"[a-z]+", label)):
+                raise ValueError(
+                    f"unknown column, which may hold an assumption; {advice}. If it only describes, start its header with 'notes'"
+                )
         known = [*PLACES, *ONCE_UNKNOWN, "dose", "subgroup", "prevalence"]
         near = get_close_matches(label, known, n=1, cutoff=0.75)
         hint = f" (did you mean {near[0]!r}?)" if near and near[0] != label else ""
@@ -330,6 +337,11 @@ def _checked(
     if not cells:
         is_idle = is_unusable or is_repeated or column.meaning == "include"
         return column._replace(meaning="notes") if is_idle else column
+    if is_reversed(column.label) and column.meaning in EFFECTS and column.unit:
+        raise ValueError(
+            "this seems to set control against treatment, but an effect is treatment less control, or treatment over control; "
+            "change each sign, or invert each ratio, and then take the arms out of the header"
+        )
     if is_unusable:
         _check_harmless(column, cells, context)
         return column._replace(meaning="label_only")

@@ -254,7 +254,7 @@ def _is_filled(cells: dict[str, Cell], is_due: bool) -> bool:
     if not (_is_empty(cells["p"]) and _is_empty(cells["information"])):
         return True
     has_spread = any(cells[name].is_numeric for name in ("se", "lower_95", "upper_95"))
-    return cells["estimate"].is_numeric and (has_spread or is_due)
+    return sum([cells["estimate"].is_numeric, has_spread, is_due]) > 1
 
 
 def _entries(
@@ -268,6 +268,19 @@ def _entries(
         for number, cells in _rows_below(sheet, top, findings).items()
         if _is_filled(cells, _has_one_analysis(planned))
     }
+    names = tuple(history.name for history in planned)
+    with_p = {
+        name_in(cells["hypothesis"].text, names)
+        for cells in rows.values()
+        if not _is_empty(cells["p"])
+    }
+    if _has_one_analysis(planned) and with_p >= set(names):
+        # Any other estimate only describes, as that of an exploratory endpoint does.
+        rows = {
+            n: cells
+            for n, cells in rows.items()
+            if not (_is_empty(cells["p"]) and _is_empty(cells["information"]))
+        }
     numbers = [cells[name] for cells in rows.values() for name in ESTIMATE_HEADERS]
     marks = decimal_marks(numbers, sheet.separator)
     for cells in rows.values():

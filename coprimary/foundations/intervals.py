@@ -66,7 +66,10 @@ class Interval(NamedTuple):
                 if self.bound in self.nulls
                 else self.shown(self.bound)
             )
-            words = ("below", "above") if self.rejected else ("at most", "at least")
+            is_strict = self.rejected and (
+                self.bound in self.nulls or not self.is_marked
+            )
+            words = ("below", "above") if is_strict else ("at most", "at least")
             bound = f"{words[self.sign > 0]} {value}"
         nulls = " and ".join(f"{null:g}" for null in self.nulls)
         return [nulls, estimate, " to ".join(ends), bound + "*" * self.is_marked]

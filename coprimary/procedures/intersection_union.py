@@ -89,7 +89,10 @@ class IntersectionUnion(Bonferroni):
     def test(self, graph: WeightedGraph, p: Floats, alpha: float) -> GraphTest:
         missed = [name for name, value in zip(graph.names, p) if value > alpha]
         if missed:
-            step = f"Reject none: {_not_significant(missed)} at {alpha:.6g}, so the trial fails."
+            side = " in favour of treatment" * bool(
+                p.max() == 1
+            )  # as a harm's p-value is given
+            step = f"Reject none: {_not_significant(missed)}{side} at {alpha:.6g}, so the trial fails."
         else:
             step = f"Reject all: every p-value is within {alpha:.6g}, so the trial succeeds."
         adjusted = np.full(len(p), p.max())

@@ -20,6 +20,7 @@ from coprimary.foundations.display import (
 from ..hypotheses.null_words import aim_in_words
 from ..result import Design
 from ..result.cautions import correlation_cautions
+from ..result.stopping import stopping_for_show
 from coprimary.result.wording import (
     MOST_NAMED,
     benefits,
@@ -202,5 +203,6 @@ def states_correlation(trial: Design) -> bool:
         trial.question.needs_corr
         or secondary_powers(trial)
         or others_can_stop(trial.model)
+        or stopping_for_show(trial)
         or correlation_cautions(trial)
     )

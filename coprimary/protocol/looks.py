@@ -93,8 +93,8 @@ def _futility_bounds(trial: Design, i: int) -> str:
     )
     if plan.beta_spending:
         text += (
-            f"; beta is spent by {spending_in_words(*plan.beta_spending)}, for a power of "
-            f"{percent(trial.question.targets[i])} at the initial level"
+            f", from spending a type II error of {percent(round(1 - trial.question.targets[i], 12))} by {spending_in_words(*plan.beta_spending)}"
+            + " at the initial level" * has_first_step(trial)
         )
     return text
 

@@ -54,21 +54,24 @@ def _add_caption(document: Document, label: str, block: Table | Picture) -> Para
     return caption
 
 # %% ../../nbs/source/report/as_word.ipynb #d9417fbc
-_TYPE_SIZES = (9, 8, 7)
+_TYPE_SIZES = (9, 9), (8, 8), (7, 7), (7, 6)  # of the cells, and of the headings
 
 
 def _ems(text: str) -> float:
     """Return the width of text in DejaVu Sans, the widest font that is likely to stand in for Calibri."""
-    return 0.64 * columns_taken(text) - 0.3 * sum(map(text.count, ".,-() fijlrt"))
+    wide, narrow = (
+        sum(map(text.count, letters)) for letters in ("mw%MW", ".,-() fijlrt")
+    )
+    return 0.64 * columns_taken(text) + 0.3 * (wide - narrow)
 
 
-def _widths(table: Table, points: int) -> Floats:
+def _widths(table: Table, points: tuple[int, int]) -> Floats:
     """Return four rows of widths: for each column's longest number, word, cell, and its heading too."""
     rows = []
     for heading, cells in table.columns.items():
         words = [word[:24] for word in " ".join(cells).split()]
         numbers = [word for word in words if re.fullmatch(r"[\d\W]+(e-?\d+)?", word)]
-        bold = 1.14  # as a heading is
+        bold = 1.14 * points[1] / points[0]  # as a heading is
         needs = [
             [2, *map(_ems, numbers)],
             [
@@ -80,12 +83,12 @@ def _widths(table: Table, points: int) -> Floats:
             [bold * _ems(heading)],
         ]
         rows.append(np.maximum.accumulate([max(each) for each in needs]))
-    widths: Floats = np.array(rows).T * Pt(points) + Pt(8)  # a cell has margins
+    widths: Floats = np.array(rows).T * Pt(points[0]) + Pt(7)  # a cell has margins
     return widths
 
 
-def _fitted(table: Table) -> tuple[int, list[Length]]:
-    """Return a table's size of type, and widths that fill the page."""
+def _fitted(table: Table) -> tuple[tuple[int, int], list[Length]]:
+    """Return a table's sizes of type, and widths that fill the page."""
     fitting = (
         size for size in _TYPE_SIZES if _widths(table, size)[1].sum() <= TEXT_WIDTH
     )
@@ -123,7 +126,7 @@ def _add_table(document: Document, table: Table) -> None:
             paragraph.paragraph_format.keep_with_next = i in kept
             run = paragraph.add_run(_storable(text))
             if points != _TYPE_SIZES[0]:
-                run.font.size = Pt(points)
+                run.font.size = Pt(points[i == 0])
             if j and not table.holds_words:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             if i == 0:

@@ -122,6 +122,10 @@ def _correlation_matrices(trial: Design) -> Iterator[Block]:
         and (derived := trial.statistic_corr) is not None
     ):
         caption = "The correlations of the test statistics, as derived from the design"
+        if (
+            trial.model.procedure.uses_corr
+        ):  # whose own are those under the null hypotheses
+            caption += " for its power, with the assumed effects and whole patients"
         cells = [[f"{rho:.3f}" for rho in row] for row in derived]
         yield from _matrix(caption, trial.names, cells)
 

@@ -36,6 +36,7 @@ from .timelines import timeline_cautions
 from coprimary.result.wording import (
     directed_pairs,
     each_power,
+    has_first_step,
     has_turned_signs,
     lowest_power,
     others_can_stop,
@@ -240,7 +241,8 @@ def _on_futility(trial: Answer) -> list[Caution]:
     ):
         return []
     what = "its arm" if len(roles.arm_names) > 1 else "the trial"
-    fact = f"a power at the first step counts only that {roles.noun}'s own futility bounds, but another can stop {what} too."
+    power = "a power at the first step" if has_first_step(trial) else "the power stated"
+    fact = f"{power} counts only that {roles.noun}'s own futility bounds, but another can stop {what} too."
     if trial.model.has_outcomes:
         each = each_power(
             tuple(trial.names[i] for i in roles.primaries),
@@ -392,7 +394,7 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
         cautions.append(
             Caution(
                 f"Note: check the sign of the correlation, which makes some benefits opposed.{turned} {otherwise}",
-                f"Note that the correlation assumed makes some benefits opposed, which is unusual. {otherwise}",
+                f"Note that the correlation assumed makes some benefits opposed. {otherwise}",
             )
         )
     return cautions

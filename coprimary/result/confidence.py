@@ -61,7 +61,7 @@ def _bounds(
     if any(entry._has_limits for entry in entries):
         return list(nothing)
     signs = np.array([entry._sign for entry in entries])
-    nulls = signs * [entry._null for entry in entries]
+    nulls = signs * [float(entry._null) for entry in entries]
 
     def own_bounds(levels: Floats) -> Floats:
         return np.array(
@@ -83,10 +83,17 @@ def _bounds(
     )
     if bounds is None:
         return list(nothing)
-    for tests in trial.question.hypotheses.tested_twice.values():
-        bounds[tests] = bounds[tests].max()
-    is_overruled = ~rejected & (bounds >= nulls)
-    bounds[is_overruled] = nulls[is_overruled]
+    is_overruled = np.zeros(len(bounds), bool)
+    for tests in trial.question.hypotheses.comparisons.values():
+        # A comparison has one bound, which may not pass any of its null values that still stands.
+        best, standing = (
+            bounds[tests].max(),
+            nulls[tests][~rejected[tests]].min(initial=math.inf),
+        )
+        is_overruled[tests] = best >= standing
+        bounds[tests] = np.maximum(
+            min(best, standing), np.where(rejected[tests], nulls[tests], -math.inf)
+        )
     for i, history in enumerate(evidence.histories):
         # A winner whose estimates would not have won, even with the whole of alpha.
         if rejected[i] and len(estimates[i]) == len(history.held):
@@ -98,7 +105,7 @@ def _bounds(
                 trial.alpha,
                 range(len(history.held)),
             )
-            is_overruled[i] = bounds[i] == nulls[i] and best < nulls[i] - 1e-9 * abs(
+            is_overruled[i] |= bounds[i] == nulls[i] and best < nulls[i] - 1e-9 * abs(
                 best
             )
     return list(zip((signs * bounds + 0).tolist(), is_overruled.tolist()))
@@ -177,7 +184,7 @@ def _on_bounds(trial: Answer, rows: Sequence[Interval]) -> Iterator[str]:
         yield f"The bound is the null value for {joined(at_null)}, because {why}. That does not mean that the effect is small."
     if unbounded := [row.name for row in rows if row.figures and not row.has_bound]:
         yield f"There is no bound for {joined(unbounded)}, for want of any alpha to spend at this analysis."
-    if marked := [row.name for row in rows if row.is_marked]:
+    if marked := [row.name for row in rows if row.is_marked and row.bound in row.nulls]:
         yield f"* The estimate alone would give another verdict for {joined(marked)}. The test decides, so the bound is put at the null value."
 
 
@@ -227,7 +234,7 @@ def intervals_of(
         )
     coverage = percent(1 - 2 * level)
     notes = [*_on_intervals(trial, rows, coverage), *_on_bounds(trial, rows)]
-    if any(each.is_from_interval for own in estimates for each in own.values()):
+    if any(each.limits for own in estimates for each in own.values()):
         notes.append(
             "An interval that was given is used only for its width, so the one shown may differ from it."
         )

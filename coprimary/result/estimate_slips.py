@@ -21,7 +21,7 @@ def _on_size(
     subject: str, estimate: Estimate, entry: Endpoint, expected: float
 ) -> Iterator[str]:
     if not 0.5 < estimate.se / expected < 2:
-        source = ", from its interval," * estimate.is_from_interval
+        source = ", from its interval," * bool(estimate.limits)
         what = (
             "of the logarithm of the ratio"
             if entry._on_log_scale
@@ -38,6 +38,23 @@ def _on_size(
         yield (
             f"The estimate of {subject}, {entry._on_own_scale(estimate.effect):.4g}, is far from the {entry._on_own_scale(entry._effect):.4g} that the design assumed. "
             f"Check that it is a {entry._scale_name()} in the design's units."
+        )
+
+
+def _on_limits(subject: str, estimate: Estimate, entry: Endpoint) -> Iterator[str]:
+    """Warn of an interval that is not Wald's, if that could change what is concluded."""
+    lower, upper = estimate.limits
+    half = (upper - lower) / 2
+    walds = estimate.effect - half, estimate.effect + half
+    differ = any(
+        (lower <= null <= upper) != (walds[0] <= null <= walds[1])
+        for null in entry._nulls
+    )
+    if differ or abs(lower + half - estimate.effect) > 0.2 * half:
+        ends = " to ".join(f"{entry._on_own_scale(end):.4g}" for end in walds)
+        yield (
+            f"The interval of {subject} is not centred on its estimate. Only its width was used, which gives {ends}"
+            f"{' and another conclusion about the null value' * differ}. Check it for a slip; if it is right, the p-value must be that of its own method."
         )
 
 
@@ -78,6 +95,8 @@ def _of_hypothesis(
             slips += _on_size(
                 subject, estimate, entry, contrast.standard_error(n_control)
             )
+        if estimate.limits and not estimate.has_p:
+            slips += _on_limits(subject, estimate, entry)
         if estimate.has_p:
             slips += _on_p(subject, estimate, entry, held, trial.sides)
     latest = estimates.get(history.held[-1].look) if history.held else None

@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri, stdtr
 from ..endpoints.endpoint import Endpoint
 from ..files.results_table import ESTIMATE_HEADERS, Results
 from ..files.sheets.cells import Cell, amount_in, tidy
-from ..foundations.checks import check_choice, in_order, number, positive
+from ..foundations.checks import check_choice, in_order, number, positive, warn
 from ..hypotheses import Hypotheses
 from ..interim.entries import by_look, checked_flag
 from ..interim.history import History
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
     effect: float
     se: float
     df: float | None
-    is_from_interval: bool = False
+    limits: tuple[float, ...] = ()  # of the 95% interval that gave its standard error
     has_p: bool = False  # the user gave one too
 
     def critical(self, z: float) -> float:
@@ -80,7 +80,7 @@ def _analysed(argument: str, value: float, entry: Endpoint) -> float:
         return math.log(value)
     if entry._is_proportion and abs(value) > 1:
         raise ValueError(
-            f"{argument} must be a proportion, and not a percentage; got {value:g} (for {value:g} percentage points, give {value / 100:g})"
+            f"{argument} must be a proportion, and not a percentage or a ratio; got {value:g} (for {value:g} percentage points, give {value / 100:g})"
         )
     return value
 
@@ -113,7 +113,7 @@ def _checked(given: Mapping[str, Any], entry: Endpoint) -> Estimate:
         )
     critical = Estimate(effect, 1, df).critical(float(ndtri(0.975)))
     return Estimate(
-        effect, (limits[1] - limits[0]) / (2 * critical), df, is_from_interval=True
+        effect, (limits[1] - limits[0]) / (2 * critical), df, limits=tuple(limits)
     )
 
 # %% ../../nbs/source/result/estimates.ipynb #380fb011
@@ -135,6 +135,13 @@ def _each(argument: str, given: Any, hypotheses: Hypotheses) -> list[Any]:
     )
     if given is None or (serves_all and not np.iterable(given)):
         return [given] * len(labels)
+    if (
+        argument in ESTIMATE_HEADERS
+        and isinstance(given, list | tuple)
+        and len(given) == len(hypotheses.comparisons)
+    ):
+        by_title = dict(zip(hypotheses.comparisons, given))
+        return [by_title[each.title] for each in hypotheses]
     return in_order(argument, given, labels)
 
 
@@ -235,6 +242,10 @@ def completed(
             p.setdefault(look, estimate.p(entry, sides))
             is_good = estimate.statistic(entry) > 0
             if settles and not estimate.has_p:
+                if look in flags and checked_flag(flags[look]) and not is_good:
+                    warn(
+                        f"The result of {history.name} is marked as favourable, but its estimate is not, so it cannot win. Check that the estimate is of treatment against control."
+                    )
                 flags[look] = checked_flag(flags.get(look, True)) and is_good
             elif look not in flags and (settles or sides == 1):
                 flags[look] = is_good or sides == 1

@@ -268,7 +268,12 @@ def verdict(
         evidence = Evidence(schedule, histories, trial.sides)
         # A table's counts are not needed here, but they can show that two rows were swapped.
         histories = [
-            replace(history, held=(history.held[0]._replace(information=counts[0]),))
+            replace(
+                history,
+                held=(
+                    history.held[0]._replace(information=counts[0] if counts else None),
+                ),
+            )
             for history, counts in zip(
                 histories, information or [[None]] * len(histories)
             )
