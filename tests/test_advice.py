@@ -100,6 +100,12 @@ def test_correlations_among_the_endpoints_get_one_error(command, saved, table):
     assert status == 2 and err.count("error") == 1 and "--corr" in err
 
 
+def test_a_footnote_on_correlations_hides_no_other_problem(command, saved):
+    table = "name,arm,delta,sd\nA,low,1,3\nA,high,x,3\n\nCorrelations are from the pilot study\n"
+    err = command("design", saved(table))[2]
+    assert "row 3, column 'delta'" in err and "--corr" not in err
+
+
 def test_correlations_moved_to_their_own_sheet_are_read(command, size, tmp_path):
     book = openpyxl.load_workbook(INPUTS / "correlation_below.xlsx")
     first, moved = book.active, book.create_sheet("Moved")

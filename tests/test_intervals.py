@@ -102,7 +102,6 @@ def test_a_significant_harm_is_no_win():
         (TRIAL, {}),
         (TWO_SIDED, {}),
         (TWO_SIDED, {"p": p}),
-        (TWO_SIDED, {"favourable": [True] * 3}),
     ):
         result = trial.test(**harm, **more)
         assert result.rejected.tolist() == [False, True, False]

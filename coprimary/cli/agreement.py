@@ -161,19 +161,19 @@ def settings_used(trial: Design) -> str:
     ratios = [
         f"{trial.layout._for_arm(arm).ratio:g}" for arm in question.roles.arm_names
     ]
-    settings = {
-        f"{sidedness(trial)} alpha {trial.alpha:g}": "--alpha, --sides",
-        f"{trial.n_enrolled} patients"
-        if question.size_is_given
-        else f"power {joined(list(powers))}": "--n-enrolled"
-        if question.size_is_given
-        else "--power",
-        f"the rule {question.rule.name}": "--rule",
-        f"treatment:control {':'.join(ratios)}:1": "--ratio",
-        f"dropout {trial.dropout:g}": "--dropout",
-        "no correlation" if trial.corr is None else "the correlation given": "--corr",
-        "no interim analysis" if analyses == 1 else f"{analyses} analyses": "--analyses"
-        if trial.calendar
-        else "--looks",
-    }
-    return joined([f"{setting} ({flags})" for setting, flags in settings.items()])
+    size = f"power {joined(list(powers))} (--power)"
+    if question.size_is_given:
+        size = f"{trial.n_enrolled} patients (--n-enrolled)"
+    looks = "no interim analysis" if analyses == 1 else f"{analyses} analyses"
+    corr = "no correlation" if trial.corr is None else "the correlation given"
+    return joined(
+        [
+            f"{sidedness(trial)} alpha {trial.alpha:g} (--alpha, --sides)",
+            size,
+            f"the rule {question.rule.name} (--rule)",
+            f"treatment:control {':'.join(ratios)}:1 (--ratio)",
+            f"dropout {trial.dropout:g} (--dropout)",
+            f"{corr} (--corr)",
+            f"{looks} ({'--analyses' if trial.calendar else '--looks'})",
+        ]
+    )

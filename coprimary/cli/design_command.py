@@ -312,9 +312,8 @@ def _say_other_way(args: argparse.Namespace) -> None:
 def _say_settings(trial: Design, findings: Findings, args: argparse.Namespace) -> None:
     """Close with the settings that were used, if the file may have held others."""
     sheets = list(map(repr, findings.unused_sheets))
-    found = _other_sheets(args).count(
-        (None, args.file)
-    )  # by their own readers, among those sheets
+    # The readers of the correlations and the graph may each have found one of them.
+    found = _other_sheets(args).count((None, args.file))
     opening = (
         f"no setting was taken from {joined(sheets, 'or')}; "
         if len(sheets) > found
@@ -336,9 +335,8 @@ def _run(args: argparse.Namespace) -> str:
         _say_other_way(args)
     text = _text(trial, reading, args)
     _say_settings(trial, reading.settings.findings, args)
-    saved = (
-        None if args.save is None else saved_text(trial.to_dict())
-    )  # refused, if at all, before anything is written
+    # A design that is too large is refused before the report is written.
+    saved = None if args.save is None else saved_text(trial.to_dict())
     if args.report is not None:
         write(
             trial,

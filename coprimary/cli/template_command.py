@@ -21,9 +21,8 @@ from ..result.boundaries import blank_histories
 from ..trial import load_design
 
 # %% ../../nbs/source/cli/template_command.ipynb #7698f2e8
-_MARK = (
-    "\ufeff"  # the byte-order mark, without which Excel does not take a file for UTF-8
-)
+# The byte-order mark, without which Excel does not take a file for UTF-8.
+_MARK = "\ufeff"
 
 
 def _content(trial: Design | None, suffix: str) -> str | bytes:

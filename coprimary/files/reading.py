@@ -350,10 +350,12 @@ def _check_for_matrix(header: Line, lines: list[Line], remarks: Sheet) -> None:
             cell.text in names and (i in wants_no_name or i not in header.columns)
             for i, cell in row.items()
         )
+        above = {line["name"].text for line in lines if line.number < number}
+        below = [line["name"].text for line in lines if line.number > number]
         is_title = (
             "correlation" in row[min(row)].text.casefold()
-            and len(set(names)) < len(names)
-            and not statements(row)
+            and below
+            and above >= set(below)
         )
         if has_names or is_title:
             raise Problems(

@@ -273,11 +273,8 @@ def _pieces(topic: list[str]) -> list[list[str]]:
     for i, sentence in enumerate(topic):
         so_far, length = _words(pieces[-1]), _words([sentence])
         rest_fits = so_far + _words(topic[i:]) <= _MOST_WORDS
-        if (
-            so_far
-            and (so_far + length / 2 > aim or so_far + length > _MOST_WORDS)
-            and not rest_fits
-        ):
+        is_full = so_far + length / 2 > aim or so_far + length > _MOST_WORDS
+        if so_far and is_full and not rest_fits:
             pieces.append([])
         pieces[-1].append(sentence)
     return pieces
@@ -297,7 +294,8 @@ def _paragraphs(topics: list[list[str]]) -> list[str]:
 
 def protocol_parts(trial: Design) -> dict[str, list[str]]:
     """Return the paragraphs of the protocol's text, under their headings."""
-    testing = _testing_sentences(trial)
+    testing, has_interims = _testing_sentences(trial), trial.model.schedule.has_interims
+    when = "Interim analyses" if has_interims else "Time of the analysis"
     parts = {
         "Sample size and power": _size_topics(trial),
         "Assumptions": _assumption_topics(trial),
@@ -305,9 +303,7 @@ def protocol_parts(trial: Design) -> dict[str, list[str]]:
             testing,
             fixed_levels(trial) + _split_sentences(trial) + _direction_sentences(trial),
         ],
-        "Interim analyses"
-        if trial.model.schedule.has_interims
-        else "Time of the analysis": interim_topics(trial),
+        when: interim_topics(trial),
         CAUTIONS: [
             [each.filed for each in cautions_on(trial) if each.filed not in testing]
         ],

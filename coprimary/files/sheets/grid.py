@@ -80,9 +80,8 @@ class Findings:
     account: list[str] = field(default_factory=list)
     has_doubts: bool = False
     has_unused_lines: bool = False  # which may have held a setting
-    unused_sheets: list[str] = field(
-        default_factory=list
-    )  # those with numbers, by title
+    # The titles of the other sheets that hold numbers.
+    unused_sheets: list[str] = field(default_factory=list)
     other_way: bool = False  # to read each doubtful cell in the second of its two ways
 
     def refuse(self, place: str, cause: str) -> None:
