@@ -283,7 +283,7 @@ BAD_ROWS = {
     "delta,SD (SE)\n1,2": "not a unit",
     "delta,SD (variance)\n1,2": "not a unit",
     "delta,SD²\n1,2": "unknown column",
-    "Delta (control - treatment),sd\n1,2": "not a unit",
+    "Delta (control - treatment),sd\n1,2": "treatment less control",
     "Delta (SD units),sd\n0.5,2": "not a unit",
     "delta,sd\n0.5 SD,2": "not a unit",
     "delta,sd\n1 to 2,2": "column 'delta'",
