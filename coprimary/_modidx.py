@@ -2032,6 +2032,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                'coprimary/interim/futility.py'),
                                             'coprimary.interim.futility.Futility._arguments': ( 'source/interim/futility.html#futility._arguments',
                                                                                                 'coprimary/interim/futility.py'),
+                                            'coprimary.interim.futility.NoLevel': ( 'source/interim/futility.html#nolevel',
+                                                                                    'coprimary/interim/futility.py'),
                                             'coprimary.interim.futility._finite_bounds': ( 'source/interim/futility.html#_finite_bounds',
                                                                                            'coprimary/interim/futility.py'),
                                             'coprimary.interim.futility._with_finite_bounds': ( 'source/interim/futility.html#_with_finite_bounds',

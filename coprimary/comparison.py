@@ -6,6 +6,8 @@
 __all__ = ['rule_table', 'compare_rules']
 
 # %% ../nbs/source/comparison.ipynb #07d565b2
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -150,7 +152,9 @@ def rule_table(
     if others_can_stop(model):
         notes.append(OWN_BOUNDS)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rule")
-    table.attrs["note"] = " ".join(notes)
+    # Rules that are left out for one cause would each end with the same advice.
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(notes))
+    table.attrs["note"] = " ".join(dict.fromkeys(sentences))
     return table
 
 

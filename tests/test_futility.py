@@ -384,3 +384,30 @@ def test_a_hypothesis_that_has_won_cannot_stop_the_trial_for_futility():
     )  # these have won, and then fallen back
     rows = trial.stopping().by_analysis.query("effects == 'assumed'")
     assert_allclose(rows["futility"], [0, stops], atol=2e-3)
+
+
+def test_a_rule_that_leaves_beta_spending_no_level_is_left_out_of_the_comparison():
+    spent = cp.Looks([0.5, 1], futility=cp.Futility(spending="pocock"))
+    trial = cp.design(
+        z_endpoints([0.2, 0.6]), corr=0.9, looks=[spent, cp.Looks([0.5, 1])]
+    )
+    table = cp.compare_rules(trial)
+    assert "disjunctive" not in table.index
+    assert (
+        "Disjunctive is left out: beta spending needs a first level"
+        in table.attrs["note"]
+    )
+
+
+def test_on_a_calendar_such_a_rule_is_refused_and_not_given_patients_to_spare():
+    entries = [
+        cp.TimeToEvent("OS", hazard_ratio={0: 1, 6: 0.6}, median_control=15),
+        cp.Continuous("score", delta=0.5, sd=1, assessed_at=1),
+    ]
+    looks = [
+        cp.Looks(at=[1, 2], futility=cp.Futility(spending="pocock")),
+        cp.Looks(at=[2]),
+    ]
+    calendar = cp.Calendar(25, [cp.At.time(24), cp.At.time(50)])
+    with pytest.raises(ValueError, match="beta spending needs a first level"):
+        cp.design(entries, rule="disjunctive", corr=0.9, looks=looks, calendar=calendar)

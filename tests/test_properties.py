@@ -368,6 +368,11 @@ def test_the_protocols_text_is_in_short_paragraphs_and_opens_with_the_size(case)
     assert not repeated_sentences(paragraphs)
 
 
+def test_rules_that_are_left_out_do_not_repeat_their_advice():
+    note = cp.compare_rules(solved("seed 406")).attrs["note"]
+    assert note.count("is left out") > 1 and not repeated_sentences([note])
+
+
 @for_each()
 def test_a_hypothesiss_power_is_one_figure_in_every_table(case):
     trial = solved(case)

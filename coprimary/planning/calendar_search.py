@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from ..foundations.checks import Impossible
 from ..foundations.display import percent_down
+from ..interim.futility import NoLevel
 from ..interim.look_curves import LookCurve
 from ..numerics.curves import rising_root
 from .answer import Forecast
@@ -107,6 +108,8 @@ def _search(
                 n_control,
                 lambda found: 0.1 * abs(math.log(n_control / found.root_n**2)),
             )
+        except NoLevel:
+            raise
         except Impossible as error:  # as it is before any outcome or benefit is seen
             return error
         latest[0] = found.model  # its futility bounds are a close guess for the next
