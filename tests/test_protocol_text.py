@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from printed import read_tables, repeated_sentences
+from printed import printed_table, read_tables, repeated_sentences
 from scipy.stats import norm
 
 import coprimary as cp
@@ -259,3 +259,21 @@ def test_a_secondary_has_its_bounds_at_the_level_that_it_can_get():
         rf"{printed[1]} and \S+ for target \(low\) at a level of {printed[0]}",
         text("doses"),
     )
+
+
+def test_a_lone_primary_has_one_power_though_the_whole_procedure_is_sampled():
+    both = {
+        "hazard_ratio": 0.85,
+        "better": "lower",
+        "rate_control": 0.02,
+        "accrual": 2,
+        "follow_up": 3,
+    }
+    entries = [
+        cp.TimeToEvent("MACE", margin=1.3, **both),
+        cp.TimeToEvent("MACE", secondary=True, **both),
+    ]
+    pair = cp.design(entries, looks=Looks([0.5, 1], futility=Futility(z=[0])))
+    # No alpha can reach the primary, so the whole procedure adds nothing to its 90%.
+    columns = printed_table(str(pair), "hypothesis")
+    assert columns["whole procedure"][0] == columns["first-step power"][0] == 0.9

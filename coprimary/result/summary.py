@@ -226,7 +226,7 @@ def _bounds(trial: Answer) -> Summary:
     if waiting:
         below.insert(
             0,
-            f"The rows for {joined(waiting)} apply only once that level has been passed on, and their powers take it as given. Design.boundaries lists the other levels.",
+            f"The rows for {joined(waiting)} apply only once that level has been passed on, and their powers take it as given. Design.boundaries lists every level.",
         )
     return Summary(
         [heading], bounds_columns(table, roles.noun, with_level=bool(waiting)), below

@@ -126,15 +126,18 @@ def powers_meant(trial: Answer) -> Floats:
 
 def whole_powers(trial: Answer) -> Floats:
     """Return each hypothesis's power through the whole procedure, less any numerical error."""
-    question = trial.question
-    if trial.recycle and not question.rule.is_joint and not question.roles.secondaries:
+    question, primaries = trial.question, trial.question.roles.primaries
+    is_sized_for_them = trial.recycle and not question.rule.is_joint
+    if is_sized_for_them and not question.roles.secondaries:
         return question.by_hypothesis(powers_meant(trial))
     result = own_outcomes(trial)
     powers = np.maximum(result.marginal - result.error, 0)
-    if trial.recycle and not question.rule.is_joint:  # the size was solved for these
-        primaries = question.roles.primaries
+    if is_sized_for_them:
         powers[primaries] = question.by_hypothesis(powers_meant(trial))[primaries]
-    return powers
+    if trial.model.procedure.all_must_win or others_can_stop(trial.model):
+        return powers
+    # A win at the first step is then a win, and its chance is known more precisely.
+    return np.maximum(powers, trial.powers)
 
 
 def _futility_counted(trial: Answer) -> str:
