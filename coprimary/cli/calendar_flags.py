@@ -9,7 +9,7 @@ __all__ = ['TARGET_POWER', 'time_unit', 'typed_analyses', 'calendar_of', 'as_typ
 import argparse
 import re
 
-from .flags import NAMED, BadValue, count, share
+from .flags import NAMED, BadValue, count, flag_for, share
 from ..files.conversion import calendar_time
 from ..files.correlation_file import name_in
 from ..files.entries import Entry
@@ -56,7 +56,7 @@ def typed_analyses(args: argparse.Namespace) -> list[tuple[str, str]]:
     for name in "accrual", "accrual_rates", "follow_up", "looks", "look_times":
         if getattr(args, name) is not None:
             raise ValueError(
-                f"--recruitment and --analyses take the place of --{name.replace('_', '-')}; leave it out"
+                f"--recruitment and --analyses take the place of {flag_for(name)}; leave it out"
             )
     text = re.sub(TARGET_POWER, "target-power=yes", " ".join(args.analyses))
     pairs = _pairs(text, f"--analyses takes, for each analysis, {_FORMS}")

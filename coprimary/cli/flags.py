@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['NAMED', 'CORR_HELP', 'Command', 'flag_for', 'BadValue', 'share', 'level', 'ratio', 'count', 'p_value', 'is_number',
-           'numbers', 'gathered', 'named', 'corr_is_a_file', 'correlation', 'add_design_flags', 'effects_in',
-           'add_report_flags', 'check_outputs']
+           'numbers', 'gathered', 'named', 'corr_is_a_file', 'correlation', 'add_design_flags', 'opened_design',
+           'effects_in', 'add_report_flags', 'check_outputs']
 
 # %% ../../nbs/source/cli/flags.ipynb #b7e717aa
 import argparse
@@ -29,6 +29,8 @@ from ..foundations.checks import Correlation, Names
 from ..foundations.storage import write_file
 from ..hypotheses import Hypotheses
 from ..report import DEFAULT_TITLE, check_report_path
+from ..result import Design
+from ..trial import load_design
 
 # %% ../../nbs/source/cli/flags.ipynb #044b78f2
 @dataclass(frozen=True)
@@ -204,6 +206,14 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     add("--corr", help=f"needed if the design has none: {CORR_HELP}")
     add("--corr-sheet", metavar="SHEET", help="the sheet that holds the correlations")
     add("--encoding", help="that file's encoding, if not Unicode or Windows-1252")
+
+
+def opened_design(args: argparse.Namespace) -> tuple[Design, Correlation | None]:
+    """Return what those flags give."""
+    trial = load_design(args.design)
+    return trial, correlation(
+        args.corr, trial.endpoints, args.encoding, args.corr_sheet
+    )
 
 
 def effects_in(

@@ -13,31 +13,21 @@ from pathlib import Path
 from coprimary.cli.flags import (
     Command,
     add_design_flags,
-    correlation,
     effects_in,
+    opened_design,
     share,
 )
-from ..foundations.checks import Correlation
 from ..foundations.storage import write_file
-from ..result import Design
 from ..scenarios import as_summary, what_if
 from ..scenarios.plot import plot_what_if
 from ..scenarios.priors import assurance
-from ..trial import load_design
 
 # %% ../../nbs/source/cli/scenario_commands.ipynb #2ea99345
 _SCALE = "An effect is treatment less control for means and proportions, and treatment over\ncontrol for a ratio. An endpoint's name stands for all its hypotheses, unless it is\nitself the label of one.\n\n"
 
 
-def _opened(args: argparse.Namespace) -> tuple[Design, Correlation | None]:
-    trial = load_design(args.design)
-    return trial, correlation(
-        args.corr, trial.endpoints, args.encoding, args.corr_sheet
-    )
-
-
 def _what_if(args: argparse.Namespace) -> str:
-    trial, corr = _opened(args)
+    trial, corr = opened_design(args)
     effects = effects_in("--effect", args.effect, trial.question.hypotheses)
     kind = Path(args.plot or "").suffix[1:].casefold()
     if args.plot is not None and not (effects and kind in ("png", "svg", "pdf")):
@@ -90,7 +80,7 @@ WHAT_IF = Command(
 
 
 def _assurance(args: argparse.Namespace) -> str:
-    trial, corr = _opened(args)
+    trial, corr = opened_design(args)
     priors = effects_in("--prior", args.prior, trial.question.hypotheses)
     if len(priors) > 1 and args.effect_corr is None:
         raise ValueError(

@@ -11,14 +11,13 @@ import argparse
 from coprimary.cli.flags import (
     Command,
     add_design_flags,
-    correlation,
     count,
     effects_in,
+    opened_design,
 )
 from ..files.correlation_file import name_in
 from ..result import Design
 from ..simulation import simulate
-from ..trial import load_design
 
 # %% ../../nbs/source/cli/simulate_command.ipynb #54d418c0
 def _nulls(words: list[str], trial: Design) -> list[str]:
@@ -27,8 +26,7 @@ def _nulls(words: list[str], trial: Design) -> list[str]:
 
 
 def _run(args: argparse.Namespace) -> str:
-    trial = load_design(args.design)
-    corr = correlation(args.corr, trial.endpoints, args.encoding, args.corr_sheet)
+    trial, corr = opened_design(args)
     null = args.null and _nulls(args.null, trial)
     effects = effects_in("--effect", args.effect, trial.question.hypotheses)
     if any(len(own) > 1 for own in effects.values()):

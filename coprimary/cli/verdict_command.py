@@ -23,6 +23,7 @@ from coprimary.cli.flags import (
     check_outputs,
     corr_is_a_file,
     count,
+    flag_for,
     gathered,
     named,
     p_value,
@@ -157,14 +158,10 @@ def _by_endpoint(
     return [[None if text == "-" else read(text) for text in group] for group in groups]
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
 def _refuse(args: argparse.Namespace, names: str, reason: str) -> None:
     for name in names.split():
         if getattr(args, name) is not None:
-            raise ValueError(f"{_flag(name)} {reason}")
+            raise ValueError(f"{flag_for(name)} {reason}")
 
 
 def _estimates(args: argparse.Namespace, trial: Design) -> dict[str, Any]:
@@ -173,7 +170,7 @@ def _estimates(args: argparse.Namespace, trial: Design) -> dict[str, Any]:
     if sum(map(len, args.df or [])) == 1:
         for_all["df"] = share(given.pop("df")[0][0])
     return for_all | {
-        name: _by_endpoint(_flag(name), groups, as_cell, trial)
+        name: _by_endpoint(flag_for(name), groups, as_cell, trial)
         for name, groups in given.items()
     }
 
@@ -284,7 +281,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         "upper_95": "and the upper limits",
         "df": "the degrees of freedom of the t tests: one number, or one for each estimate with - for none",
     }.items():
-        add(_flag(name), action="append", nargs="+", metavar="X", help=meaning)
+        add(flag_for(name), action="append", nargs="+", metavar="X", help=meaning)
     add_report_flags(parser)
     add(
         "--favourable",

@@ -642,6 +642,10 @@ class Endpoint:
     def _scale_name(self) -> str:
         return "ratio" if self._on_log_scale else "difference"
 
+    def _plain_scale_name(self) -> str:
+        """Return the same for an effect that is one number, as an estimate or a true effect is."""
+        return self._scale_name()
+
     def _effect_as_given(self) -> str:
         return f"an effect of {self._effect:g}"
 

@@ -642,6 +642,9 @@ class TimeToEvent(Endpoint):
     def _scale_name(self) -> str:
         return "weighted mean of the hazard ratio" if self._varies else "hazard ratio"
 
+    def _plain_scale_name(self) -> str:
+        return "hazard ratio"
+
     def _formula_name(self) -> str:
         return (
             "the direct log-rank formula" if self._is_direct else "Schoenfeld's formula"

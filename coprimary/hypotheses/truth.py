@@ -51,7 +51,7 @@ def analysed(entry: Endpoint, effect: Any, argument: str) -> float:
         return value
     if not 1e-3 <= value <= 1e3:
         raise ValueError(
-            f"{argument} for {entry._title!r} must be a {entry._scale_name().removeprefix('weighted mean of the ')} of treatment to control, "
+            f"{argument} for {entry._title!r} must be a {entry._plain_scale_name()} of treatment to control, "
             f"from 0.001 to 1000, where 1 is no effect; got {value:g}"
         )
     return math.log(value)

@@ -109,6 +109,11 @@ class LookPlan:
         return [j for j in range(len(self)) if not self.efficacy or self.efficacy[j]]
 
     @property
+    def shares_level(self) -> bool:
+        """Whether it has several looks for efficacy, and so a use for its spending function."""
+        return len(self.efficacy_looks) > 1
+
+    @property
     def futility_looks(self) -> list[int]:
         """The looks that have a futility bound, once those are known."""
         return [j for j, z in enumerate(self.futility) if z > -np.inf]
@@ -217,7 +222,7 @@ class Schedule:
     @property
     def shares_levels(self) -> bool:
         """Whether any hypothesis has several looks for efficacy, and so a spending function."""
-        return any(len(plan.efficacy_looks) > 1 for plan in self.plans)
+        return any(plan.shares_level for plan in self.plans)
 
     @property
     def tests_early(self) -> bool:

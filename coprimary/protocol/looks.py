@@ -52,19 +52,19 @@ def _when(trial: Design, i: int, rows: pd.DataFrame) -> str:
     return f"after {amounts}, expected at {times}"
 
 
-def _grouped(trial: Design, describe: Callable[[int], str]) -> dict[str, list[str]]:
-    """Return each description that is not empty, with the hypotheses that it fits."""
-    groups: dict[str, list[str]] = {}
-    for i, name in enumerate(trial.names):
-        if text := describe(i):
-            groups.setdefault(text, []).append(name)
-    return groups
-
-
 def _whom(trial: Design, names: list[str]) -> str:
     if len(names) == len(trial.names) > 1:
         return f"every {trial.question.roles.noun}"
     return "each of " * (len(names) > 1) + joined(names)
+
+
+def _for_each(trial: Design, describe: Callable[[Design, int], str]) -> list[str]:
+    """Return a sentence for each description that is not empty, which names the hypotheses that it fits."""
+    groups: dict[str, list[str]] = {}
+    for i, name in enumerate(trial.names):
+        if text := describe(trial, i):
+            groups.setdefault(text, []).append(name)
+    return [f"For {_whom(trial, names)}, {text}." for text, names in groups.items()]
 
 
 def _looks_of(trial: Design, i: int) -> pd.DataFrame:
@@ -104,10 +104,7 @@ def _futility_sentences(trial: Design) -> list[str]:
     roles = trial.question.roles
     if not trial.model.schedule.has_futility:
         return []
-    groups = _grouped(trial, lambda i: _futility_bounds(trial, i))
-    sentences = [
-        f"For {_whom(trial, names)}, {text}." for text, names in groups.items()
-    ]
+    sentences = _for_each(trial, _futility_bounds)
     sentences.append(
         "The futility bounds are not binding: the error rate is controlled even if they are ignored, and the power assumes that they are obeyed."
     )
@@ -235,7 +232,7 @@ def _schedule_of(trial: Design, i: int) -> str:
 
 def _spending_of(trial: Design, i: int) -> str:
     plan = trial.model.schedule.plans[i]
-    if len(plan.efficacy_looks) == 1:
+    if not plan.shares_level:
         return ""
     fixed = (
         f" at the fixed spending times {joined([stated(time) for time in plan.spending_times])}"
@@ -247,14 +244,11 @@ def _spending_of(trial: Design, i: int) -> str:
 
 def _bound_sentences(trial: Design) -> list[str]:
     """Give the spending functions, and the bounds of the looks for efficacy."""
-    groups = _grouped(trial, lambda i: _spending_of(trial, i))
-    sentences = [
-        f"For {_whom(trial, names)}, {text}." for text, names in groups.items()
-    ]
+    sentences = _for_each(trial, _spending_of)
     table, first, later = opening_bounds(trial), [], []
     for name, level, plan in zip(trial.names, trial.alphas, trial.model.schedule.plans):
         rows = table[table["endpoint"] == name]
-        if len(plan.efficacy_looks) == 1 or rows.empty:
+        if not plan.shares_level or rows.empty:
             continue
         bounds = (
             f"{joined(format_levels(rows['p'].iloc[plan.efficacy_looks]))} for {name}"
@@ -285,12 +279,10 @@ def _spending_sentences(trial: Design) -> list[str]:
     fixed = [
         name
         for name, plan in plans.items()
-        if len(plan.efficacy_looks) > 1 and plan.has_fixed_spending
+        if plan.shares_level and plan.has_fixed_spending
     ]
     free = [
-        name
-        for name, plan in plans.items()
-        if len(plan.efficacy_looks) > 1 and name not in fixed
+        name for name, plan in plans.items() if plan.shares_level and name not in fixed
     ]
     if not (fixed or free):
         return []
@@ -343,7 +335,6 @@ def interim_topics(trial: Design) -> list[list[str]]:
         )
     else:
         opening += ". Only the last tests for efficacy; any look before it is for futility alone, and spends no alpha."
-    groups = _grouped(trial, lambda i: _schedule_of(trial, i))
     together = []
     if schedule.tests_early and len(trial.names) > 1:
         together = trial.model.procedure.look_sentences(
@@ -351,7 +342,7 @@ def interim_topics(trial: Design) -> list[list[str]]:
         ) + _delay_sentences(trial)
     return [
         [opening, *_calendar_sentences(trial)],
-        [f"For {_whom(trial, names)}, {text}." for text, names in groups.items()],
+        _for_each(trial, _schedule_of),
         _bound_sentences(trial),
         _spending_sentences(trial),
         together,

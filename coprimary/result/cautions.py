@@ -7,7 +7,7 @@ __all__ = ['correlation_cautions', 'cautions_on']
 
 # %% ../../nbs/source/result/cautions.ipynb #0fcfcef8
 import math
-from functools import partial
+from functools import lru_cache, partial
 from itertools import permutations
 
 import numpy as np
@@ -400,6 +400,7 @@ def correlation_cautions(trial: Answer) -> list[Caution]:
     return cautions
 
 
+@lru_cache(maxsize=4)  # the notes, the protocol and the report all ask
 @waiting("Checking the design")
 def cautions_on(trial: Answer) -> list[Caution]:
     """Return the warnings about a design."""

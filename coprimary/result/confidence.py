@@ -124,7 +124,7 @@ def _on_own_scale(entry: Endpoint, effect: float) -> float:
 
 
 def _axis(entry: Endpoint) -> str:
-    scale = entry._scale_name().removeprefix("weighted mean of the ").capitalize()
+    scale = entry._plain_scale_name().capitalize()
     if not entry._on_log_scale:
         scale += f" in {entry.name}" + f" ({entry.unit})" * bool(entry.unit)
     return scale if entry._has_limits else f"{scale}; {entry.direction} is better"

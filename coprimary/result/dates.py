@@ -47,10 +47,7 @@ def trigger_count(trial: Answer, analysis: int) -> tuple[int, int] | None:
     trigger = placement_of(trial).trigger(analysis)
     if trigger is None:
         return None
-    i, plan = trigger.hypothesis, trial.model.schedule.plans[trigger.hypothesis]
-    if analysis in plan.analyses:
-        return i, planned_information(trial, i)[plan.latest(analysis)]
-    return i, round_up(trigger.information * (1 - 1e-9))
+    return trigger.hypothesis, whole_information(trial, trigger.hypothesis)[analysis]
 
 # %% ../../nbs/source/result/dates.ipynb #cbb70c4a
 def course(trial: Answer, truth: Truth) -> Course:

@@ -33,7 +33,7 @@ def _entries(trial: Design, effects: Mapping[str, object], key: str) -> list[End
 
 
 def _axis_label(key: str, entry: Endpoint) -> str:
-    scale = entry._scale_name().removeprefix("weighted mean of the ")
+    scale = entry._plain_scale_name()
     unit = f", in {entry.unit}" if entry.unit and not entry._on_log_scale else ""
     return f"True {scale} for {key}{unit}"
 
